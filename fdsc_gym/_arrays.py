@@ -1,0 +1,18 @@
+"""Names for the array types in signatures. Shapes stand in the docstrings."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+# Kernels take tables as structured arrays: one argument, with named fields.
+Table: TypeAlias = NDArray[Any]
+Row: TypeAlias = Any
+
+
+def table_type(**fields: type) -> np.dtype[Any]:
+    """The dtype of a table whose rows have these fields."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))

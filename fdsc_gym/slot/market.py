@@ -1,0 +1,111 @@
+"""What stays the same from slot to slot: each InP's terms, and the table of cells that follows."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from fdsc_gym._arrays import Bools, Ints, Table, table_type
+from fdsc_gym._errors import InputError
+from fdsc_gym._models import Frozen
+
+MAX_USERS = 100_000
+MAX_CELLS = 1_000
+MAX_LINKS = 20_000_000
+
+PowerDbm = Annotated[float, Field(ge=-50, le=100)]
+Price = Annotated[float, Field(ge=0, le=1e12)]
+Payment = Annotated[float, Field(gt=0, le=1e15)]
+
+CELL = table_type(
+    inp=np.int64,
+    end=np.int64,  # one past the last cell of this InP
+    bandwidth_hz=np.float64,
+    power_w=np.float64,
+    macro_power_w=np.float64,
+    user_noise_w=np.float64,
+    backhaul_noise_w=np.float64,  # the receiver's noise plus its residual self-interference
+    access_price=np.float64,  # c_j, for the whole band during the whole slot
+    wired_price=np.float64,  # g_j per bit/s; 0 unless this is a wired small cell
+    is_macro=np.bool_,
+    self_backhauled=np.bool_,
+)
+
+
+class InpTerms(Frozen):
+    """An InP's band B, powers P and P^s, price γ, small-cell weight w and self-interference ϑ.
+
+    `wired_price` is the price per bit/s of a wired backhaul, or None for self-backhaul.
+    """
+
+    bandwidth_hz: float = Field(gt=0, le=1e12)
+    macro_power_dbm: PowerDbm
+    small_power_dbm: PowerDbm
+    price: Price
+    small_cell_weight: Price
+    self_interference_db: float = Field(ge=-400, le=100)
+    wired_price: Price | None
+
+
+class Rules(Frozen):
+    """What all InPs share. Without virtualization, MVNO i may use only InP i."""
+
+    noise_dbm_per_hz: float = Field(ge=-250, le=0)
+    user_noise_figure_db: float = Field(ge=0, le=100)
+    small_noise_figure_db: float = Field(ge=0, le=100)
+    virtualized: bool
+
+
+class Market:
+    """The InPs and their cells. Cells are numbered InP by InP, each InP's macro first."""
+
+    def __init__(self, rules: Rules, inps: Sequence[InpTerms], small_cells: Sequence[int]) -> None:
+        self.rules = Rules.model_construct(**{key: getattr(rules, key) for key in Rules.model_fields})
+        self.inps = tuple(inps)
+        ends = np.cumsum([count + 1 for count in small_cells]).tolist()
+        self.spans = tuple(slice(start, end) for start, end in zip([0, *ends], ends, strict=False))
+        self.cells: Table = np.zeros(ends[-1], CELL)
+        for inp, (terms, span) in enumerate(zip(inps, self.spans, strict=True)):
+            _describe_inp(self.cells[span], rules, terms)
+            self.cells["inp"][span] = inp
+            self.cells["end"][span] = span.stop
+
+    @property
+    def interferes(self) -> Bools:
+        """[cell, cell]: the pairs of distinct small cells within one InP."""
+        inp, small = self.cells["inp"], ~self.cells["is_macro"]
+        return (inp[:, None] == inp) & small[:, None] & small & ~np.eye(len(inp), dtype=bool)
+
+    def allowed(self, mvno: Ints) -> Bools:
+        """[user, cell]: the cells that users of these MVNOs may use."""
+        return (mvno[:, None] == self.cells["inp"]) | self.rules.virtualized
+
+
+def check_size(users: int, cells: int) -> None:
+    """Refuse a network past the stated limits."""
+    limits = (users, MAX_USERS, "users"), (cells, MAX_CELLS, "cells"), (users * cells, MAX_LINKS, "links")
+    for count, limit, what in limits:
+        if count > limit:
+            raise InputError(f"{count:,} {what} are more than the limit of {limit:,}. Use a smaller network.")
+
+
+def _watts(power_dbm: float) -> float:
+    return float(10 ** ((power_dbm - 30) / 10))
+
+
+def _describe_inp(cells: Table, rules: Rules, terms: InpTerms) -> None:
+    is_macro = np.arange(len(cells)) == 0
+    macro_w, small_w = _watts(terms.macro_power_dbm), _watts(terms.small_power_dbm)
+    user_noise_w = _watts(rules.noise_dbm_per_hz + rules.user_noise_figure_db) * terms.bandwidth_hz
+    small_noise_w = _watts(rules.noise_dbm_per_hz + rules.small_noise_figure_db) * terms.bandwidth_hz
+    billed_power_w = np.where(is_macro, macro_w, terms.small_cell_weight * small_w)
+    cells["is_macro"] = is_macro
+    cells["self_backhauled"] = ~is_macro & (terms.wired_price is None)
+    cells["bandwidth_hz"] = terms.bandwidth_hz
+    cells["power_w"] = np.where(is_macro, macro_w, small_w)
+    cells["macro_power_w"] = macro_w
+    cells["user_noise_w"] = user_noise_w
+    cells["backhaul_noise_w"] = small_noise_w + _watts(terms.small_power_dbm + terms.self_interference_db)
+    cells["access_price"] = terms.price * terms.bandwidth_hz * billed_power_w
+    cells["wired_price"][1:] = terms.wired_price or 0.0

@@ -1,0 +1,203 @@
+"""The one referee: it repairs a decision and scores it. Every environment and solver goes through it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdsc_gym._arrays import Floats, Ints, Row, Table, table_type
+from fdsc_gym._compiled import formula, kernel
+from fdsc_gym._errors import InputError
+from fdsc_gym.slot.slot import Problem
+from fdsc_gym.slot.utility import GRANT, LOAD, UNSERVED, backhaul_price, band_fraction, fair_income
+
+# An excess this small is rounding: it is scaled away, but not reported as a repair.
+_ROUNDING = 1e-7
+
+SCORE = table_type(
+    utility=np.float64,
+    income=np.float64,
+    access_cost=np.float64,
+    backhaul_cost=np.float64,
+    repaired=np.bool_,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A feasible decision and its score.
+
+    Attributes:
+        cell: each user's cell, or −1, [user].
+        share: y_u, [user].
+        alpha: α_m, [InP].
+        rate_bps: C_u, [user].
+        backhaul_share: z_j, [cell]; 0 for macros and wired cells.
+        utility: G'_VRM = income − access_cost − backhaul_cost.
+        repaired: whether the decision had to be changed to be feasible.
+    """
+
+    cell: Ints
+    share: Floats
+    alpha: Floats
+    rate_bps: Floats
+    backhaul_share: Floats
+    utility: float
+    income: float
+    access_cost: float
+    backhaul_cost: float
+    repaired: bool
+
+
+def evaluate(problem: Problem, cell: ArrayLike, share: ArrayLike, alpha: ArrayLike) -> Outcome:
+    """Repair a decision if it is infeasible, and score it."""
+    grants, loads = blank_tables(problem, cell)
+    grants["share"] = checked_numbers(share, grants.shape, "share")
+    return judged(problem, grants, loads, checked_numbers(alpha, (problem.inp_count,), "alpha"))
+
+
+def blank_tables(problem: Problem, cell: ArrayLike) -> tuple[Table, Table]:
+    """The tables of grants and loads for an association, with no shares yet."""
+    users, cells = problem.rate_bps.shape
+    grants, loads = np.zeros(users, GRANT), np.zeros(cells, LOAD)
+    grants["payment"] = problem.payment
+    grants["cell"] = chosen = checked_cells(cell, (users,), cells)
+    grants["link_bps"] = problem.rate_bps[np.arange(users), chosen] * (chosen != UNSERVED)
+    loads["backhaul_bps"] = problem.backhaul_bps
+    return grants, loads
+
+
+def judged(problem: Problem, grants: Table, loads: Table, alpha: Floats) -> Outcome:
+    """The outcome of the decision that the tables hold."""
+    scores = np.zeros(1, SCORE)
+    judge(problem.cells, grants, loads, alpha, scores[0])
+    per_user = grants["cell"].copy(), grants["share"].copy()
+    return Outcome(
+        *per_user, alpha, grants["rate_bps"].copy(), loads["backhaul_share"].copy(), *scores[0].item()
+    )
+
+
+def checked_numbers(values: Any, shape: tuple[int, ...], name: str) -> Floats:
+    """A float copy of `values`, which must be finite numbers of this shape."""
+    try:
+        given = np.asarray(values)
+    except (TypeError, ValueError):
+        given = np.array(None)
+    if given.dtype.kind not in "fiub":
+        raise InputError(f"{name} must be numbers of shape {shape}, but got a {type(values).__name__}.")
+    if given.shape != shape:
+        raise InputError(f"{name} has shape {given.shape}. Give an array of shape {shape}.")
+    numbers = given.astype(np.float64, order="C")
+    if not _all_finite(numbers.reshape(-1)):
+        place = np.argwhere(~np.isfinite(numbers))[0].tolist()
+        raise InputError(f"{name} holds NaN or infinity at {place}. Give finite numbers.")
+    return numbers
+
+
+def checked_cells(values: Any, shape: tuple[int, ...], cells: int, name: str = "cell") -> Ints:
+    """An integer copy of `values`, which must be cell numbers or −1."""
+    numbers = checked_numbers(values, shape, name)
+    wrong = (numbers < UNSERVED) | (numbers >= cells) | (numbers != np.rint(numbers))
+    if wrong.any():
+        raise InputError(
+            f"{name} holds {numbers[wrong][0]:g}. Give whole cell numbers from 0 to {cells - 1}, "
+            "or -1 for an unserved user."
+        )
+    return numbers.astype(np.int64)
+
+
+@kernel
+def _all_finite(numbers: Floats) -> bool:
+    # On an action's few numbers, NumPy's own check costs ten times as much.
+    finite = True
+    for number in numbers:
+        finite &= abs(number) < np.inf
+    return finite
+
+
+@kernel
+def judge(cells: Table, grants: Table, loads: Table, alpha: Floats, score: Row) -> None:
+    """Make the decision in `grants` and `alpha` feasible, in place, and fill in what follows from it."""
+    score.repaired = _clip_and_drop(grants, alpha)
+    _sum_loads(cells, grants, loads, alpha)
+    if _fit_cells(grants, loads, score):
+        _sum_loads(cells, grants, loads, alpha)
+    if _fit_backhauls(cells, grants, loads, score):
+        _sum_loads(cells, grants, loads, alpha)
+
+    score.income = score.access_cost = score.backhaul_cost = 0.0
+    for grant in grants:
+        score.income += fair_income(grant.payment, grant.rate_bps)
+    for j in range(len(cells)):
+        cell, load = cells[j], loads[j]
+        score.access_cost += cell.access_price * load.time_share * band_fraction(cell, alpha[cell.inp])
+        score.backhaul_cost += backhaul_price(cell, load.load_bps, load.backhaul_bps) * load.load_bps
+    score.utility = score.income - score.access_cost - score.backhaul_cost
+
+
+@formula
+def _clip_and_drop(grants: Table, alpha: Floats) -> bool:
+    changed = False
+    for inp in range(len(alpha)):
+        changed |= not 0.0 <= alpha[inp] <= 1.0
+        alpha[inp] = min(max(alpha[inp], 0.0), 1.0)
+    for grant in grants:
+        if grant.cell != UNSERVED and grant.link_bps == 0.0:
+            grant.cell = UNSERVED
+            changed = True
+        if grant.cell == UNSERVED:
+            grant.share = 0.0
+        changed |= not 0.0 <= grant.share <= 1.0 + _ROUNDING
+        grant.share = min(max(grant.share, 0.0), 1.0)
+    return changed
+
+
+@formula
+def _sum_loads(cells: Table, grants: Table, loads: Table, alpha: Floats) -> None:
+    """C_u = y_u band(j) r_uj, L_j = Σ C_u, and z_j = L_j / ((1 − α) b_j)."""
+    for load in loads:
+        load.payment = load.time_share = load.load_bps = load.backhaul_share = 0.0
+    for grant in grants:
+        grant.rate_bps = 0.0
+        if grant.cell != UNSERVED:
+            cell, load = cells[grant.cell], loads[grant.cell]
+            grant.rate_bps = grant.share * band_fraction(cell, alpha[cell.inp]) * grant.link_bps
+            load.payment += grant.payment
+            load.time_share += grant.share
+            load.load_bps += grant.rate_bps
+    for j in range(len(cells)):
+        cell, load = cells[j], loads[j]
+        if cell.self_backhauled and load.load_bps > 0.0:
+            load.backhaul_share = load.load_bps / (band_fraction(cell, alpha[cell.inp]) * load.backhaul_bps)
+
+
+@formula
+def _fit_cells(grants: Table, loads: Table, score: Row) -> bool:
+    """Scale shares down until Σ y ≤ 1 in each cell. Returns whether any was."""
+    scaled = False
+    for grant in grants:
+        if grant.cell != UNSERVED and loads[grant.cell].time_share > 1.0:
+            grant.share /= loads[grant.cell].time_share
+            score.repaired |= loads[grant.cell].time_share > 1.0 + _ROUNDING
+            scaled = True
+    return scaled
+
+
+@formula
+def _fit_backhauls(cells: Table, grants: Table, loads: Table, score: Row) -> bool:
+    """Scale small-cell shares down until Σ z ≤ 1 in each InP. Returns whether any was."""
+    scaled = False
+    macro = 0
+    while macro < len(cells):
+        end, backhaul_time = cells[macro].end, 0.0
+        for j in range(macro + 1, end):
+            backhaul_time += loads[j].backhaul_share
+        if backhaul_time > 1.0:
+            for grant in grants:
+                if macro < grant.cell < end:
+                    grant.share /= backhaul_time
+            score.repaired |= backhaul_time > 1.0 + _ROUNDING
+            scaled = True
+        macro = end
+    return scaled

@@ -1,0 +1,75 @@
+"""The bound: the optimum of the joint relaxation, which no decision can beat."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdsc_gym._arrays import Floats
+from fdsc_gym.slot.dual import Dual, new_dual
+from fdsc_gym.slot.scheduler import alpha_limits
+from fdsc_gym.slot.slot import Problem
+from fdsc_gym.slot.smoothing import COLD_SMOOTHING_NATS, WARM_SMOOTHING_NATS, follow_path
+
+TOLERANCE_NATS = 5e-6
+# Warm prices of idle cells are nearly 0, from where Newton's method climbs back slowly.
+_WARM_PRICE_FLOOR = 1e-3
+
+
+class SolverWarning(RuntimeWarning):
+    """A solver did not converge. The message says what was returned instead."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """An upper limit on G'_VRM.
+
+    Attributes:
+        value: the limit.
+        gap_nats: the relaxation's optimum is proven to lie within this of `value`, in nats per user.
+            NaN if CVXPY stepped in.
+        association: the relaxation's fractional association x, [user, cell].
+        solver: "prices", or "cvxpy" if the price method did not converge.
+    """
+
+    value: float
+    gap_nats: float
+    association: Floats
+    solver: str
+    _dual: Dual
+
+
+def bound(problem: Problem, alpha: ArrayLike | None = None, warm_start: Bound | None = None) -> Bound:
+    """The bound over all decisions, or over those with this `alpha`.
+
+    `warm_start` is the bound of a similar slot with the same cells. It saves time, and moves the
+    result by no more than the tolerance.
+    """
+    fixed = None if alpha is None else alpha_limits(problem, alpha, (0.0, 1.0))[:, 0]
+    if not len(problem.payment):
+        return Bound(0.0, 0.0, np.zeros(problem.rate_bps.shape), "prices", new_dual(problem, fixed))
+    if warm_start is not None and len(warm_start._dual.markets) == len(problem.cells):
+        prices = warm_start._dual.prices.copy()
+        is_band_price = np.column_stack([np.ones(len(problem.cells), bool), problem.cells["is_macro"]])
+        prices += is_band_price.ravel() * (_WARM_PRICE_FLOOR * problem.payment.sum() / len(problem.cells))
+        result = _by_prices(problem, new_dual(problem, fixed, prices), WARM_SMOOTHING_NATS)
+        if result.gap_nats <= TOLERANCE_NATS:
+            return result
+    result = _by_prices(problem, new_dual(problem, fixed), COLD_SMOOTHING_NATS)
+    return result if result.gap_nats <= TOLERANCE_NATS else _by_cvxpy(problem, fixed, result)
+
+
+def _by_prices(problem: Problem, dual: Dual, smoothing_nats: float) -> Bound:
+    association = np.zeros(problem.rate_bps.shape)
+    upper, lower = follow_path(problem, dual, smoothing_nats, TOLERANCE_NATS, association)
+    return Bound(upper, problem.nats_per_user(upper - lower), association, "prices", dual)
+
+
+def _by_cvxpy(problem: Problem, alpha: Floats | None, stalled: Bound) -> Bound:
+    from fdsc_gym.slot.convex import solve_relaxation
+
+    message = f"The price method stopped at a gap of {stalled.gap_nats:.2g} nat per user. Using CVXPY."
+    warnings.warn(message, SolverWarning, stacklevel=3)
+    relaxed = solve_relaxation(problem, alpha, may_stay_unserved=True)
+    return Bound(relaxed.value, np.nan, relaxed.association, "cvxpy", stalled._dual)

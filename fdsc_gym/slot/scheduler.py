@@ -1,0 +1,121 @@
+"""The scheduler: the best shares for an association, with α given or free."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdsc_gym._arrays import Floats, Table
+from fdsc_gym._compiled import formula, kernel
+from fdsc_gym._errors import InputError
+from fdsc_gym.slot.clearing import END_OF_LIST, clear_best, start_cell
+from fdsc_gym.slot.prices import demand, link_price
+from fdsc_gym.slot.referee import Outcome, blank_tables, checked_numbers, judged
+from fdsc_gym.slot.slot import Problem
+from fdsc_gym.slot.utility import MIN_RATE_BPS, band_fraction, cell_cost, fair_income
+
+# An α that will be held for several slots leaves each tier some band for the users who come to it.
+HELD_ALPHA_RANGE = (0.01, 0.99)
+
+
+def schedule(
+    problem: Problem,
+    cell: ArrayLike,
+    alpha: ArrayLike | None = None,
+    alpha_range: tuple[float, float] = (0.0, 1.0),
+) -> Outcome:
+    """The best shares for users in these cells: at `alpha`, or at the best α within `alpha_range`."""
+    grants, loads = blank_tables(problem, cell)
+    limits = alpha_limits(problem, alpha, alpha_range)
+    chosen = np.empty(problem.inp_count)
+    schedule_all(problem.cells, grants, loads, limits, chosen)
+    return judged(problem, grants, loads, chosen)
+
+
+def alpha_limits(problem: Problem, alpha: ArrayLike | None, alpha_range: tuple[float, float]) -> Floats:
+    """[InP, 2]: the least and the most α, which are equal if `alpha` is given."""
+    limits = np.empty((problem.inp_count, 2))
+    limits[:] = alpha_range if alpha is None else checked_numbers(alpha, (len(limits),), "alpha")[:, None]
+    if not (limits.min() >= 0 and limits.max() <= 1 and limits[0, 0] <= limits[0, 1]):
+        given = alpha_range if alpha is None else limits[:, 0].tolist()
+        raise InputError(f"alpha is {given}. Give fractions of the band, from 0 to 1.")
+    return limits
+
+
+@kernel
+def schedule_all(cells: Table, grants: Table, loads: Table, limits: Floats, alpha: Floats) -> None:
+    """Set every share, price and α. The InPs do not interact."""
+    for grant in grants:
+        grant.share = 0.0
+    macro = 0
+    for inp in range(len(alpha)):
+        alpha[inp], _ = schedule_inp(cells, grants, loads, macro, limits[inp, 0], limits[inp, 1])
+        macro = cells[macro].end
+
+
+@formula
+def schedule_inp(
+    cells: Table, grants: Table, loads: Table, macro: int, least: float, most: float
+) -> tuple[float, float]:
+    """Schedule the InP whose macro this is, with α from `least` to `most`. Returns α and the utility.
+
+    The floor under the rate makes it better to leave a hopeless user out. Below 1 bit/s it earns
+    nothing, so it goes. Below e bit/s it earns less than its link's price, so going is tried.
+    """
+    end = cells[macro].end
+    for grant in grants:
+        if macro <= grant.cell < end:
+            cell = cells[grant.cell]
+            backhaul_bps = loads[grant.cell].backhaul_bps if cell.self_backhauled else math.inf
+            band = band_fraction(cell, most if cell.is_macro else least)
+            grant.left_out = min(grant.link_bps, backhaul_bps) * band <= MIN_RATE_BPS
+    alpha, utility, lowest_bps = _serve(cells, grants, loads, macro, least, most, 0.0)
+    if lowest_bps <= MIN_RATE_BPS:
+        for grant in grants:
+            if macro <= grant.cell < end and grant.rate_bps <= MIN_RATE_BPS:
+                grant.left_out = True
+        alpha, utility, lowest_bps = _serve(cells, grants, loads, macro, least, most, 0.0)
+    if lowest_bps < math.e:
+        alpha, without, _ = _serve(cells, grants, loads, macro, least, most, math.e)
+        if without >= utility:
+            return alpha, without
+        alpha, utility, _ = _serve(cells, grants, loads, macro, least, most, 0.0)
+    return alpha, utility
+
+
+@formula
+def _serve(
+    cells: Table, grants: Table, loads: Table, macro: int, least: float, most: float, needed_bps: float
+) -> tuple[float, float, float]:
+    """Serve the InP's users whose last rate reached `needed_bps`. Returns α, utility, the lowest rate."""
+    end = cells[macro].end
+    for j in range(macro, end):
+        loads[j].first_user, loads[j].payment = END_OF_LIST, 0.0
+    for user in range(len(grants)):
+        grant = grants[user]
+        if macro <= grant.cell < end:
+            grant.share = 0.0
+            if not grant.left_out and grant.rate_bps >= needed_bps:
+                load = loads[grant.cell]
+                grant.next_in_cell, load.first_user = load.first_user, user
+                load.payment += grant.payment
+    for j in range(macro, end):
+        start_cell(cells[j], loads[j])
+    alpha = clear_best(cells[macro:end], loads[macro:end], grants, least, most)
+
+    utility, lowest_bps = 0.0, math.inf
+    for j in range(macro, end):
+        cell, load = cells[j], loads[j]
+        band = band_fraction(cell, alpha)
+        user, load_bps = load.first_user, 0.0
+        while user != END_OF_LIST:
+            grant = grants[user]
+            price = link_price(cell, load.band_price, load.bit_price, grant.link_bps)
+            bought = demand(grant.payment, price, band)
+            grant.share, grant.rate_bps = bought / band, bought * grant.link_bps
+            utility += fair_income(grant.payment, grant.rate_bps)
+            load_bps += grant.rate_bps
+            lowest_bps = min(lowest_bps, grant.rate_bps)
+            user = grant.next_in_cell
+        utility -= cell_cost(cell, load.time_share * band, load_bps, load.backhaul_bps)
+    return alpha, utility, lowest_bps

@@ -1,0 +1,70 @@
+"""One slot, as channels (`Slot`) and as the rates that solvers work on (`Problem`)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fdsc_gym._arrays import Floats, Ints, Table
+from fdsc_gym.slot.market import Market
+from fdsc_gym.slot.rates import backhaul_rates_bps, user_rates_bps
+
+
+class Problem(NamedTuple):
+    """All that the objective and the constraints depend on.
+
+    Attributes:
+        cells: the market's table of cells.
+        payment: δ_u, [user].
+        rate_bps: r_uj, [user, cell]. Exactly 0 marks a link that the user may not use.
+        backhaul_bps: b_j, [cell].
+    """
+
+    cells: Table
+    payment: Floats
+    rate_bps: Floats
+    backhaul_bps: Floats
+
+    @property
+    def inp_count(self) -> int:
+        return int(self.cells["inp"][-1]) + 1
+
+    def of_inp(self, inp: int) -> "Problem":
+        """A copy of one InP's part, with its cells numbered from 0."""
+        own = self.cells["inp"] == inp
+        cells = self.cells[own]
+        cells["inp"], cells["end"] = 0, len(cells)
+        rate_bps = np.ascontiguousarray(self.rate_bps[:, own])
+        return Problem(cells, self.payment, rate_bps, self.backhaul_bps[own])
+
+    def nats_per_user(self, utility: float) -> float:
+        """A utility, or a difference of two, divided by Σ δ_u. It is 0 when nobody is present."""
+        return float(utility / self.payment.sum()) if len(self.payment) else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """The users who are present in one slot, and every channel.
+
+    Attributes:
+        payment: δ_u, [user].
+        mvno: each user's MVNO, [user].
+        user_gain_db: h_uj, [user, cell].
+        backhaul_gain_db: h_j from the macro, [cell]. A macro's entry is ignored.
+        cross_gain_db: h_jk, [receiving cell, sending cell]. Only `market.interferes` pairs count.
+    """
+
+    market: Market
+    payment: Floats
+    mvno: Ints
+    user_gain_db: Floats
+    backhaul_gain_db: Floats
+    cross_gain_db: Floats
+
+    @cached_property
+    def problem(self) -> Problem:
+        cells = self.market.cells
+        rate_bps = user_rates_bps(cells, self.user_gain_db, self.market.allowed(self.mvno))
+        backhaul_bps = backhaul_rates_bps(cells, self.backhaul_gain_db, self.cross_gain_db)
+        return Problem(cells, self.payment, rate_bps, backhaul_bps)

@@ -1,0 +1,59 @@
+"""The terms of G'_VRM = Σ δ ln C − γT − Q, and the tables that they are summed over."""
+
+import math
+
+import numpy as np
+
+from fdsc_gym._arrays import Row, table_type
+from fdsc_gym._compiled import formula
+
+UNSERVED = -1
+MIN_RATE_BPS = 1.0
+
+# What one user is granted in a slot.
+GRANT = table_type(
+    payment=np.float64,
+    cell=np.int64,
+    link_bps=np.float64,  # r_uj of that cell; 0 if the user may not use it
+    share=np.float64,
+    rate_bps=np.float64,
+    next_in_cell=np.int64,  # the scheduler's list of each cell's users
+    left_out=np.bool_,  # by the scheduler, as not worth serving
+)
+
+# What one cell carries in a slot, and at which prices.
+LOAD = table_type(
+    backhaul_bps=np.float64,
+    payment=np.float64,  # Σ δ_u of its users
+    time_share=np.float64,  # Σ y_u
+    load_bps=np.float64,  # L_j
+    backhaul_share=np.float64,  # z_j
+    band_price=np.float64,  # μ_j
+    bit_price=np.float64,  # all that a bit/s costs at the margin: e_j + ν / b_j, or the wired price
+    first_user=np.int64,
+    log_price_ratio=np.float64,  # the scheduler's unknown
+)
+
+
+@formula
+def band_fraction(cell: Row, alpha: float) -> float:
+    """band(j): α for a macro, 1 − α for a small cell."""
+    return alpha if cell.is_macro else 1.0 - alpha
+
+
+@formula
+def fair_income(payment: float, rate_bps: float) -> float:
+    """δ ln C. A rate below 1 bit/s counts as 1, so an unserved user adds 0."""
+    return payment * math.log(max(rate_bps, MIN_RATE_BPS))
+
+
+@formula
+def backhaul_price(cell: Row, load_bps: float, backhaul_bps: float) -> float:
+    """g_j per bit/s: (1 − α) P z = P L / b under self-backhaul, else the wired price."""
+    return cell.macro_power_w * load_bps / backhaul_bps if cell.self_backhauled else cell.wired_price
+
+
+@formula
+def cell_cost(cell: Row, band_used: float, load_bps: float, backhaul_bps: float) -> float:
+    """A cell's part of γT + Q: c_j Σ s_u + g_j L_j."""
+    return cell.access_price * band_used + backhaul_price(cell, load_bps, backhaul_bps) * load_bps
