@@ -1,0 +1,25 @@
+"""FDSC-Gym: virtualized small-cell networks with full-duplex self-backhaul, for Gymnasium.
+
+Importing this package registers its environments. `gym.make("fdsc_gym:FDSC-Paper-v0")` does both.
+"""
+
+import gymnasium
+
+from fdsc_gym._errors import InputError
+
+__all__ = ["ENV_IDS", "InputError", "__version__"]
+__version__ = "0.1.0"
+
+_PRESET_OF = {"FDSC-Paper-v0": "paper", "FDSC-Dynamic-v0": "dynamic", "FDSC-City-v0": "city"}
+ENV_IDS = tuple(_PRESET_OF)
+
+for _id, _preset in _PRESET_OF.items():
+    gymnasium.register(
+        _id,
+        entry_point="fdsc_gym.envs:FdscEnv",
+        vector_entry_point="fdsc_gym.envs:FdscVectorEnv",
+        kwargs={"base": _preset},
+        # The environment checks call order and actions itself, so it needs no wrapper in its way.
+        order_enforce=False,
+        disable_env_checker=True,
+    )

@@ -1,0 +1,7 @@
+"""The Gymnasium face of the network. Make environments with `gym.make` and `gym.make_vec`."""
+
+from fdsc_gym.envs.links_observation import reported_slot
+from fdsc_gym.envs.single import FdscEnv
+from fdsc_gym.envs.vector import FdscVectorEnv
+
+__all__ = ["FdscEnv", "FdscVectorEnv", "reported_slot"]

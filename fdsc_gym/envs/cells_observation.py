@@ -1,0 +1,117 @@
+"""The `cells` observation: a flat, scaled summary whose size does not depend on the users."""
+
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from fdsc_gym._arrays import Floats, Ints, Table
+from fdsc_gym._compiled import formula, kernel
+from fdsc_gym.envs.controls import ALPHA_LOGIT_SCALE
+from fdsc_gym.envs.core import Core
+from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices
+
+CELL_FEATURES = 8
+NETWORK_FEATURES = 3
+_LIMIT = 4.0
+_CLOSE = math.exp(-1.0)  # a runner-up counts if a bias of 1 would make it the best
+
+
+class CellsObservation:
+    """Eight numbers per cell, then α per InP, then three for the network. docs/environment.md lists them.
+
+    With `inp`, it is made from that InP's own links alone.
+    """
+
+    def __init__(self, core: Core, inp: int | None = None) -> None:
+        self._core = core
+        span = slice(0, len(core.cells)) if inp is None else core.scenario.market.spans[inp]
+        self._span = span.start, span.stop
+        cells, inps = span.stop - span.start, core.alpha.shape[1] if inp is None else 1
+        self._width = CELL_FEATURES * cells + inps + NETWORK_FEATURES
+        self._work = np.zeros((len(core.clock), 5, cells))
+        self._constants = core.scenario.alpha_period_slots, core.scenario.mean_payment * core.scenario.users
+        self.space: spaces.Space[Any] = spaces.Box(-_LIMIT, _LIMIT, (self._width,), np.float32)
+
+    def observe(self, envs: Ints) -> NDArray[np.float32]:
+        core, out = self._core, np.empty((len(envs), self._width), np.float32)
+        seen = core.cells, core.clock, core.frames.payment, core.frames.reported_rate_bps, core.seats, core.loads
+        _summarize(envs, *seen, core.alpha, *self._span, *self._constants, self._work, out)
+        return out
+
+
+@formula
+def _log_ratio(amount: float, usual: float) -> float:
+    """0 for the usual amount, about −0.8 for none, and growing as the logarithm."""
+    return 0.5 * math.log(0.2 + 0.8 * amount / usual)
+
+
+@kernel
+def _summarize(
+    envs: Ints,
+    all_cells: Table,
+    clock: Table,
+    payment: Floats,
+    reported_bps: Floats,
+    seats: Table,
+    all_loads: Table,
+    alpha: Floats,
+    first: int,
+    end: int,
+    alpha_period: int,
+    nominal_payment: float,
+    work: Floats,
+    out: NDArray[np.float32],
+) -> None:
+    cells, count = all_cells[first:end], end - first
+    usual = nominal_payment / count
+    for row in range(len(envs)):
+        env, summary = envs[row], out[row]
+        frame, loads = clock[env].frame, all_loads[env, first:end]
+        bit_price, best_of, second_of = work[env, 0], work[env, 1], work[env, 2]
+        rivalry, efficiency = work[env, 3], work[env, 4]
+        even_payment = post_nominal_prices(cells, loads, payment[env, frame], bit_price)
+        for j in range(count):
+            best_of[j] = second_of[j] = rivalry[j] = efficiency[j] = 0.0
+
+        handovers = 0
+        for user in range(seats.shape[1]):
+            best = second = 0.0
+            best_cell = second_cell = 0
+            for j in range(count):
+                rate_bps = reported_bps[env, frame, user, first + j]
+                worth = nominal_worth(cells, j, even_payment, bit_price, rate_bps)
+                loser, loser_cell = (best, best_cell) if worth > best else (worth, j)
+                best, best_cell = (worth, j) if worth > best else (best, best_cell)
+                second, second_cell = (loser, loser_cell) if loser > second else (second, second_cell)
+            if best > 0.0:
+                paid = payment[env, frame, user]
+                best_of[best_cell] += paid
+                second_of[second_cell] += paid if second > _CLOSE * best else 0.0
+                rivalry[best_cell] += paid * second / best
+                efficiency[best_cell] += paid * reported_bps[env, frame, user, first + best_cell]
+            handovers += seats[env, user].handed_over and first <= seats[env, user].serving < end
+
+        tail = CELL_FEATURES * count
+        for j in range(count):
+            cell, load, at = cells[j], loads[j], CELL_FEATURES * j
+            per_payment = 1.0 / best_of[j] if best_of[j] > 0.0 else 0.0
+            summary[at] = _log_ratio(best_of[j], usual)
+            summary[at + 1] = _log_ratio(second_of[j], usual)
+            summary[at + 2] = rivalry[j] * per_payment
+            summary[at + 3] = _log_ratio(efficiency[j] * per_payment, cell.bandwidth_hz)
+            summary[at + 4] = 0.1 * load.backhaul_bps / cell.bandwidth_hz
+            summary[at + 5] = _log_ratio(load.payment, usual)
+            summary[at + 6] = load.backhaul_share if cell.self_backhauled else load.time_share
+            summary[at + 7] = _log_ratio(cell.access_price + load.band_price, cell.access_price + usual)
+            if cell.is_macro:
+                split = alpha[env, cell.inp]
+                summary[tail] = min(max(math.log(split / (1.0 - split)) / ALPHA_LOGIT_SCALE, -1.0), 1.0)
+                tail += 1
+        summary[tail] = clock[env].step % alpha_period == 0
+        summary[tail + 1] = _log_ratio(even_payment, usual)
+        summary[tail + 2] = handovers / seats.shape[1]
+        for index in range(len(summary)):
+            summary[index] = min(max(summary[index], -_LIMIT), _LIMIT)

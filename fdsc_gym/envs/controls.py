@@ -1,0 +1,167 @@
+"""The three ways to act. A control owns its action space, and turns an action into a decision."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+from gymnasium import spaces
+
+from fdsc_gym._arrays import Bools, Floats, Ints, Table
+from fdsc_gym._compiled import kernel
+from fdsc_gym._errors import InputError, suggest
+from fdsc_gym.envs.core import Core
+from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices
+from fdsc_gym.slot.referee import checked_cells, checked_numbers
+from fdsc_gym.slot.scheduler import HELD_ALPHA_RANGE
+from fdsc_gym.slot.utility import UNSERVED
+
+CONTROLS = ("bias", "association", "full")
+ALPHA_LOGIT_SCALE = 7.0
+
+
+class Control(Protocol):
+    """`check` changes nothing, so a refused action leaves the environment as it was."""
+
+    space: spaces.Space[Any]
+    scheduled: bool
+
+    def check(self, action: Any, batch: tuple[int, ...]) -> Any:
+        """A clean copy of the action, as [env, ...]. `batch` is () for a single environment."""
+
+    def decide(self, checked: Any, envs: Ints) -> None:
+        """Write the decision of these envs into the core."""
+
+
+def make_control(name: str, core: Core, schedule: bool) -> Control:
+    """The control of this name."""
+    if name not in CONTROLS:
+        raise InputError(f"control is {name!r}. {suggest(name, CONTROLS)}")
+    if name == "full":
+        return FullControl(core, schedule)
+    return BiasControl(core) if name == "bias" else AssociationControl(core)
+
+
+class BiasControl:
+    """A bias per cell, a handover margin, and α on a logit scale."""
+
+    scheduled = True
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        self._width = len(core.cells) + 1 + core.alpha.shape[1]
+        self._work = np.zeros((len(core.clock), 2, len(core.cells)))
+        self.space: spaces.Space[Any] = spaces.Box(-1.0, 1.0, (self._width,), np.float32)
+
+    def check(self, action: Any, batch: tuple[int, ...]) -> Floats:
+        return checked_numbers(action, (*batch, self._width), "The action").reshape(-1, self._width)
+
+    def decide(self, checked: Floats, envs: Ints) -> None:
+        core = self._core
+        seen = core.cells, core.clock, core.frames.payment, core.frames.reported_rate_bps, core.seats, core.loads
+        _follow_biases(envs, checked, *seen, self._work, core.grants, core.alpha_limits)
+
+
+class AssociationControl:
+    """A cell per seat. The scheduler sets the shares and α."""
+
+    scheduled = True
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        self.space: spaces.Space[Any] = spaces.MultiDiscrete([len(core.cells)] * core.scenario.seats)
+
+    def check(self, action: Any, batch: tuple[int, ...]) -> Ints:
+        seats = self._core.scenario.seats
+        return checked_cells(action, (*batch, seats), len(self._core.cells), "The action").reshape(-1, seats)
+
+    def decide(self, checked: Ints, envs: Ints) -> None:
+        self._core.grants["cell"][envs] = checked[envs]
+        self._core.alpha_limits[envs] = HELD_ALPHA_RANGE
+
+
+class FullControl:
+    """A cell per seat, α, and unless `scheduled` the shares too."""
+
+    def __init__(self, core: Core, scheduled: bool) -> None:
+        self._core, self.scheduled = core, scheduled
+        seats = core.scenario.seats
+        self._widths = {"cell": seats, "share": seats, "alpha": core.alpha.shape[1]}
+        if scheduled:
+            del self._widths["share"]
+        parts: dict[str, spaces.Space[Any]] = {
+            key: spaces.Box(0.0, 1.0, (width,), np.float64) for key, width in self._widths.items()
+        }
+        parts["cell"] = spaces.MultiDiscrete([len(core.cells) + 1] * seats, start=[UNSERVED] * seats)
+        self.space: spaces.Space[Any] = spaces.Dict(parts)
+
+    def check(self, action: Any, batch: tuple[int, ...]) -> dict[str, Any]:
+        if batch and isinstance(action, list | tuple | np.ndarray) and np.ndim(action) == 1 and len(action):
+            for one in action:  # A policy's `predict` gives one dict per environment.
+                self._check_keys(one)
+            action = {key: [one[key] for one in action] for key in self._widths}
+        self._check_keys(action)
+        checked: dict[str, Any] = {}
+        for key, width in self._widths.items():
+            shape, name = (*batch, width), f"The action's {key!r}"
+            if key == "cell":
+                checked[key] = checked_cells(action[key], shape, len(self._core.cells), name)
+            else:
+                checked[key] = checked_numbers(action[key], shape, name)
+        return {key: values.reshape(-1, values.shape[-1]) for key, values in checked.items()}
+
+    def decide(self, checked: dict[str, Any], envs: Ints) -> None:
+        self._core.grants["cell"][envs] = checked["cell"][envs]
+        self._core.alpha_limits[envs] = checked["alpha"][envs, :, None]
+        if not self.scheduled:
+            self._core.grants["share"][envs] = checked["share"][envs]
+
+    def _check_keys(self, action: Any) -> None:
+        if not isinstance(action, Mapping) or action.keys() != self._widths.keys():
+            got = f"the keys {list(action)}" if isinstance(action, Mapping) else f"a {type(action).__name__}"
+            raise InputError(
+                f"The action must be a dict with the keys {list(self._widths)}, but got {got}. "
+                "It has a 'share' unless schedule=True."
+            )
+
+
+def action_masks(core: Core) -> Bools:
+    """[env, seat · cell]: the cells that each seat may take. A vacant seat gets cell 0 alone."""
+    usable = core.frames.reported_rate_bps[np.arange(len(core.clock)), core.clock["frame"]] > 0
+    usable[..., 0] |= ~usable.any(axis=-1)
+    return usable.reshape(len(usable), -1)
+
+
+@kernel
+def _follow_biases(
+    envs: Ints,
+    action: Floats,
+    cells: Table,
+    clock: Table,
+    payment: Floats,
+    reported_bps: Floats,
+    seats: Table,
+    loads: Table,
+    work: Floats,
+    grants: Table,
+    alpha_limits: Floats,
+) -> None:
+    """Each user takes the cell with the largest ln(r / π⁰) + bias, plus the margin for its own cell."""
+    for env in envs:
+        frame, bit_price, boost = clock[env].frame, work[env, 0], work[env, 1]
+        for index in range(action.shape[1]):
+            action[env, index] = min(max(action[env, index], -1.0), 1.0)
+        even_payment = post_nominal_prices(cells, loads[env], payment[env, frame], bit_price)
+        for j in range(len(cells)):
+            boost[j] = math.exp(action[env, j])
+        loyalty = math.exp(action[env, len(cells)])
+        for user in range(seats.shape[1]):
+            best, chosen = 0.0, UNSERVED
+            for j in range(len(cells)):
+                worth = nominal_worth(cells, j, even_payment, bit_price, reported_bps[env, frame, user, j])
+                worth *= boost[j] * loyalty if j == seats[env, user].serving else boost[j]
+                best, chosen = (worth, j) if worth > best else (best, chosen)
+            grants[env, user].cell = chosen
+        for inp in range(alpha_limits.shape[1]):
+            logit = ALPHA_LOGIT_SCALE * action[env, len(cells) + 1 + inp]
+            alpha_limits[env, inp, 0] = alpha_limits[env, inp, 1] = 1.0 / (1.0 + math.exp(-logit))

@@ -1,0 +1,168 @@
+"""The state of a batch of networks, and one slot's play. Every environment is a face on this."""
+
+import math
+
+import numpy as np
+
+from fdsc_gym._arrays import Floats, Ints, Table, table_type
+from fdsc_gym._compiled import kernel
+from fdsc_gym.network.episode import Episode, Frames
+from fdsc_gym.network.handover import handover_loss
+from fdsc_gym.network.scenario import Scenario
+from fdsc_gym.slot.referee import SCORE, judge
+from fdsc_gym.slot.scheduler import schedule_all
+from fdsc_gym.slot.slot import Slot
+from fdsc_gym.slot.utility import GRANT, LOAD, UNSERVED
+
+START_ALPHA = 0.5
+# Slots are computed ahead in blocks of about this many links: enough to hide Python's cost per block,
+# few enough to stay in the processor's cache.
+_BLOCK_LINKS = 50_000
+
+_CLOCK = table_type(step=np.int64, frame=np.int64)
+_SEAT = table_type(
+    serving=np.int64,  # the cell that its user last attached to
+    lost=np.float64,  # the fraction of the last slot lost to a handover
+    handed_over=np.bool_,
+)
+
+
+class Core:
+    """`size` independent networks. Arrays are [env, ...], and methods take the envs to work on.
+
+    Threads may work on disjoint envs at once. A control writes `grants["cell"]`, `alpha_limits` and
+    perhaps `grants["share"]`; then `play` scores the slot, and `advance` moves on to the next.
+    """
+
+    def __init__(self, scenario: Scenario, size: int, replay: Slot | None = None) -> None:
+        self.scenario, self.cells, self.replay = scenario, scenario.market.cells, replay
+        seats, cells, inps = scenario.seats, len(self.cells), len(scenario.inps)
+        self.episodes: dict[int, Episode] = {}
+        self.clock: Table = np.zeros(size, _CLOCK)
+        self.seats: Table = np.zeros((size, seats), _SEAT)
+        self.grants: Table = np.zeros((size, seats), GRANT)
+        self.loads: Table = np.zeros((size, cells), LOAD)
+        self.scores: Table = np.zeros(size, SCORE)
+        self.alpha = np.zeros((size, inps))
+        self.alpha_limits = np.zeros((size, inps, 2))
+        self._handover_loss = handover_loss(scenario)
+
+        slots = scenario.episode_slots + 1  # The last observation shows one slot more.
+        self._block = math.ceil(slots / math.ceil(slots * seats * cells / _BLOCK_LINKS))
+        shape = size, self._block, seats
+        truth = np.zeros((*shape, cells)), np.zeros((*shape, cells))
+        reports = truth if scenario.reports.exact else (np.zeros((*shape, cells)), np.zeros((*shape, cells)))
+        self.frames = Frames(np.zeros(shape), np.zeros((*shape, 2)), np.zeros(shape), *truth, *reports)
+
+    def restart(self, env: int, rng: np.random.Generator) -> None:
+        """Begin the episode that `rng` picks."""
+        episode = Episode(self.scenario, int(rng.integers(2**63)), self.replay)
+        self._compute_ahead(env, episode, 0)
+        self.episodes[env] = episode
+        for table in self.clock, self.seats, self.grants, self.loads, self.scores:
+            table[env : env + 1].view(np.uint8).fill(0)
+        self.seats["serving"][env] = self.grants["cell"][env] = UNSERVED
+        self.loads["backhaul_bps"][env] = episode.backhaul_bps
+        self.alpha[env] = START_ALPHA
+
+    def play(self, envs: Ints, scheduled: bool) -> None:
+        """Score the decisions that a control wrote. If `scheduled`, the scheduler sets the shares."""
+        _play(
+            envs,
+            self.cells,
+            self.clock,
+            self.frames.payment,
+            self.frames.rate_bps,
+            self._handover_loss,
+            self.seats,
+            self.grants,
+            self.loads,
+            self.scores,
+            self.alpha,
+            self.alpha_limits,
+            self.scenario.alpha_period_slots,
+            scheduled,
+        )
+
+    def advance(self, envs: Ints) -> None:
+        """Move on to the next slot."""
+        if _tick(envs, self.clock, self._block):
+            for env in envs[self.clock["frame"][envs] == 0].tolist():
+                self._compute_ahead(env, self.episodes[env], int(self.clock["step"][env]))
+
+    def present(self, env: int) -> Ints:
+        """The seats that are taken in the slot that the next play scores."""
+        return np.flatnonzero(self.frames.payment[env, self.clock["frame"][env]])
+
+    def true_slot(self, env: int) -> Slot:
+        """A copy of the slot that the next play scores, for the users who are present."""
+        episode, frame, present = self.episodes[env], self.clock["frame"][env], self.present(env)
+        return Slot(
+            self.scenario.market,
+            self.frames.payment[env, frame, present],
+            episode.mvno[present],
+            self.frames.gain_db[env, frame, present],
+            episode.backhaul_gain_db.copy(),
+            episode.cross_gain_db.copy(),
+        )
+
+    def _compute_ahead(self, env: int, episode: Episode, step: int) -> None:
+        slots = min(self._block, self.scenario.episode_slots + 1 - step)
+        distinct = {id(kept): (kept, new) for kept, new in zip(self.frames, episode.advance(slots), strict=True)}
+        for kept, new in distinct.values():
+            kept[env, :slots] = new
+
+
+@kernel
+def _tick(envs: Ints, clock: Table, block: int) -> bool:
+    """Count a step. Returns whether any env has used up its block."""
+    used_up = False
+    for env in envs:
+        clock[env].step += 1
+        clock[env].frame = clock[env].step % block
+        used_up |= clock[env].frame == 0
+    return used_up
+
+
+@kernel
+def _play(
+    envs: Ints,
+    cells: Table,
+    clock: Table,
+    payment: Floats,
+    rate_bps: Floats,
+    handover_loss: Floats,
+    seats: Table,
+    grants: Table,
+    loads: Table,
+    scores: Table,
+    alpha: Floats,
+    alpha_limits: Floats,
+    alpha_period: int,
+    scheduled: bool,
+) -> None:
+    for env in envs:
+        frame = clock[env].frame
+        for user in range(seats.shape[1]):
+            seat, grant = seats[env, user], grants[env, user]
+            grant.payment, grant.link_bps = payment[env, frame, user], 0.0
+            seat.lost, seat.handed_over = 0.0, False
+            if grant.payment == 0.0:
+                seat.serving = grant.cell = UNSERVED
+            elif grant.cell != UNSERVED and rate_bps[env, frame, user, grant.cell] > 0.0:
+                seat.lost = handover_loss[seat.serving, grant.cell]
+                seat.handed_over = seat.serving != UNSERVED and seat.serving != grant.cell
+                seat.serving = grant.cell
+                grant.link_bps = rate_bps[env, frame, user, grant.cell] * (1.0 - seat.lost)
+
+        limits, clipped = alpha_limits[env], False
+        for inp in range(len(limits)):
+            for side in range(2):
+                wanted = limits[inp, side] if clock[env].step % alpha_period == 0 else alpha[env, inp]
+                limits[inp, side] = min(max(wanted, 0.0), 1.0)
+                clipped |= limits[inp, side] != wanted
+            alpha[env, inp] = limits[inp, 0]
+        if scheduled:
+            schedule_all(cells, grants[env], loads[env], limits, alpha[env])
+        judge(cells, grants[env], loads[env], alpha[env], scores[env])
+        scores[env].repaired |= clipped

@@ -1,0 +1,112 @@
+"""A core with its control, observation and reward: the step that all environments share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fdsc_gym._arrays import Ints
+from fdsc_gym._errors import InputError, suggest
+from fdsc_gym.envs.cells_observation import CellsObservation
+from fdsc_gym.envs.controls import make_control
+from fdsc_gym.envs.core import Core
+from fdsc_gym.envs.links_observation import LinksObservation
+from fdsc_gym.network.scenario import Scenario
+from fdsc_gym.slot.referee import SCORE, Outcome
+from fdsc_gym.slot.relaxation import Bound, bound
+from fdsc_gym.slot.settlement import settle
+from fdsc_gym.slot.slot import Slot
+
+_OBSERVATIONS = ("cells", "links")
+_EXTRA_INFO = ("bound", "settlement")
+
+
+@dataclass(frozen=True)
+class Interface:
+    """How a policy meets the network. `FdscEnv` describes these arguments."""
+
+    control: str = "bias"
+    observation: str | None = None
+    schedule: bool = False
+    extra_info: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if self.observation is None:
+            object.__setattr__(self, "observation", "cells" if self.control == "bias" else "links")
+        if self.observation not in _OBSERVATIONS:
+            raise InputError(f"observation is {self.observation!r}. {suggest(self.observation, _OBSERVATIONS)}")
+        if isinstance(self.extra_info, str):
+            object.__setattr__(self, "extra_info", (self.extra_info,))
+        for key in self.extra_info:
+            if key not in _EXTRA_INFO:
+                raise InputError(f"extra_info has {key!r}. {suggest(key, _EXTRA_INFO)}")
+
+
+class Game:
+    """Action → decision → schedule or repair → outcome → the network advances → observation."""
+
+    def __init__(self, scenario: Scenario, interface: Interface, size: int, replay: Slot | None = None) -> None:
+        self.interface = interface
+        self.core = core = Core(scenario, size, replay)
+        self.control = make_control(interface.control, core, interface.schedule)
+        self.observer = CellsObservation(core) if interface.observation == "cells" else LinksObservation(core)
+        self.utility_per_reward = scenario.utility_per_reward
+        self.extras: list[dict[str, Any]] = [{} for _ in range(size)]
+        self._bounds: list[Bound | None] = [None] * size
+
+    def check(self, action: Any, batch: tuple[int, ...]) -> Any:
+        """The action, cleaned. A bad one is refused before anything changes."""
+        try:
+            return self.control.check(action, batch)
+        except InputError as error:
+            raise InputError(
+                f"{error} This environment has control={self.interface.control!r}; "
+                "for a policy that needs another, pass that to gym.make."
+            ) from None
+
+    def restart(self, env: int, rng: np.random.Generator) -> None:
+        """Begin a new episode in one env."""
+        self.core.restart(env, rng)
+        self.extras[env], self._bounds[env] = {}, None
+
+    def step(self, checked: Any, envs: Ints) -> None:
+        """Play one slot in these envs."""
+        self.control.decide(checked, envs)
+        self.core.play(envs, self.control.scheduled)
+        if self.interface.extra_info:
+            for env in envs.tolist():
+                self.extras[env] = self._extra_info(env)
+        self.core.advance(envs)
+
+    def info(self, envs: int | slice) -> dict[str, Any]:
+        """The last slot's scores and applied decision, for one env or as arrays over several."""
+        core = self.core
+        scores, grants, seats = core.scores[envs], core.grants[envs], core.seats[envs]
+        names = SCORE.names or ()
+        totals = scores.item() if isinstance(envs, int) else [scores[name].copy() for name in names]
+        info = dict(zip(names, totals, strict=True))
+        info["cell"], info["share"] = grants["cell"].copy(), grants["share"].copy()
+        info["alpha"], info["rate_bps"] = core.alpha[envs].copy(), grants["rate_bps"].copy()
+        info["lost"], info["handed_over"] = seats["lost"].copy(), seats["handed_over"].copy()
+        info["present"] = grants["payment"] > 0
+        return info
+
+    def _extra_info(self, env: int) -> dict[str, Any]:
+        core, scenario = self.core, self.core.scenario
+        slot, extras = core.true_slot(env), {}
+        if "bound" in self.interface.extra_info:
+            self._bounds[env] = limit = bound(slot.problem, warm_start=self._bounds[env])
+            extras["bound"] = limit.value
+            extras["regret"] = slot.problem.nats_per_user(limit.value - core.scores["utility"][env])
+        if "settlement" in self.interface.extra_info:
+            grants = core.grants[env, core.present(env)]
+            decision = grants["cell"], grants["share"], core.alpha[env], grants["rate_bps"]
+            outcome = Outcome(*decision, core.loads["backhaul_share"][env], *core.scores[env].item())
+            return extras | {"settlement": settle(slot, outcome, scenario.required_rate_bps, scenario.mvnos)}
+        return extras
+
+
+def row_of(batch: Any, row: int) -> Any:
+    """One env's part of a batch of observations."""
+    return {key: values[row] for key, values in batch.items()} if isinstance(batch, Mapping) else batch[row]

@@ -1,0 +1,135 @@
+"""The Gymnasium environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from fdsc_gym._arrays import Bools
+from fdsc_gym._errors import InputError, suggest
+from fdsc_gym.envs.controls import action_masks
+from fdsc_gym.envs.game import Game, Interface, row_of
+from fdsc_gym.network.scenario import Scenario
+from fdsc_gym.network.scenario_file import Source, load_scenario, scenario_of_slot
+from fdsc_gym.slot.file import load_slot, slot_data
+from fdsc_gym.slot.slot import Slot
+
+_ONLY_ENV = np.zeros(1, np.int64)
+
+
+class FdscEnv(gym.Env[Any, Any]):
+    """A virtualized small-cell network with full-duplex self-backhaul (arXiv:1510.05746).
+
+    ## Action
+
+    | `control` | space | the policy picks |
+    |---|---|---|
+    | `"bias"` | Box in [−1, 1] | a bias per cell, a handover margin, and α per InP on a logit scale |
+    | `"association"` | MultiDiscrete | each seat's cell; see `action_masks` |
+    | `"full"` | Dict | `cell`, `alpha`, and `share` unless `schedule=True` |
+
+    A new α takes effect only every `alpha_period_slots` steps, starting with the first.
+
+    ## Observation
+
+    `"cells"` is a flat, scaled summary per cell, and the default with `bias`. `"links"` is a Dict with
+    the reported gains and all else that a manager could know. docs/environment.md lists both.
+
+    ## Reward
+
+    G'_VRM / `reward_unit`. `info` holds the raw `utility`, its parts, and the decision as applied.
+
+    ## Start
+
+    Sites, users and channels are drawn from the seed, and never depend on the actions.
+    `options={"slot": data}` replays one slot instead; `scenario` and the spaces follow its size.
+
+    ## End
+
+    An episode is truncated after `episode_slots` steps. It never terminates.
+
+    ## Arguments
+
+    - `scenario`: a preset's name, a TOML file, a dict or a `Scenario`, laid over the preset `base`.
+    - `control`, `observation`, `schedule`: as above.
+    - `extra_info`: `"bound"` adds `bound` and `regret` to `info`, and `"settlement"` a `Settlement`.
+    - any key of the scenario, such as `users=80` or `reports={"error_db": 1}`.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: Source | None = None,
+        *,
+        base: str = "paper",
+        control: str = "bias",
+        observation: str | None = None,
+        schedule: bool = False,
+        extra_info: Sequence[str] = (),
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        self._given = load_scenario(scenario, base=base, **options)
+        self._use(Game(self._given, Interface(control, observation, schedule, extra_info), 1))
+        self._steps_left: int | None = None
+        self.render_mode = render_mode
+
+    @property
+    def scenario(self) -> Scenario:
+        """The constants of the network. A policy may read them."""
+        return self._game.core.scenario
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        game = self._game_for(options or {})
+        super().reset(seed=seed)
+        game.restart(0, self.np_random)
+        self._use(game)
+        self._steps_left = self.scenario.episode_slots
+        return row_of(game.observer.observe(_ONLY_ENV), 0), {}
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if not self._steps_left:
+            state = "The episode has not begun" if self._steps_left is None else "The episode is over"
+            raise ResetNeeded(f"{state}. Call env.reset() before env.step().")
+        game = self._game
+        game.step(game.check(action, ()), _ONLY_ENV)
+        self._steps_left -= 1
+        info = game.info(0) | game.extras[0]
+        observation = row_of(game.observer.observe(_ONLY_ENV), 0)
+        return observation, info["utility"] / game.utility_per_reward, False, self._steps_left == 0, info
+
+    def slot_data(self) -> dict[str, Any]:
+        """The true slot that the next step scores, as in a slot file, for the users who are present."""
+        return slot_data(self._started().core.true_slot(0))
+
+    def action_masks(self) -> Bools:
+        """[seat · cell]: the choices that are allowed, as sb3-contrib's MaskablePPO takes them."""
+        return action_masks(self._started().core)[0]
+
+    def _started(self) -> Game:
+        if self._steps_left is None:
+            raise ResetNeeded("There is no slot yet. Call env.reset() first.")
+        return self._game
+
+    def _game_for(self, options: dict[str, Any]) -> Game:
+        for key in options.keys() - {"slot"}:
+            raise InputError(f"reset has no option {key!r}. {suggest(key, ['slot'])}")
+        if "slot" in options:
+            slot = options["slot"] if isinstance(options["slot"], Slot) else load_slot(options["slot"])
+            return Game(scenario_of_slot(slot, self._given), self._game.interface, 1, slot)
+        return Game(self._given, self._game.interface, 1) if self._game.core.replay else self._game
+
+    def _use(self, game: Game) -> None:
+        if game is getattr(self, "_game", None):
+            return
+        self._game = game
+        # A space that still fits is kept, and so is the seed that the user gave it.
+        if getattr(self, "action_space", None) != game.control.space:
+            self.action_space = game.control.space
+        if getattr(self, "observation_space", None) != game.observer.space:
+            self.observation_space = game.observer.space

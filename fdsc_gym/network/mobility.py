@@ -1,0 +1,170 @@
+"""How users move: a random walk, around hotspots or not, or recorded tracks."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from fdsc_gym._arrays import Bools, Floats, Row, Table, table_type
+from fdsc_gym._compiled import formula, kernel
+from fdsc_gym.network.arrivals import draw_classes
+from fdsc_gym.network.scenario import Scenario
+
+_MPS_PER_KMH = 1 / 3.6
+_NO_HOTSPOT = -1
+
+_WALKER = table_type(
+    x_m=np.float64,  # from its hotspot's centre, if it has one
+    y_m=np.float64,
+    heading_x=np.float64,  # a unit vector
+    heading_y=np.float64,
+    stride_m=np.float64,  # per slot
+    hotspot=np.int64,
+)
+
+
+class Mobility(Protocol):
+    """A mobility model. One is made per episode, as `Model(scenario, rng)`; draw from `rng` alone."""
+
+    def move(self, fresh: Bools) -> Floats:
+        """The positions in the next slots, [slot, seat, 2] in metres.
+
+        `fresh` is [slot, seat], true where a new user takes the seat: in the first slot, everywhere.
+        """
+
+
+def make_mobility(scenario: Scenario, rng: np.random.Generator) -> Mobility:
+    """The model that the scenario asks for."""
+    model = scenario.mobility.model or (FollowTracks if scenario.mobility.tracks else RandomWalk)
+    return model(scenario, rng)
+
+
+class RandomWalk:
+    """Constant speeds and slowly wandering headings, reflected at the area's edge or a hotspot's rim."""
+
+    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        self._scenario, self._rng = scenario, rng
+        self._walkers: Table = np.zeros(scenario.seats, _WALKER)
+        self._by_hand_m = scenario.mobility.start_m
+        # With this spread of turns, headings decorrelate as exp(−time / heading_memory_s).
+        self._turn_rad = math.sqrt(2 * scenario.slot_s / scenario.mobility.heading_memory_s)
+        self._hotspots = self._spawn(np.full(scenario.hotspots.count, scenario.hotspots.speed_kmh))
+
+    def move(self, fresh: Bools) -> Floats:
+        scenario, settings = self._scenario, self._scenario.mobility
+        speed_kmh = draw_classes(settings.speed_kmh, settings.speed_shares, int(fresh.sum()), self._rng)
+        newcomers = self._spawn(speed_kmh)
+        if len(self._hotspots):
+            self._send_to_hotspots(newcomers[len(self._by_hand_m) :])
+        for walker, (x_m, y_m) in zip(newcomers, self._by_hand_m, strict=False):
+            walker.x_m, walker.y_m = x_m, y_m
+        # Users placed by hand wait there until the episode's first slot.
+        waiting = len(self._by_hand_m), scenario.warm_up_slots
+        self._by_hand_m = ()
+
+        turns_rad = self._rng.normal(0, self._turn_rad, (len(fresh), scenario.seats + len(self._hotspots)))
+        position_m = np.empty((*fresh.shape, 2))
+        limits_m = *scenario.area_m, scenario.hotspots.radius_m
+        _walk(self._walkers, self._hotspots, newcomers, fresh, turns_rad, limits_m, waiting, position_m)
+        return position_m
+
+    def _spawn(self, speed_kmh: Floats) -> Table:
+        walkers = np.zeros(len(speed_kmh), _WALKER)
+        across, along, turn = self._rng.random((3, len(walkers)))
+        walkers["x_m"], walkers["y_m"] = across * self._scenario.area_m[0], along * self._scenario.area_m[1]
+        walkers["heading_x"], walkers["heading_y"] = np.cos(math.tau * turn), np.sin(math.tau * turn)
+        walkers["stride_m"] = speed_kmh * (_MPS_PER_KMH * self._scenario.slot_s)
+        walkers["hotspot"] = _NO_HOTSPOT
+        return walkers
+
+    def _send_to_hotspots(self, walkers: Table) -> None:
+        hotspots = self._scenario.hotspots
+        chosen = np.flatnonzero(self._rng.random(len(walkers)) < hotspots.share)
+        area_part, turn = self._rng.random((2, len(chosen)))
+        walkers["hotspot"][chosen] = self._rng.integers(hotspots.count, size=len(chosen))
+        walkers["x_m"][chosen] = hotspots.radius_m * np.sqrt(area_part) * np.cos(math.tau * turn)
+        walkers["y_m"][chosen] = hotspots.radius_m * np.sqrt(area_part) * np.sin(math.tau * turn)
+
+
+class FollowTracks:
+    """Each user joins the tracks at a random moment of their whole time, and turns back at the ends."""
+
+    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        self._rng, self._slot_s = rng, scenario.slot_s
+        tracks = scenario.mobility.tracks
+        # All tracks lie end to end on one clock, a second apart.
+        self._duration_s = np.array([track.time_s[-1] - track.time_s[0] for track in tracks])
+        self._begin_s = np.cumsum(self._duration_s + 1) - self._duration_s
+        times_s = [np.subtract(track.time_s, track.time_s[0]) for track in tracks]
+        self._time_s = np.concatenate([begin + own for begin, own in zip(self._begin_s, times_s, strict=True)])
+        self._x_m = np.concatenate([track.x_m for track in tracks])
+        self._y_m = np.concatenate([track.y_m for track in tracks])
+        self._track, self._elapsed_s = np.zeros(scenario.seats, int), np.zeros(scenario.seats)
+
+    def move(self, fresh: Bools) -> Floats:
+        clock_s = np.empty(fresh.shape)
+        for slot, is_new in enumerate(fresh):
+            self._elapsed_s += self._slot_s
+            if count := int(is_new.sum()):
+                weights = self._duration_s / self._duration_s.sum()
+                self._track[is_new] = track = self._rng.choice(len(weights), count, p=weights)
+                self._elapsed_s[is_new] = self._rng.random(count) * self._duration_s[track]
+            duration_s = self._duration_s[self._track]
+            along_s = duration_s - np.abs(self._elapsed_s % (2 * duration_s) - duration_s)
+            clock_s[slot] = self._begin_s[self._track] + along_s
+        return np.stack([np.interp(clock_s, self._time_s, axis) for axis in (self._x_m, self._y_m)], axis=-1)
+
+
+@kernel
+def _walk(
+    walkers: Table,
+    hotspots: Table,
+    newcomers: Table,
+    fresh: Bools,
+    turns_rad: Floats,
+    limits_m: tuple[float, float, float],
+    waiting: tuple[int, int],
+    position_m: Floats,
+) -> None:
+    width_m, height_m, radius_m = limits_m
+    waiting_seats, waiting_slots = waiting
+    made = 0
+    for slot in range(len(fresh)):
+        for index in range(len(hotspots)):
+            _stride(hotspots[index], turns_rad[slot, len(walkers) + index], width_m, height_m, radius_m)
+        for seat in range(len(walkers)):
+            if fresh[slot, seat]:
+                walkers[seat] = newcomers[made]
+                made += 1
+            elif seat >= waiting_seats or slot > waiting_slots:
+                _stride(walkers[seat], turns_rad[slot, seat], width_m, height_m, radius_m)
+            x_m, y_m, hotspot = walkers[seat].x_m, walkers[seat].y_m, walkers[seat].hotspot
+            if hotspot != _NO_HOTSPOT:
+                x_m = _mirrored(x_m + hotspots[hotspot].x_m, width_m)
+                y_m = _mirrored(y_m + hotspots[hotspot].y_m, height_m)
+            position_m[slot, seat, 0], position_m[slot, seat, 1] = x_m, y_m
+
+
+@formula
+def _stride(walker: Row, turn_rad: float, width_m: float, height_m: float, radius_m: float) -> None:
+    # A rotation by 2 atan(turn / 2), which is the turn when that is small, needs no sine or cosine.
+    half = 0.5 * turn_rad
+    cos, sin = (1.0 - half * half) / (1.0 + half * half), turn_rad / (1.0 + half * half)
+    east = cos * walker.heading_x - sin * walker.heading_y
+    north = sin * walker.heading_x + cos * walker.heading_y
+    x_m, y_m = walker.x_m + walker.stride_m * east, walker.y_m + walker.stride_m * north
+    if walker.hotspot == _NO_HOTSPOT:
+        walker.x_m, walker.y_m = _mirrored(x_m, width_m), _mirrored(y_m, height_m)
+        east, north = east if walker.x_m == x_m else -east, north if walker.y_m == y_m else -north
+    elif x_m * x_m + y_m * y_m <= radius_m * radius_m:
+        walker.x_m, walker.y_m = x_m, y_m
+    else:
+        outward = 2.0 * (east * x_m + north * y_m) / (x_m * x_m + y_m * y_m)
+        east, north = east - outward * x_m, north - outward * y_m
+    walker.heading_x, walker.heading_y = east, north
+
+
+@formula
+def _mirrored(place_m: float, length_m: float) -> float:
+    """A coordinate folded back into [0, length]."""
+    return place_m if 0.0 <= place_m <= length_m else length_m - abs(place_m % (2.0 * length_m) - length_m)

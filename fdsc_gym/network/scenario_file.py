@@ -1,0 +1,164 @@
+"""Making a scenario from a preset, a TOML file and options, each laid over the one before."""
+
+import functools
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from pydantic import BaseModel
+
+from fdsc_gym._errors import InputError, suggest
+from fdsc_gym._files import PathLike, read_text, write_text
+from fdsc_gym._models import check_format
+from fdsc_gym.network.scenario import Inp, Scenario
+from fdsc_gym.slot.market import MAX_CELLS
+from fdsc_gym.slot.slot import Slot
+
+FORMAT = 1
+PRESETS = ("paper", "dynamic", "city")
+_MAX_TOML_VALUES = 3_000_000  # Python's TOML reader takes some seconds for this many
+
+Source: TypeAlias = Scenario | PathLike | Mapping[str, Any]
+
+
+def load_scenario(source: Source | None = None, /, base: str = "paper", **options: Any) -> Scenario:
+    """A checked scenario.
+
+    Args:
+        source: a preset's name, a TOML file, such a file's content, or a scenario.
+        base: the preset that supplies what `source` leaves out, unless it has a `base` key.
+        options: keys to change. A nested one leaves its neighbours as they were.
+    """
+    name = "The scenario"
+    if isinstance(source, Scenario):
+        if not options:
+            return source
+        values = _values(source)
+    elif source is None or (isinstance(source, str) and source in PRESETS):
+        values = _preset(source or base)
+    else:
+        if not isinstance(source, Mapping):
+            name, source = str(source), _read_toml(source)
+        check_format(source, FORMAT, name)
+        values = _over_base(source, base, name)
+    return Scenario.checked(_laid_over(values, options, name), name)
+
+
+def save_scenario(scenario: Scenario, path: PathLike) -> None:
+    """Write every key of a scenario to a TOML file."""
+    if scenario.mobility.model is not None or callable(scenario.channel.model):
+        raise InputError("A scenario file holds no code. Save it without your model, and pass that in Python.")
+    write_toml(scenario.model_dump(exclude_none=True), path)
+
+
+def write_toml(values: Mapping[str, Any], path: PathLike) -> None:
+    """Write scenario keys atomically."""
+    import tomli_w
+
+    write_text(path, tomli_w.dumps(values))
+
+
+def scenario_of_slot(slot: Slot, scenario: Scenario) -> Scenario:
+    """The scenario that replays `slot`: its users and InPs, with the timing and reward of `scenario`."""
+    if not len(slot.payment):
+        raise InputError("The slot has no user, so there is nothing to replay. Give one with a user.")
+    mvnos = max(int(slot.mvno.max()) + 1, scenario.mvnos if slot.market.rules.virtualized else 1)
+    required_bps = scenario.required_rate_bps
+    inps = [
+        dict(terms) | {"small_cells": span.stop - span.start - 1, "macro_m": None, "small_cells_m": None}
+        for terms, span in zip(slot.market.inps, slot.market.spans, strict=True)
+    ]
+    return load_scenario(
+        scenario,
+        **dict(slot.market.rules),
+        inps=inps,
+        users=len(slot.payment),
+        mvnos=mvnos,
+        payment=np.unique(slot.payment).tolist(),
+        payment_shares=np.unique(slot.payment, return_counts=True)[1].tolist(),
+        required_rate_bps=required_bps if len(required_bps) == mvnos else required_bps[0],
+        reward_unit=scenario.utility_per_reward,
+        arrivals={"enabled": False},
+        hotspots={"count": 0},
+        mobility={"model": None, "tracks": (), "start_m": (), "speed_kmh": 0},
+    )
+
+
+def _read_toml(path: Any) -> dict[str, Any]:
+    if not isinstance(path, str) and not hasattr(path, "__fspath__"):
+        raise InputError(f"scenario is {path!r}. Give a preset's name, a TOML file or a dict.")
+    if not Path(path).suffix and not Path(path).exists():
+        raise InputError(f"{str(path)!r} is neither a file nor a preset. {suggest(path, PRESETS)}")
+    text = read_text(path)
+    if sum(map(text.count, ",=[\n")) > _MAX_TOML_VALUES:
+        raise InputError(f"{path} holds more than {_MAX_TOML_VALUES:,} values. Use fewer or shorter tracks.")
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Correct it there.") from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be a scenario. Check the path.") from None
+
+
+@functools.cache
+def _preset(name: str) -> dict[str, Any]:
+    content = _read_toml(Path(__file__).parent / "presets" / f"{name}.toml")
+    return _over_base(content, "", name) if "base" in content else _laid_over({"inps": [{}]}, content, name)
+
+
+def _over_base(content: Mapping[str, Any], base: str, name: str) -> dict[str, Any]:
+    changes = dict(content)
+    base = changes.pop("base", base)
+    if base not in PRESETS:
+        raise InputError(f"{name}: base is {base!r}, which is no preset. {suggest(base, PRESETS)}")
+    return _laid_over(_preset(base), changes, name)
+
+
+def _values(model: BaseModel) -> dict[str, Any]:
+    values = {key: getattr(model, key) for key in type(model).model_fields}
+    return {key: _values(value) if isinstance(value, BaseModel) else value for key, value in values.items()}
+
+
+def _laid_over(values: Mapping[str, Any], changes: Mapping[str, Any], name: str) -> dict[str, Any]:
+    merged, for_all_inps = dict(values), {}
+    for key, value in changes.items():
+        if key in ("mobility", "channel") and (callable(value) or isinstance(value, str)):
+            value = {"model": value}
+        if key in Inp.model_fields:
+            for_all_inps[key] = value
+        elif key not in Scenario.model_fields:
+            known = [*Scenario.model_fields, *Inp.model_fields, "control", "observation"]
+            raise InputError(f"{name}: unknown key {key!r}. {suggest(key, known)}")
+        elif isinstance(value, Mapping):
+            merged[key] = {**old, **value} if isinstance(old := merged.get(key), Mapping) else value
+        else:
+            merged[key] = value
+
+    old_inps = [dict(inp) for inp in values["inps"]]
+    merged["inps"] = [
+        _inp_over(_inp_over(_nth(old_inps, index), for_all_inps), dict(own))
+        for index, own in enumerate(_inp_entries(changes.get("inps", len(old_inps)), name))
+    ]
+    return merged
+
+
+def _inp_entries(inps: Any, name: str) -> list[Any]:
+    if isinstance(inps, int | np.integer) and 1 <= inps <= MAX_CELLS:
+        return [{}] * int(inps)
+    if isinstance(inps, list | tuple) and inps and all(isinstance(inp, Mapping | Inp) for inp in inps):
+        return list(inps)
+    raise InputError(f"{name}: inps must be a count from 1 to {MAX_CELLS}, or a list with a table per InP.")
+
+
+def _nth(inps: list[dict[str, Any]], index: int) -> dict[str, Any]:
+    """An added InP takes an earlier one's terms, but not its sites."""
+    unplaced = {} if index < len(inps) else {"macro_m": None, "small_cells_m": None}
+    return inps[index % len(inps)] | unplaced
+
+
+def _inp_over(inp: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    places = changes.get("small_cells_m")
+    counted = {"small_cells": len(places)} if isinstance(places, list | tuple | np.ndarray) else {}
+    return inp | counted | changes
