@@ -1,0 +1,8 @@
+"""The paper's algorithm, the certified optimum and simple rules: as policies, and as solvers of one slot."""
+
+from fdsc_baselines.admm.manager import AdmmSettings
+from fdsc_baselines.methods import METHODS, Solution, solve
+from fdsc_baselines.policy import Policy
+from fdsc_baselines.registry import POLICY_NAMES, make_policy
+
+__all__ = ["METHODS", "POLICY_NAMES", "AdmmSettings", "Policy", "Solution", "make_policy", "solve"]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdsc_gym._arrays import Floats, Table, table_type
-from fdsc_gym._compiled import formula, inlined_formula
+from fdsc_gym._compiled import formula, inlined_formula, kernel
 from fdsc_gym.slot.prices import bit_price, demand, link_price, load_price_slope, net_value, nominal_bit_price
 from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.utility import band_fraction, cell_cost
@@ -135,6 +135,14 @@ def link_value(problem: Problem, dual: Dual, user: int, j: int) -> float:
     price = posted_price(problem, dual, user, j)
     rate_bps, band = problem.rate_bps[user, j], dual.markets[j].band
     return net_value(problem.payment[user], rate_bps, price, band) if rate_bps * band > 0.0 else -math.inf
+
+
+@kernel
+def fill_link_values(problem: Problem, dual: Dual, values: Floats) -> None:
+    """f_uj of every link at the posted prices, into [user, cell]."""
+    for user in range(len(problem.payment)):
+        for j in range(len(problem.cells)):
+            values[user, j] = link_value(problem, dual, user, j)
 
 
 @inlined_formula

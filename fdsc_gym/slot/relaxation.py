@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdsc_gym._arrays import Floats
-from fdsc_gym.slot.dual import Dual, new_dual
+from fdsc_gym.slot.dual import Dual, fill_link_values, new_dual
 from fdsc_gym.slot.scheduler import alpha_limits
 from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.smoothing import COLD_SMOOTHING_NATS, WARM_SMOOTHING_NATS, follow_path
@@ -19,6 +19,11 @@ _WARM_PRICE_FLOOR = 1e-3
 
 class SolverWarning(RuntimeWarning):
     """A solver did not converge. The message says what was returned instead."""
+
+
+def warn_unconverged(message: str) -> None:
+    """Say that a solver stopped short, and what is used instead."""
+    warnings.warn(message, SolverWarning, stacklevel=3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +65,19 @@ def bound(problem: Problem, alpha: ArrayLike | None = None, warm_start: Bound | 
     return result if result.gap_nats <= TOLERANCE_NATS else _by_cvxpy(problem, fixed, result)
 
 
+def link_lags(problem: Problem, limit: Bound) -> Floats:
+    """[user, cell + 1]: how far each choice falls short of the user's best at the bound's prices.
+
+    The last column is staying unserved. An association scores at most the bound less its lags.
+    """
+    if limit.solver != "prices":  # With no prices to trust, keep to the links that the relaxation uses.
+        used = np.column_stack([limit.association, 1 - limit.association.sum(axis=1)]) > 1e-4
+        return np.where(used, 0.0, np.inf)
+    values = np.zeros((len(problem.payment), len(problem.cells) + 1))
+    fill_link_values(problem, limit._dual, values)
+    return values.max(axis=1, keepdims=True) - values
+
+
 def _by_prices(problem: Problem, dual: Dual, smoothing_nats: float) -> Bound:
     association = np.zeros(problem.rate_bps.shape)
     upper, lower = follow_path(problem, dual, smoothing_nats, TOLERANCE_NATS, association)
@@ -69,7 +87,6 @@ def _by_prices(problem: Problem, dual: Dual, smoothing_nats: float) -> Bound:
 def _by_cvxpy(problem: Problem, alpha: Floats | None, stalled: Bound) -> Bound:
     from fdsc_gym.slot.convex import solve_relaxation
 
-    message = f"The price method stopped at a gap of {stalled.gap_nats:.2g} nat per user. Using CVXPY."
-    warnings.warn(message, SolverWarning, stacklevel=3)
+    warn_unconverged(f"The price method stopped at a gap of {stalled.gap_nats:.2g} nat. Using CVXPY.")
     relaxed = solve_relaxation(problem, alpha, may_stay_unserved=True)
     return Bound(relaxed.value, np.nan, relaxed.association, "cvxpy", stalled._dual)

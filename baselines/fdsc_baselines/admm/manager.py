@@ -1,0 +1,148 @@
+"""The resource manager's side of Algorithms 1 and 2. It sees copies of X, bids and utilities: no channel."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fdsc_baselines.admm.provider import Opinion, Provider
+from fdsc_baselines.alternation import Round, alternate, best_round, even_split
+from fdsc_gym._arrays import Bools, Floats, Ints
+from fdsc_gym._errors import InputError
+from fdsc_gym.slot.utility import UNSERVED
+
+RHO_PER_PAYMENT = 0.5
+_LOCAL_ACCURACY = 0.03  # of the tolerance, so that the InPs' errors do not hold up the stop
+
+
+@dataclass(frozen=True)
+class AdmmSettings:
+    """The algorithm's knobs.
+
+    Attributes:
+        rho: the penalty ρ. By default it is a multiple of the mean payment.
+        tolerance: Algorithm 1 stops when both residuals are within it.
+        most_iterations: per run of Algorithm 1.
+        round_tolerance_nats: Algorithm 2 stops when G'_VRM changes by less, per user.
+        most_rounds: of Algorithm 2.
+    """
+
+    rho: float | None = None
+    tolerance: float = 5e-3
+    most_iterations: int = 2000
+    round_tolerance_nats: float = 1e-4
+    most_rounds: int = 100
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"{name} is {value}. Give a positive number.")
+
+
+class Iteration(NamedTuple):
+    """One iteration's record. The residuals are root mean squares over the users."""
+
+    objective: float  # the sum of the InPs' parts, each at its own copy
+    primal_residual: float  # how far the copies are from X
+    dual_residual: float  # how far X moved, times ρ / mean δ if that is above 1
+
+
+@dataclass(frozen=True, eq=False)
+class Consensus:
+    """The manager's state: X as [user, cell], and λ as [InP, user, cell]."""
+
+    association: Floats
+    multipliers: Floats
+
+    @classmethod
+    def start(cls, allowed: Bools, inps: int) -> "Consensus":
+        """Each user spread evenly, and multipliers that sum to 0."""
+        return cls(allowed / allowed.sum(axis=1, keepdims=True), np.zeros((inps, *allowed.shape)))
+
+
+@dataclass(frozen=True, eq=False)
+class AdmmRun:
+    """The rounds of Algorithm 2, every iteration of Algorithm 1 in them, and whether all converged."""
+
+    rounds: list[Round]
+    iterations: list[Iteration]
+    converged: bool
+
+    @property
+    def best(self) -> Round:
+        return best_round(self.rounds)
+
+
+class Manager:
+    """Runs the published algorithms with a set of InPs, from a given consensus."""
+
+    def __init__(self, inps: Sequence[Provider], start: Consensus, payment: Floats, settings: AdmmSettings) -> None:
+        self.consensus = start
+        self._inps, self._payment, self._settings = inps, payment, settings
+        self._rho = float(settings.rho or RHO_PER_PAYMENT * payment.mean())
+        # A large ρ makes X creep while it is still far from the optimum.
+        self._creep = max(1.0, self._rho / payment.mean())
+        self.iterations: list[Iteration] = []
+        self._converged = True
+
+    def reach_consensus(self, alpha: Floats) -> bool:
+        """Algorithm 1: agree on a fractional association at this α. Returns whether it converged."""
+        for inp, split in zip(self._inps, alpha, strict=True):
+            inp.set_alpha(split)
+        tolerance = self._settings.tolerance
+        for _ in range(self._settings.most_iterations):
+            opinions = self.iterate()
+            last = self.iterations[-1]
+            if max(last.primal_residual, last.dual_residual) <= tolerance:
+                return all(opinion.solved for opinion in opinions)
+        return False
+
+    def iterate(self) -> list[Opinion]:
+        """The three steps: each InP proposes X_m; X is their mean; λ_m += ρ (X_m − X)."""
+        old, rho, accuracy = self.consensus, self._rho, _LOCAL_ACCURACY * self._settings.tolerance / self._creep
+        opinions = [
+            inp.propose(old.association, multiplier, rho, accuracy)
+            for inp, multiplier in zip(self._inps, old.multipliers, strict=True)
+        ]
+        copies = np.array([opinion.association for opinion in opinions])
+        association = copies.sum(axis=0) / len(copies)
+        disagreement = copies - association
+        self.consensus = Consensus(association, old.multipliers + rho * disagreement)
+
+        objective = sum(opinion.objective for opinion in opinions)
+        moved = self._creep * self._per_user(association - old.association)
+        self.iterations.append(Iteration(objective, self._per_user(disagreement), moved))
+        return opinions
+
+    def round_association(self) -> Ints:
+        """Give each user the cell with the largest marginal benefit, or none if all are negative."""
+        bids = [inp.bid(self.consensus.association) for inp in self._inps]
+        cells, benefits = np.array([bid.cell for bid in bids]), np.array([bid.benefit_nats for bid in bids])
+        chosen = cells[benefits.argmax(axis=0), np.arange(cells.shape[1])]
+        return np.where(benefits.max(axis=0) >= 0, chosen, UNSERVED)
+
+    def run_at(self, alpha: Floats) -> AdmmRun:
+        """Algorithm 1 with its rounding, at a fixed α."""
+        return AdmmRun([self._associate(alpha)], self.iterations, self._converged)
+
+    def run(self, start_alpha: Floats | None = None) -> AdmmRun:
+        """Algorithm 2, from an even split unless told otherwise."""
+        rounds, settled = alternate(
+            self._associate,
+            lambda: np.array([inp.next_alpha() for inp in self._inps]),
+            even_split(len(self._inps)) if start_alpha is None else start_alpha,
+            self._settings.round_tolerance_nats * self._payment.sum(),
+            self._settings.most_rounds,
+        )
+        return AdmmRun(rounds, self.iterations, self._converged and settled)
+
+    def _associate(self, alpha: Floats) -> Round:
+        self._converged &= self.reach_consensus(alpha)
+        cell = self.round_association()
+        return Round(alpha, cell, sum(inp.serve(cell) for inp in self._inps))
+
+    def _per_user(self, difference: Floats) -> float:
+        # Not BLAS: its threads would cost more than this sum, and change its last digit.
+        return math.sqrt(np.square(difference).sum() / len(self._payment))

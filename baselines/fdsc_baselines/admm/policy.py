@@ -1,0 +1,53 @@
+"""The paper's algorithm as a policy."""
+
+import numpy as np
+
+from fdsc_baselines.admm.manager import AdmmRun, AdmmSettings, Consensus, Manager
+from fdsc_baselines.admm.provider import providers_of
+from fdsc_baselines.policy import Links, Memory, PlanningPolicy
+from fdsc_gym._arrays import Floats, Ints
+from fdsc_gym.envs import reported_slot
+from fdsc_gym.network import Scenario
+from fdsc_gym.slot import Problem
+from fdsc_gym.slot.relaxation import warn_unconverged
+
+
+def manager_for(problem: Problem, settings: AdmmSettings) -> Manager:
+    """A manager and its InPs, all in this process, from a cold start."""
+    start = Consensus.start(problem.rate_bps > 0, problem.inp_count)
+    return Manager(providers_of(problem), start, problem.payment, settings)
+
+
+def warn_if_unconverged(run: AdmmRun) -> None:
+    """Say so if a limit on iterations or rounds ended the run."""
+    if not run.converged:
+        warn_unconverged("ADMM did not converge. Using its best decision so far; a smaller rho may help.")
+
+
+class Admm(PlanningPolicy):
+    """Algorithm 2 when α may change, and Algorithm 1 in the other slots, on the reported gains.
+
+    X, λ and the InPs' prices carry over from slot to slot.
+
+    Attributes:
+        last_run: the residuals and objective of the last decision, iteration by iteration.
+    """
+
+    def __init__(self, scenario: Scenario, settings: AdmmSettings | None = None) -> None:
+        super().__init__(scenario)
+        self.settings = settings or AdmmSettings()
+        self.last_run: AdmmRun | None = None
+
+    def plan(self, observation: Links, held_alpha: Floats | None, memory: Memory) -> tuple[Ints, Floats]:
+        problem, seats = reported_slot(self.scenario, observation).problem, np.flatnonzero(observation["present"])
+        start = Consensus.start(problem.rate_bps > 0, problem.inp_count)
+        if memory:
+            _, now, before = np.intersect1d(seats, memory["seats"], assume_unique=True, return_indices=True)
+            start.association[now] = memory["consensus"].association[before]
+            start.multipliers[:, now] = memory["consensus"].multipliers[:, before]
+        inps = providers_of(problem, memory.get("prices"))
+        manager = Manager(inps, start, problem.payment, self.settings)
+        self.last_run = run = manager.run() if held_alpha is None else manager.run_at(held_alpha)
+        warn_if_unconverged(run)
+        memory.update(seats=seats, consensus=manager.consensus, prices=[inp.prices for inp in inps])
+        return run.best.cell, run.best.alpha

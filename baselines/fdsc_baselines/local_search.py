@@ -1,0 +1,144 @@
+"""Improving an association by moving one or two users, with prices to rule out most moves unseen."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fdsc_gym._arrays import Floats, Ints, Table, table_type
+from fdsc_gym._compiled import formula, kernel
+from fdsc_gym.slot.prices import link_price, net_value
+from fdsc_gym.slot.referee import blank_tables
+from fdsc_gym.slot.scheduler import schedule_inp
+from fdsc_gym.slot.slot import Problem
+from fdsc_gym.slot.utility import UNSERVED, band_fraction
+
+_MOST_MOVES = 1000
+_MOST_TRIALS = 400
+_ALL_PAIRS_UP_TO = 40  # With more moves, the second user must make room for the first.
+_LEAST_GAIN = 1e-9  # of the mean payment
+
+_MOVE = table_type(
+    user=np.int64,
+    cell=np.int64,
+    added_lag=np.float64,  # at the bound's prices
+    promise=np.float64,  # the most that it can gain, by the scheduler's prices
+)
+_INP = table_type(macro=np.int64, least=np.float64, most=np.float64, utility=np.float64)
+
+
+class _Search(NamedTuple):
+    grants: Table
+    loads: Table
+    inps: Table
+    moves: Table
+
+
+def improve(problem: Problem, cell: Ints, limits: Floats, lags: Floats, upper: float, gap: float) -> Ints:
+    """A local optimum near `cell`, which scores `gap` below the bound `upper`.
+
+    `limits` are those of α, and `lags` are from `link_lags`. Only a link whose lag is within the gap
+    can be part of a better association.
+    """
+    user, column = np.nonzero(lags < gap)
+    has_choice = np.bincount(user, minlength=len(cell))[user] > 1
+    user, column = user[has_choice], column[has_choice]
+    order = np.argsort(lags[user, column], kind="stable")
+    order = order[column[order] != cell[user[order]]][:_MOST_MOVES]
+    movers = np.unique(user[order])  # They may also move back.
+    moves = np.zeros(len(order) + len(movers), _MOVE)
+    moves["user"] = np.concatenate([user[order], movers])
+    moves["cell"] = np.concatenate([column[order], cell[movers]])
+    moves["cell"][moves["cell"] == len(problem.cells)] = UNSERVED
+
+    inps = np.zeros(problem.inp_count, _INP)
+    inps["macro"], inps["least"], inps["most"] = np.flatnonzero(problem.cells["is_macro"]), *limits.T
+    search = _Search(*blank_tables(problem, cell), inps, moves)
+    _descend(problem, search, lags, upper, _LEAST_GAIN * problem.payment.mean())
+    return search.grants["cell"].copy()
+
+
+@kernel
+def _descend(problem: Problem, search: _Search, lags: Floats, upper: float, least_gain: float) -> None:
+    """Take improving moves, single ones before pairs, until there is none or the trials run out."""
+    moves, grants = search.moves, search.grants
+    room = _appraise(problem, search, lags, upper)
+    trials, pairs = 0, False
+    while True:
+        improved = False
+        for first in range(len(moves)):
+            for second in range(first if pairs else 1):
+                one, other = moves[first], moves[second] if pairs else moves[first]
+                part = 1.0 if pairs else 0.5  # A single move is listed twice.
+                if part * (one.added_lag + other.added_lag) >= room:
+                    continue
+                if not part * (one.promise + other.promise) > least_gain:
+                    continue
+                chained = one.cell == grants[other.user].cell or other.cell == grants[one.user].cell
+                if pairs and (one.user == other.user or not (chained or len(moves) <= _ALL_PAIRS_UP_TO)):
+                    continue
+                trials += 1
+                if trials > _MOST_TRIALS:
+                    return
+                if _try_moves(problem, search, one.user, one.cell, other.user, other.cell, least_gain):
+                    room, improved = _appraise(problem, search, lags, upper), True
+        if pairs and not improved:
+            return
+        pairs = not improved
+
+
+@formula
+def _appraise(problem: Problem, search: _Search, lags: Floats, upper: float) -> float:
+    """Schedule the association and price each move. Returns the lag that a better one could still add."""
+    room = upper
+    for inp in search.inps:
+        _, inp.utility = schedule_inp(problem.cells, search.grants, search.loads, inp.macro, inp.least, inp.most)
+        room -= inp.utility
+    for user in range(len(search.grants)):
+        room -= lags[user, search.grants[user].cell]
+    for move in search.moves:
+        grant = search.grants[move.user]
+        move.added_lag = lags[move.user, move.cell] - lags[move.user, grant.cell]
+        move.promise = _value(problem, search, move.user, move.cell)
+        move.promise -= _value(problem, search, move.user, grant.cell) if grant.share > 0.0 else 0.0
+        move.promise = -math.inf if move.cell == grant.cell else move.promise
+    return room
+
+
+@formula
+def _value(problem: Problem, search: _Search, user: int, j: int) -> float:
+    """A link's net value at the scheduler's prices."""
+    if j == UNSERVED:
+        return 0.0
+    cell, load, rate_bps = problem.cells[j], search.loads[j], problem.rate_bps[user, j]
+    band = band_fraction(cell, search.inps[cell.inp].most if cell.is_macro else search.inps[cell.inp].least)
+    return net_value(problem.payment[user], rate_bps, link_price(cell, load.band_price, load.bit_price, rate_bps), band)
+
+
+@formula
+def _try_moves(
+    problem: Problem, search: _Search, user: int, cell: int, other: int, other_cell: int, least_gain: float
+) -> bool:
+    """Make two moves, and keep them if G'_VRM rises."""
+    old_cell, other_old_cell = search.grants[user].cell, search.grants[other].cell
+    move_user(problem, search.grants, user, cell)
+    move_user(problem, search.grants, other, other_cell)
+    gain = 0.0
+    for inp in search.inps:
+        touched = False
+        for j in (cell, old_cell, other_cell, other_old_cell):
+            touched |= inp.macro <= j < problem.cells[inp.macro].end
+        if touched:
+            _, utility = schedule_inp(problem.cells, search.grants, search.loads, inp.macro, inp.least, inp.most)
+            gain += utility - inp.utility
+    if gain <= least_gain:
+        move_user(problem, search.grants, user, old_cell)
+        move_user(problem, search.grants, other, other_old_cell)
+    return gain > least_gain
+
+
+@formula
+def move_user(problem: Problem, grants: Table, user: int, cell: int) -> None:
+    """Put a user in a cell, or in none."""
+    grants[user].cell = cell
+    grants[user].link_bps = 0.0 if cell == UNSERVED else problem.rate_bps[user, cell]

@@ -1,0 +1,61 @@
+"""The optimum of a slot with a certificate: round the relaxation, then search near it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdsc_baselines.local_search import improve
+from fdsc_baselines.policy import Links, Memory, PlanningPolicy
+from fdsc_gym._arrays import Floats, Ints
+from fdsc_gym.envs import reported_slot
+from fdsc_gym.slot import Bound, Outcome, Problem, bound, schedule
+from fdsc_gym.slot.relaxation import link_lags
+from fdsc_gym.slot.scheduler import HELD_ALPHA_RANGE, alpha_limits
+from fdsc_gym.slot.utility import UNSERVED
+
+
+@dataclass(frozen=True, eq=False)
+class Certified:
+    """A decision, and the proof that none is better by more than `gap_nats` per user."""
+
+    outcome: Outcome
+    bound: Bound
+    gap_nats: float
+
+
+def optimize(
+    problem: Problem,
+    alpha: Floats | None = None,
+    alpha_range: tuple[float, float] = (0.0, 1.0),
+    warm_start: Bound | None = None,
+) -> Certified:
+    """The best decision found, at `alpha` or with α within `alpha_range`."""
+    limit = bound(problem, alpha, warm_start)
+    cell = np.where(limit.association.sum(axis=1) > 0.5, limit.association.argmax(axis=1), UNSERVED)
+    outcome = schedule(problem, cell, alpha, alpha_range)
+    if len(cell):
+        limits, gap = alpha_limits(problem, alpha, alpha_range), limit.value - outcome.utility
+        better = improve(problem, cell, limits, link_lags(problem, limit), limit.value, gap)
+        outcome = outcome if np.array_equal(better, cell) else schedule(problem, better, alpha, alpha_range)
+    return Certified(outcome, limit, problem.nats_per_user(limit.value - outcome.utility))
+
+
+class Optimum(PlanningPolicy):
+    """The optimum of each reported slot, taken alone.
+
+    Attributes:
+        last_answer: the last decision with its certified gap, for the slot as the policy saw it.
+    """
+
+    last_answer: Certified | None = None
+
+    def believed_problem(self, observation: Links, memory: Memory) -> Problem:
+        """The problem to solve."""
+        return reported_slot(self.scenario, observation).problem
+
+    def plan(self, observation: Links, held_alpha: Floats | None, memory: Memory) -> tuple[Ints, Floats]:
+        alpha_range = HELD_ALPHA_RANGE if self.scenario.alpha_period_slots > 1 else (0.0, 1.0)
+        problem = self.believed_problem(observation, memory)
+        self.last_answer = answer = optimize(problem, held_alpha, alpha_range, memory.get("bound"))
+        memory["bound"] = answer.bound
+        return answer.outcome.cell, answer.outcome.alpha

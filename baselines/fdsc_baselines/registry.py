@@ -1,0 +1,41 @@
+"""The built-in policies, by name."""
+
+from typing import Any
+
+from fdsc_baselines.admm.policy import Admm
+from fdsc_baselines.centralized import Centralized
+from fdsc_baselines.exhaustive import Exhaustive
+from fdsc_baselines.heuristics import A3, MaxRsrp, RandomCell, RangeExpansion
+from fdsc_baselines.optimum import Optimum
+from fdsc_baselines.policy import Policy
+from fdsc_gym._errors import InputError, suggest
+from fdsc_gym.network import Scenario, load_scenario
+
+_POLICIES: dict[str, type[Policy]] = {
+    "admm": Admm,
+    "centralized": Centralized,
+    "optimum": Optimum,
+    "exhaustive": Exhaustive,
+    "a3": A3,
+    "max-rsrp": MaxRsrp,
+    "range-expansion": RangeExpansion,
+    "random": RandomCell,
+}
+POLICY_NAMES = tuple(_POLICIES)
+
+
+def make_policy(name: str, scenario: Any, **settings: Any) -> Policy:
+    """A built-in policy.
+
+    Args:
+        scenario: an environment, a `Scenario`, or whatever `load_scenario` takes.
+        settings: the policy's own arguments, such as `offset_db` for `range-expansion`.
+    """
+    if name not in _POLICIES:
+        raise InputError(f"{name!r} is no built-in policy. {suggest(name, _POLICIES)}")
+    return _POLICIES[name](scenario_of(scenario), **settings)
+
+
+def scenario_of(source: Any) -> Scenario:
+    """The scenario of an environment, or the one that `source` describes."""
+    return source.unwrapped.scenario if hasattr(source, "unwrapped") else load_scenario(source)
