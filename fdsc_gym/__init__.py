@@ -6,14 +6,14 @@ Importing this package registers its environments. `gym.make("fdsc_gym:FDSC-Pape
 import gymnasium
 
 from fdsc_gym._errors import InputError
+from fdsc_gym._ids import PRESET_OF_ID
 
 __all__ = ["ENV_IDS", "InputError", "__version__"]
 __version__ = "0.1.0"
 
-_PRESET_OF = {"FDSC-Paper-v0": "paper", "FDSC-Dynamic-v0": "dynamic", "FDSC-City-v0": "city"}
-ENV_IDS = tuple(_PRESET_OF)
+ENV_IDS = tuple(PRESET_OF_ID)
 
-for _id, _preset in _PRESET_OF.items():
+for _id, _preset in PRESET_OF_ID.items():
     gymnasium.register(
         _id,
         entry_point="fdsc_gym.envs:FdscEnv",

@@ -1,0 +1,1 @@
+"""Learned agents: networks, training and saved agents. This needs the `agents` extra."""

@@ -34,7 +34,9 @@ def solve_centrally(problem: Problem, alpha: Floats | None) -> Round:
         return associate(alpha)
     settings = AdmmSettings()
     least_change = settings.round_tolerance_nats * problem.payment.sum()
-    if not alternate(associate, next_alpha, even_split(problem.inp_count), least_change, settings.most_rounds)[1]:
+    if not alternate(
+        associate, next_alpha, even_split(problem.inp_count), least_change, settings.most_rounds
+    )[1]:
         warn_unconverged("The centralized algorithm's α did not settle. Using its best round.")
     return best_round(rounds)
 

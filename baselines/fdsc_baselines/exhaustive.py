@@ -10,6 +10,7 @@ from fdsc_gym._arrays import Floats, Ints, Table
 from fdsc_gym._compiled import kernel
 from fdsc_gym._errors import InputError
 from fdsc_gym.envs import reported_slot
+from fdsc_gym.network import Scenario
 from fdsc_gym.slot import Outcome, Problem, schedule
 from fdsc_gym.slot.referee import blank_tables
 from fdsc_gym.slot.scheduler import alpha_limits, schedule_inp
@@ -18,14 +19,18 @@ from fdsc_gym.slot.utility import UNSERVED
 MOST_ASSOCIATIONS = 2_000_000
 
 
-def enumerate_best(problem: Problem, alpha: Floats | None = None) -> Outcome:
-    """The best of all associations, unserved users included, each with its best shares and α."""
-    users, cells = problem.rate_bps.shape
+def _check_enumerable(users: int, cells: int) -> None:
     if users * math.log(cells + 1) > math.log(MOST_ASSOCIATIONS):
         raise InputError(
             f"{users} users and {cells} cells give more than {MOST_ASSOCIATIONS:,} associations, "
             "too many to enumerate. Use 'optimum', which certifies its gap."
         )
+
+
+def enumerate_best(problem: Problem, alpha: Floats | None = None) -> Outcome:
+    """The best of all associations, unserved users included, each with its best shares and α."""
+    users, cells = problem.rate_bps.shape
+    _check_enumerable(users, cells)
     best = np.full(users, UNSERVED)
     _enumerate(problem, *blank_tables(problem, best), alpha_limits(problem, alpha, (0.0, 1.0)), best)
     return schedule(problem, best, alpha)
@@ -52,6 +57,10 @@ def _enumerate(problem: Problem, grants: Table, loads: Table, limits: Floats, be
 
 class Exhaustive(PlanningPolicy):
     """The true optimum of each reported slot, for a handful of users."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        _check_enumerable(scenario.seats, len(scenario.market.cells))
+        super().__init__(scenario)
 
     def plan(self, observation: Links, held_alpha: Floats | None, memory: Memory) -> tuple[Ints, Floats]:
         outcome = enumerate_best(reported_slot(self.scenario, observation).problem, held_alpha)

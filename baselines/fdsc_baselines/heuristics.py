@@ -47,7 +47,10 @@ class A3(Policy):
         self._hysteresis_db, self._trigger_slots = hysteresis_db, trigger_slots
 
     def act(self, observation: Links, memory: Memory) -> Ints:
-        power_db, serving = _reported_power_db(self.scenario, observation), observation["last_cell"].astype(int)
+        power_db, serving = (
+            _reported_power_db(self.scenario, observation),
+            observation["last_cell"].astype(int),
+        )
         attached = serving != UNSERVED
         serving_db = power_db[np.arange(len(serving)), serving]
         leads = attached[:, None] & (power_db > (serving_db + self._hysteresis_db)[:, None])

@@ -92,7 +92,9 @@ def _appraise(problem: Problem, search: _Search, lags: Floats, upper: float) -> 
     """Schedule the association and price each move. Returns the lag that a better one could still add."""
     room = upper
     for inp in search.inps:
-        _, inp.utility = schedule_inp(problem.cells, search.grants, search.loads, inp.macro, inp.least, inp.most)
+        _, inp.utility = schedule_inp(
+            problem.cells, search.grants, search.loads, inp.macro, inp.least, inp.most
+        )
         room -= inp.utility
     for user in range(len(search.grants)):
         room -= lags[user, search.grants[user].cell]
@@ -112,7 +114,9 @@ def _value(problem: Problem, search: _Search, user: int, j: int) -> float:
         return 0.0
     cell, load, rate_bps = problem.cells[j], search.loads[j], problem.rate_bps[user, j]
     band = band_fraction(cell, search.inps[cell.inp].most if cell.is_macro else search.inps[cell.inp].least)
-    return net_value(problem.payment[user], rate_bps, link_price(cell, load.band_price, load.bit_price, rate_bps), band)
+    return net_value(
+        problem.payment[user], rate_bps, link_price(cell, load.band_price, load.bit_price, rate_bps), band
+    )
 
 
 @formula
@@ -129,7 +133,9 @@ def _try_moves(
         for j in (cell, old_cell, other_cell, other_old_cell):
             touched |= inp.macro <= j < problem.cells[inp.macro].end
         if touched:
-            _, utility = schedule_inp(problem.cells, search.grants, search.loads, inp.macro, inp.least, inp.most)
+            _, utility = schedule_inp(
+                problem.cells, search.grants, search.loads, inp.macro, inp.least, inp.most
+            )
             gain += utility - inp.utility
     if gain <= least_gain:
         move_user(problem, search.grants, user, old_cell)

@@ -48,7 +48,11 @@ class Policy(ABC):
         """The action for one observation, or the actions for a batch, and `state` unchanged."""
         self._check(observation)
         batched = np.ndim(observation["step"]) > 1
-        rows = [row_of(observation, row) for row in range(len(observation["step"]))] if batched else [observation]
+        rows = (
+            [row_of(observation, row) for row in range(len(observation["step"]))]
+            if batched
+            else [observation]
+        )
         actions = []
         for row, one in enumerate(rows):
             restarted = episode_start is not None and np.ravel(episode_start)[row]

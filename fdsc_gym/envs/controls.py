@@ -17,7 +17,9 @@ from fdsc_gym.slot.scheduler import HELD_ALPHA_RANGE
 from fdsc_gym.slot.utility import UNSERVED
 
 CONTROLS = ("bias", "association", "full")
-ALPHA_LOGIT_SCALE = 7.0
+# An action of ±1 gives α = 0.99 or 0.01. With a wider scale, exploration noise drives a learner's α so
+# near 0 that the macro's users starve.
+ALPHA_LOGIT_SCALE = math.log(HELD_ALPHA_RANGE[1] / HELD_ALPHA_RANGE[0])
 
 
 class Control(Protocol):
@@ -58,7 +60,14 @@ class BiasControl:
 
     def decide(self, checked: Floats, envs: Ints) -> None:
         core = self._core
-        seen = core.cells, core.clock, core.frames.payment, core.frames.reported_rate_bps, core.seats, core.loads
+        seen = (
+            core.cells,
+            core.clock,
+            core.frames.payment,
+            core.frames.reported_rate_bps,
+            core.seats,
+            core.loads,
+        )
         _follow_biases(envs, checked, *seen, self._work, core.grants, core.alpha_limits)
 
 
@@ -126,10 +135,14 @@ class FullControl:
 
 
 def action_masks(core: Core) -> Bools:
-    """[env, seat · cell]: the cells that each seat may take. A vacant seat gets cell 0 alone."""
-    usable = core.frames.reported_rate_bps[np.arange(len(core.clock)), core.clock["frame"]] > 0
+    """[env, seat · cell]: the cells that each seat may take."""
+    return masks_of(core.frames.reported_rate_bps[np.arange(len(core.clock)), core.clock["frame"]] > 0)
+
+
+def masks_of(usable: Bools) -> Bools:
+    """[..., seat, cell] as flat masks. Every seat needs some choice, so a vacant one gets cell 0."""
     usable[..., 0] |= ~usable.any(axis=-1)
-    return usable.reshape(len(usable), -1)
+    return usable.reshape(*usable.shape[:-2], -1)
 
 
 @kernel

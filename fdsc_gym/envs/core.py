@@ -108,7 +108,9 @@ class Core:
 
     def _compute_ahead(self, env: int, episode: Episode, step: int) -> None:
         slots = min(self._block, self.scenario.episode_slots + 1 - step)
-        distinct = {id(kept): (kept, new) for kept, new in zip(self.frames, episode.advance(slots), strict=True)}
+        distinct = {
+            id(kept): (kept, new) for kept, new in zip(self.frames, episode.advance(slots), strict=True)
+        }
         for kept, new in distinct.values():
             kept[env, :slots] = new
 

@@ -35,7 +35,9 @@ class Interface:
         if self.observation is None:
             object.__setattr__(self, "observation", "cells" if self.control == "bias" else "links")
         if self.observation not in _OBSERVATIONS:
-            raise InputError(f"observation is {self.observation!r}. {suggest(self.observation, _OBSERVATIONS)}")
+            raise InputError(
+                f"observation is {self.observation!r}. {suggest(self.observation, _OBSERVATIONS)}"
+            )
         if isinstance(self.extra_info, str):
             object.__setattr__(self, "extra_info", (self.extra_info,))
         for key in self.extra_info:
@@ -46,7 +48,9 @@ class Interface:
 class Game:
     """Action → decision → schedule or repair → outcome → the network advances → observation."""
 
-    def __init__(self, scenario: Scenario, interface: Interface, size: int, replay: Slot | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, interface: Interface, size: int, replay: Slot | None = None
+    ) -> None:
         self.interface = interface
         self.core = core = Core(scenario, size, replay)
         self.control = make_control(interface.control, core, interface.schedule)

@@ -16,7 +16,7 @@ from fdsc_gym.network.tr38901 import Tr38901
 from fdsc_gym.slot.rates import MAX_GAIN_DB, MIN_GAIN_DB, backhaul_rates_bps, user_rates_bps
 from fdsc_gym.slot.slot import Slot
 
-_CHANNELS = {"tr36814": Tr36814, "tr38901": Tr38901}
+_CHANNELS: dict[str, Any] = {"tr36814": Tr36814, "tr38901": Tr38901}
 
 
 class Frames(NamedTuple):

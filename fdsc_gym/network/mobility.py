@@ -96,7 +96,9 @@ class FollowTracks:
         self._duration_s = np.array([track.time_s[-1] - track.time_s[0] for track in tracks])
         self._begin_s = np.cumsum(self._duration_s + 1) - self._duration_s
         times_s = [np.subtract(track.time_s, track.time_s[0]) for track in tracks]
-        self._time_s = np.concatenate([begin + own for begin, own in zip(self._begin_s, times_s, strict=True)])
+        self._time_s = np.concatenate(
+            [begin + own for begin, own in zip(self._begin_s, times_s, strict=True)]
+        )
         self._x_m = np.concatenate([track.x_m for track in tracks])
         self._y_m = np.concatenate([track.y_m for track in tracks])
         self._track, self._elapsed_s = np.zeros(scenario.seats, int), np.zeros(scenario.seats)

@@ -76,15 +76,15 @@ class MobilitySettings(Frozen):
     tracks: tuple[Track, ...] = ()
     speed_kmh: OneOrMore[Speed] = (3.0,)
     speed_shares: tuple[Amount, ...] = ()
-    heading_memory_s: float = Field(30.0, gt=0)
+    heading_memory_s: float = Field(default=30.0, gt=0)
     start_m: tuple[Point, ...] = ()
 
 
 class Hotspots(Frozen):
     """Discs that wander through the area, and hold a `share` of the walking users."""
 
-    count: int = Field(0, ge=0, le=MAX_USERS)
-    share: float = Field(0.7, ge=0, le=1)
+    count: int = Field(default=0, ge=0, le=MAX_USERS)
+    share: float = Field(default=0.7, ge=0, le=1)
     radius_m: Length = 150.0
     speed_kmh: Speed = 5.0
 
@@ -93,9 +93,9 @@ class ChannelSettings(Frozen):
     """The propagation model: a built-in one's name, or the user's own."""
 
     model: Any = "tr36814"
-    carrier_ghz: float = Field(3.5, ge=0.5, le=100)
+    carrier_ghz: float = Field(default=3.5, ge=0.5, le=100)
     wall_loss_db: Decibels = 20.0
-    shadowing_scale: float = Field(1.0, ge=0, le=10)
+    shadowing_scale: float = Field(default=1.0, ge=0, le=10)
     macro_antenna_dbi: Decibels = 14.0
     small_antenna_dbi: Decibels = 5.0
 
@@ -111,14 +111,14 @@ class Arrivals(Frozen):
     """Users who come and go. There are more seats than users, so that their number can vary."""
 
     enabled: bool = False
-    mean_stay_s: float = Field(60.0, gt=0, le=1e9)
-    seats_per_user: float = Field(1.2, gt=1, le=100)
+    mean_stay_s: float = Field(default=60.0, gt=0, le=1e9)
+    seats_per_user: float = Field(default=1.2, gt=1, le=100)
 
 
 class Reports(Frozen):
     """How late and how noisy the gains that a policy sees are."""
 
-    delay_slots: int = Field(0, ge=0, le=100)
+    delay_slots: int = Field(default=0, ge=0, le=100)
     error_db: Decibels = 0.0
 
     @property
@@ -145,10 +145,10 @@ class Scenario(Rules):
     payment: OneOrMore[Payment]
     payment_shares: tuple[Amount, ...] = ()
     required_rate_bps: OneOrMore[Amount] = (1e5,)
-    slot_s: float = Field(0.2, ge=1e-6, le=1e5)
-    episode_slots: int = Field(100, ge=1, le=10**9)
-    alpha_period_slots: int = Field(10, ge=1, le=10**9)
-    reward_unit: float | None = Field(None, gt=0)
+    slot_s: float = Field(default=0.2, ge=1e-6, le=1e5)
+    episode_slots: int = Field(default=100, ge=1, le=10**9)
+    alpha_period_slots: int = Field(default=10, ge=1, le=10**9)
+    reward_unit: float | None = Field(default=None, gt=0)
     mobility: MobilitySettings = Field(default_factory=MobilitySettings)
     hotspots: Hotspots = Field(default_factory=Hotspots)
     channel: ChannelSettings = Field(default_factory=ChannelSettings)

@@ -49,7 +49,9 @@ def load_scenario(source: Source | None = None, /, base: str = "paper", **option
 def save_scenario(scenario: Scenario, path: PathLike) -> None:
     """Write every key of a scenario to a TOML file."""
     if scenario.mobility.model is not None or callable(scenario.channel.model):
-        raise InputError("A scenario file holds no code. Save it without your model, and pass that in Python.")
+        raise InputError(
+            "A scenario file holds no code. Save it without your model, and pass that in Python."
+        )
     write_toml(scenario.model_dump(exclude_none=True), path)
 
 

@@ -118,6 +118,8 @@ def _nominal_prices(problem: Problem) -> Floats:
     even = problem.payment.sum() / len(problem.cells)
     prices = np.empty(problem.rate_bps.shape)
     for j, (cell, backhaul_bps) in enumerate(zip(problem.cells, problem.backhaul_bps, strict=True)):
-        per_bit = nominal_bit_price(cell, even, backhaul_bps) + (even / backhaul_bps if cell.self_backhauled else 0)
+        per_bit = nominal_bit_price(cell, even, backhaul_bps) + (
+            even / backhaul_bps if cell.self_backhauled else 0
+        )
         prices[:, j] = link_price(cell, even, per_bit, problem.rate_bps[:, j])
     return prices

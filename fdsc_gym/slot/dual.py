@@ -85,7 +85,9 @@ def is_unknown(problem: Problem, dual: Dual, index: int) -> bool:
     cell = problem.cells[index // 2]
     if index % 2 == 0:
         return dual.markets[index // 2].band > 0.0 and not (cell.is_macro and dual.alpha_is_free)
-    return cell.self_backhauled or (cell.is_macro and (dual.alpha_is_free or dual.markets[index // 2].band < 1))
+    return cell.self_backhauled or (
+        cell.is_macro and (dual.alpha_is_free or dual.markets[index // 2].band < 1)
+    )
 
 
 @formula

@@ -36,7 +36,7 @@ class _SlotFile(Rules):
 def load_slot(source: PathLike | Mapping[str, Any]) -> Slot:
     """Read a slot from a JSON file, or from such a file's content as a dict."""
     if isinstance(source, str) or hasattr(source, "__fspath__"):
-        return _parse(read_json(source), str(source))  # type: ignore[arg-type]
+        return _parse(read_json(source), str(source))
     return _parse(source, "The slot")
 
 

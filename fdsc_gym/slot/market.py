@@ -78,8 +78,8 @@ class Market:
         return (inp[:, None] == inp) & small[:, None] & small & ~np.eye(len(inp), dtype=bool)
 
     def allowed(self, mvno: Ints) -> Bools:
-        """[user, cell]: the cells that users of these MVNOs may use."""
-        return (mvno[:, None] == self.cells["inp"]) | self.rules.virtualized
+        """[..., user, cell]: the cells that users of these MVNOs may use."""
+        return (mvno[..., None] == self.cells["inp"]) | self.rules.virtualized
 
 
 def check_size(users: int, cells: int) -> None:

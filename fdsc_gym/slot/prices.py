@@ -5,13 +5,14 @@ its InP's price ν for backhaul time. docs/model.md derives them.
 """
 
 import math
+from typing import Any
 
 from fdsc_gym._arrays import Row
 from fdsc_gym._compiled import formula
 
 
 @formula
-def link_price(cell: Row, band_price: float, bit_price: float, rate_bps: float) -> float:
+def link_price(cell: Row, band_price: float, bit_price: float, rate_bps: Any) -> Any:
     """π = c + μ + r q: the price of the whole band on one link."""
     return cell.access_price + band_price + rate_bps * bit_price
 

@@ -59,6 +59,7 @@ def settle(slot: Slot, outcome: Outcome, required_rate_bps: ArrayLike = 0.0, mvn
     inp = cells["inp"][cell]
     bill = np.zeros((len(slot.market.inps), mvnos))
     np.add.at(bill, (inp, slot.mvno), access + backhaul)
+    kept = access + backhaul * cells["self_backhauled"][cell]
     income = list(map(fair_income, slot.payment.tolist(), rate_bps.tolist()))
     squares = float(rate_bps @ rate_bps)
     required_bps = np.broadcast_to(np.asarray(required_rate_bps), mvnos)[slot.mvno]
@@ -66,7 +67,7 @@ def settle(slot: Slot, outcome: Outcome, required_rate_bps: ArrayLike = 0.0, mvn
         user_utility=rate_bps - slot.payment,
         mvno_utility=np.bincount(slot.mvno, income, mvnos) - bill.sum(axis=0),
         mvno_raw_utility=np.bincount(slot.mvno, slot.payment * rate_bps, mvnos) - bill.sum(axis=0),
-        inp_utility=np.bincount(inp, access + backhaul * cells["self_backhauled"][cell], len(bill)) * 1.0,
+        inp_utility=np.bincount(inp, kept, len(bill)).astype(np.float64),
         bill=bill,
         small_cell_share=float(((outcome.cell != UNSERVED) & ~cells["is_macro"][cell]).sum() / users),
         fairness=float(rate_bps.sum() ** 2 / (users * squares)) if squares else 0.0,

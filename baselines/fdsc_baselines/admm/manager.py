@@ -13,7 +13,6 @@ from fdsc_gym._arrays import Bools, Floats, Ints
 from fdsc_gym._errors import InputError
 from fdsc_gym.slot.utility import UNSERVED
 
-RHO_PER_PAYMENT = 0.5
 _LOCAL_ACCURACY = 0.03  # of the tolerance, so that the InPs' errors do not hold up the stop
 
 
@@ -22,7 +21,7 @@ class AdmmSettings:
     """The algorithm's knobs.
 
     Attributes:
-        rho: the penalty ρ. By default it is a multiple of the mean payment.
+        rho: the penalty ρ. By default it is the mean payment.
         tolerance: Algorithm 1 stops when both residuals are within it.
         most_iterations: per run of Algorithm 1.
         round_tolerance_nats: Algorithm 2 stops when G'_VRM changes by less, per user.
@@ -30,7 +29,7 @@ class AdmmSettings:
     """
 
     rho: float | None = None
-    tolerance: float = 5e-3
+    tolerance: float = 4e-3
     most_iterations: int = 2000
     round_tolerance_nats: float = 1e-4
     most_rounds: int = 100
@@ -78,10 +77,12 @@ class AdmmRun:
 class Manager:
     """Runs the published algorithms with a set of InPs, from a given consensus."""
 
-    def __init__(self, inps: Sequence[Provider], start: Consensus, payment: Floats, settings: AdmmSettings) -> None:
+    def __init__(
+        self, inps: Sequence[Provider], start: Consensus, payment: Floats, settings: AdmmSettings
+    ) -> None:
         self.consensus = start
         self._inps, self._payment, self._settings = inps, payment, settings
-        self._rho = float(settings.rho or RHO_PER_PAYMENT * payment.mean())
+        self._rho = float(settings.rho or payment.mean())
         # A large ρ makes X creep while it is still far from the optimum.
         self._creep = max(1.0, self._rho / payment.mean())
         self.iterations: list[Iteration] = []
@@ -101,7 +102,11 @@ class Manager:
 
     def iterate(self) -> list[Opinion]:
         """The three steps: each InP proposes X_m; X is their mean; λ_m += ρ (X_m − X)."""
-        old, rho, accuracy = self.consensus, self._rho, _LOCAL_ACCURACY * self._settings.tolerance / self._creep
+        old, rho, accuracy = (
+            self.consensus,
+            self._rho,
+            _LOCAL_ACCURACY * self._settings.tolerance / self._creep,
+        )
         opinions = [
             inp.propose(old.association, multiplier, rho, accuracy)
             for inp, multiplier in zip(self._inps, old.multipliers, strict=True)

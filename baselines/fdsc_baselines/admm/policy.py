@@ -39,7 +39,10 @@ class Admm(PlanningPolicy):
         self.last_run: AdmmRun | None = None
 
     def plan(self, observation: Links, held_alpha: Floats | None, memory: Memory) -> tuple[Ints, Floats]:
-        problem, seats = reported_slot(self.scenario, observation).problem, np.flatnonzero(observation["present"])
+        problem, seats = (
+            reported_slot(self.scenario, observation).problem,
+            np.flatnonzero(observation["present"]),
+        )
         start = Consensus.start(problem.rate_bps > 0, problem.inp_count)
         if memory:
             _, now, before = np.intersect1d(seats, memory["seats"], assume_unique=True, return_indices=True)

@@ -40,7 +40,9 @@ class Provider:
         prices: its prices from the last slot, to start from.
     """
 
-    def __init__(self, problem: Problem, first_cell: int, allowed: Bools, prices: Floats | None = None) -> None:
+    def __init__(
+        self, problem: Problem, first_cell: int, allowed: Bools, prices: Floats | None = None
+    ) -> None:
         self._problem, self._allowed = problem, allowed
         self._own = slice(first_cell, first_cell + len(problem.cells))
         self._alpha = np.array([0.5])
@@ -80,7 +82,9 @@ class Provider:
         return AlphaProblem.of(self._problem, self._served).solve(self._alpha[0])
 
 
-def providers_of(problem: Problem, prices: list[Floats] | None = None, kind: type = Provider) -> list[Provider]:
+def providers_of(
+    problem: Problem, prices: list[Floats] | None = None, kind: type = Provider
+) -> list[Provider]:
     """Hand each InP its own part of a problem."""
     allowed, macros = problem.rate_bps > 0, np.flatnonzero(problem.cells["is_macro"]).tolist()
     return [

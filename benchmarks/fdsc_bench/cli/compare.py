@@ -1,0 +1,57 @@
+"""`fdsc compare`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from fdsc_baselines import POLICY_NAMES
+from fdsc_bench import tournament
+from fdsc_bench.cli.options import AsJson, Cluster, Env, Jobs, ScenarioFile, comma_separated, print_json
+from fdsc_bench.table import notes_of
+from fdsc_gym import seeds
+
+_POLICIES_HELP = (
+    f"Any of {', '.join(POLICY_NAMES)}; your own module:Class; or a Stable-Baselines3 .zip. "
+    "A .zip holds pickles, which run code: load only one that you trust."
+)
+
+
+def compare(
+    env: Env = "FDSC-Paper-v0",
+    scenario: ScenarioFile = None,
+    policies: Annotated[str | None, Option(metavar="A,B,...", help=_POLICIES_HELP)] = None,
+    episodes: Annotated[int, Option(metavar="N")] = 10,
+    seed: Annotated[
+        int, Option(help="The first episode's seed. The default starts the test range.")
+    ] = seeds.TEST.start,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write a report here. A rerun resumes.")] = None,
+    trace: Annotated[Path | None, Option(metavar="DIR", help="Write a JSON line per step here.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Play policies on the same episodes, and rank them by regret. Exits with 1 if a policy failed."""
+    names = None if policies is None else comma_separated(policies)
+    with contextlib.redirect_stdout(sys.stderr):  # A user's policy may print.
+        comparison = tournament.compare(
+            names,
+            env,
+            scenario,
+            episodes=episodes,
+            seed=seed,
+            jobs=jobs,
+            cluster=cluster,
+            out=out,
+            trace=trace,
+        )
+    if as_json:
+        print_json(summary := comparison.summary())
+        for note in notes_of(summary):
+            print(note, file=sys.stderr)
+    else:
+        print(comparison)
+    if comparison.failures:
+        raise Exit(1)

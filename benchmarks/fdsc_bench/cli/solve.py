@@ -1,0 +1,95 @@
+"""`fdsc solve`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import fdsc_baselines
+from fdsc_bench.cli.options import AsJson, comma_separated, print_json
+from fdsc_bench.table import text_table
+from fdsc_gym._errors import InputError
+from fdsc_gym._progress import progress_bar
+from fdsc_gym.slot import Slot, load_slot
+
+
+def solve(
+    file: Annotated[Path, Argument(help="A slot file.")],
+    method: Annotated[str, Option(help=" | ".join(fdsc_baselines.METHODS))] = "admm",
+    alpha: Annotated[
+        str | None, Option(metavar="A,B,...", help="Hold each InP's α, or all at one value.")
+    ] = None,
+    rho: Annotated[float | None, Option(help="ADMM's penalty ρ. [default: the mean payment]")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve one slot, and say how far the answer is from the bound."""
+    if rho is not None and method != "admm":
+        raise InputError(f"--rho is ADMM's penalty, but the method is {method!r}. Leave it out.")
+    slot, settings = load_slot(file), fdsc_baselines.AdmmSettings(rho=rho)
+    with progress_bar(f"solving by {method}", None):
+        solution = fdsc_baselines.solve(slot, method, _parse_alpha(alpha, len(slot.market.inps)), settings)
+    if as_json:
+        print_json(_as_dict(method, solution))
+    else:
+        print(_as_text(slot, method, solution))
+
+
+def _parse_alpha(text: str | None, inps: int) -> list[float] | None:
+    if text is None:
+        return None
+    try:
+        values = [float(item) for item in comma_separated(text)]
+    except ValueError:
+        values = []
+    if len(values) not in (1, inps):
+        raise InputError(f"--alpha is {text!r}. Give one number, or one for each of the {inps} InPs.")
+    return values * (inps // len(values))
+
+
+def _as_dict(method: str, solution: fdsc_baselines.Solution) -> dict[str, Any]:
+    outcome, run = solution.outcome, solution.run
+    arrays = {key: getattr(outcome, key).tolist() for key in ("cell", "share", "alpha", "backhaul_share")}
+    scores = {key: getattr(outcome, key) for key in ("utility", "income", "access_cost", "backhaul_cost")}
+    answer = {
+        "format": 1,
+        "method": method,
+        **arrays,
+        **scores,
+        "bound": solution.bound,
+        "regret": solution.regret,
+    }
+    if method == "admm":
+        iterations = run.iterations if run else []
+        answer |= {"iterations": len(iterations), "rounds": len(run.rounds) if run else 0}
+        answer["converged"] = run.converged if run else True
+        answer["history"] = [iteration._asdict() for iteration in iterations]
+    return answer
+
+
+def _as_text(slot: Slot, method: str, solution: fdsc_baselines.Solution) -> str:
+    outcome, cells = solution.outcome, slot.market.cells
+    rows = [
+        [
+            f"{j} (InP {cell.inp}, {'macro' if cell.is_macro else 'small'})",
+            str(users.sum()),
+            f"{outcome.share[users].sum():.3f}",
+            f"{outcome.rate_bps[users].sum() / 1e6:.3f}",
+            f"{outcome.backhaul_share[j]:.3f}" if cell.self_backhauled else "",
+        ]
+        for j, cell in enumerate(cells)
+        if (users := outcome.cell == j).any()
+    ]
+    lines = [
+        text_table(("cell", "users", "time share", "Mbit/s", "backhaul share"), rows),
+        "",
+        f"method   {method}",
+        f"alpha    {', '.join(f'{value:.4f}' for value in outcome.alpha)}",
+        f"served   {(outcome.share > 0).sum()} of {len(outcome.share)} users",
+        f"utility  {outcome.utility:.7g}",
+        f"bound    {solution.bound:.7g}",
+        f"regret   {solution.regret:.5f} nat per user",
+    ]
+    if run := solution.run:
+        ending = "converged" if run.converged else "did NOT converge"
+        lines.append(f"ADMM     {len(run.iterations)} iterations in {len(run.rounds)} rounds; {ending}")
+    return "\n".join(lines)

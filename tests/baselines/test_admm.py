@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from fdsc_baselines import AdmmSettings, solve
+from fdsc_baselines.admm.convex_provider import ConvexProvider
+from fdsc_baselines.admm.manager import Consensus, Manager
+from fdsc_baselines.admm.policy import manager_for
+from fdsc_baselines.admm.provider import providers_of
+from fdsc_baselines.alternation import AlphaProblem
+from fdsc_baselines.centralized import solve_alpha_convexly
+from fdsc_gym.slot import SolverWarning, bound, evaluate, schedule
+from support import CASES, EXPECTED, assert_feasible, case, halves, slots
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_algorithm_1_converges_to_the_relaxed_optimum(name):
+    problem = case(name).problem
+    manager = manager_for(problem, AdmmSettings(tolerance=1e-5, most_iterations=10_000))
+    assert manager.reach_consensus(halves(problem))
+    assert (
+        abs(problem.nats_per_user(manager.iterations[-1].objective - EXPECTED[name]["relaxed_at_half"]))
+        < 1e-3
+    )
+    assert np.abs(manager.consensus.multipliers.sum(axis=0)).max() < 1e-9 * problem.payment.mean()
+
+
+def test_algorithm_2_is_feasible_and_near_plain_rounding():
+    shortfalls = []
+    for name in set(CASES) - {"one-user", "tiny"}:
+        slot = case(name)
+        solution = solve(slot, "admm")
+        assert_feasible(slot, solution.outcome)
+        assert solution.run.converged and not solution.outcome.repaired
+        shortfalls.append(
+            slot.problem.nats_per_user(EXPECTED[name]["plain_rounding"] - solution.outcome.utility)
+        )
+    assert np.mean(shortfalls) < 0.015
+
+
+@pytest.mark.parametrize("name", ["paper-a", "uneven", "not-virtualized", "tiny"])
+def test_the_compiled_local_step_gives_cvxpys_iterates(name):
+    problem, tight = case(name).problem, AdmmSettings(tolerance=1e-6, most_iterations=12)
+    start = Consensus.start(problem.rate_bps > 0, problem.inp_count)
+    fast, slow = (
+        manager_for(problem, tight),
+        Manager(providers_of(problem, kind=ConvexProvider), start, problem.payment, tight),
+    )
+    for manager in fast, slow:
+        manager.reach_consensus(halves(problem) * 0.6)
+    assert fast.consensus.association == pytest.approx(slow.consensus.association, abs=2e-3)
+    assert np.array(fast.iterations) == pytest.approx(np.array(slow.iterations), rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["both-tiers", "mixed-prices", "wired"])
+def test_p2_finds_the_alpha_that_the_referee_and_cvxpy_like_best(name):
+    own = case(name).problem.of_inp(0)
+    held = schedule(own, bound(own).association.argmax(axis=1), [0.3])
+    terms = AlphaProblem.of(own, held)
+    alpha = terms.solve(0.3)
+    assert alpha == pytest.approx(solve_alpha_convexly(terms), abs=1e-3)
+    scores = [evaluate(own, held.cell, held.share, [alpha + nudge]).utility for nudge in (-1e-4, 0, 1e-4)]
+    assert np.argmax(scores) == 1
+
+
+def test_a_run_that_did_not_converge_says_so():
+    with pytest.warns(SolverWarning, match="did not converge"):
+        solution = solve(case("paper-a"), settings=AdmmSettings(most_iterations=3))
+    assert not solution.run.converged
+    assert_feasible(case("paper-a"), solution.outcome)
+
+
+@settings(max_examples=50)
+@given(slots())
+@pytest.mark.filterwarnings("ignore::fdsc_gym.slot.SolverWarning")
+def test_any_slot_gets_a_feasible_answer_below_the_bound(slot):
+    solution = solve(slot, "admm", settings=AdmmSettings(most_iterations=300, most_rounds=5))
+    assert_feasible(slot, solution.outcome)
+    assert solution.regret >= -1e-12

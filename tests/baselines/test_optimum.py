@@ -1,0 +1,58 @@
+import itertools
+
+import pytest
+from hypothesis import given
+
+from fdsc_baselines import METHODS, solve
+from fdsc_baselines.exhaustive import enumerate_best
+from fdsc_baselines.optimum import optimize
+from fdsc_gym import InputError
+from fdsc_gym.slot import schedule
+from support import CASES, EXPECTED, assert_feasible, case, slots
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_optimum_is_never_below_plain_rounding(name):
+    slot = case(name)
+    answer = optimize(slot.problem)
+    assert_feasible(slot, answer.outcome)
+    assert slot.problem.nats_per_user(answer.outcome.utility - EXPECTED[name]["plain_rounding"]) > -1e-7
+    assert answer.gap_nats == slot.problem.nats_per_user(answer.bound.value - answer.outcome.utility)
+
+
+@pytest.mark.parametrize("name", ["one-user", "tiny"])
+def test_enumeration_matches_the_reference_and_a_plain_loop(name):
+    problem = case(name).problem
+    best = enumerate_best(problem).utility
+    assert abs(problem.nats_per_user(best - EXPECTED[name]["exhaustive"])) < 1e-7
+    every = itertools.product(range(-1, len(problem.cells)), repeat=len(problem.payment))
+    assert best == pytest.approx(max(schedule(problem, cell).utility for cell in every), rel=1e-12)
+
+
+@given(slots(most_users=4, most_small_cells=2, most_inps=2))
+def test_the_true_optimum_lies_within_the_certified_gap(slot):
+    problem = slot.problem
+    answer = optimize(problem)
+    assert_feasible(slot, answer.outcome)
+    shortfall = problem.nats_per_user(enumerate_best(problem).utility - answer.outcome.utility)
+    assert -1e-7 <= shortfall <= answer.gap_nats + 1e-9
+
+
+def test_enumeration_refuses_a_large_slot():
+    with pytest.raises(InputError, match="Use 'optimum'"):
+        solve(case("paper-a"), "exhaustive")
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("alpha", [[0.2, 0.7], [0.0, 1.0]])
+def test_every_method_holds_a_given_alpha(method, alpha):
+    solution = solve(case("tiny"), method, alpha)
+    assert_feasible(case("tiny"), solution.outcome)
+    assert solution.outcome.alpha.tolist() == alpha
+    assert 0 < solution.outcome.utility < solution.bound
+
+
+def test_the_centralized_algorithm_ends_where_admm_does():
+    assert solve(case("no-discount"), "centralized").regret == pytest.approx(
+        solve(case("no-discount")).regret, abs=1e-3
+    )

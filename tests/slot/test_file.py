@@ -1,0 +1,76 @@
+import json
+
+import pytest
+
+from fdsc_gym import InputError, _files
+from fdsc_gym.slot import load_slot, save_slot
+from fdsc_gym.slot.file import slot_data
+from support import CASES, case, case_data
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_slot_is_saved_as_it_was_read(name, tmp_path):
+    save_slot(case(name), tmp_path / "slot.json")
+    assert json.loads((tmp_path / "slot.json").read_text()) == case_data(name)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_editors_encodings_and_newlines_are_read(encoding, tmp_path):
+    text = json.dumps(case_data("tiny"), indent=1).replace("\n", "\r\n")
+    (tmp_path / "slot.json").write_bytes(text.encode(encoding))
+    assert slot_data(load_slot(tmp_path / "slot.json")) == case_data("tiny")
+
+
+@pytest.mark.parametrize(
+    ("top", "inp", "told"),
+    [
+        ({"format": 2}, {}, "format 2.*Upgrade"),
+        ({"virtualised": True}, {}, "unknown key 'virtualised'. Did you mean 'virtualized'"),
+        ({"mvno": [0]}, {}, "one per user"),
+        ({"payment": [1, 1, 0, 1]}, {}, r"payment\[2\] is 0"),
+        ({"virtualized": False, "mvno": [0, 1, 2, 0]}, {}, "MVNO 2 has no InP"),
+        ({"inps": []}, {}, "at least 1"),
+        ({}, {"bandwidth_hz": -1}, r"inps\[0\].bandwidth_hz is -1, but should be greater than 0"),
+        ({}, {"user_gain_db": [[-100, -100]] * 3 + [[-100]]}, r"4 \(user\) × 2 \(cell\)"),
+        ({}, {"backhaul_gain_db": [None]}, r"backhaul_gain_db\[0\] is nan"),
+        ({}, {"backhaul_gain_db": [True]}, "numbers"),
+        ({}, {"backhaul_gain_db": [-90] * 1000}, "1,003 cells are more than the limit"),
+    ],
+)
+def test_a_wrong_slot_names_the_cause(top, inp, told):
+    data = case_data("tiny")
+    data["inps"][0] |= inp
+    with pytest.raises(InputError, match=told):
+        load_slot(data | top)
+
+
+@pytest.mark.parametrize(
+    ("content", "told"),
+    [
+        (b"", "not valid JSON"),
+        (b'{"format": 1, "format": 1}', "stands twice"),
+        (b"[" * 100_000, "nested too deeply"),
+        (b"[1]", "table of keys"),
+        (b"PK\x03\x04\0\0\xff\x81\0", "not a text file"),
+    ],
+    ids=["empty", "repeated", "deep", "list", "binary"],
+)
+def test_a_broken_file_names_the_cause(content, told, tmp_path):
+    (tmp_path / "slot.json").write_bytes(content)
+    with pytest.raises(InputError, match=told):
+        load_slot(tmp_path / "slot.json")
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with (tmp_path / "slot.json").open("wb") as file:
+        file.truncate(_files.MAX_FILE_BYTES + 1)
+    with pytest.raises(InputError, match="limit of 256 MB"):
+        load_slot(tmp_path / "slot.json")
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    (tmp_path / "out.txt").write_text("old")
+    with pytest.raises(KeyboardInterrupt), _files.replacing(tmp_path / "out.txt") as scratch:
+        scratch.write_text("half")
+        raise KeyboardInterrupt
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -1,0 +1,91 @@
+"""Slots for the tests: the reference cases, and random ones from an independent generator."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+from fdsc_gym.slot import load_slot
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parent.parent
+EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())
+CASES = list(EXPECTED)
+
+
+def case_path(name):
+    return DATA / "cases" / f"{name}.json"
+
+
+def case_data(name):
+    return json.loads(case_path(name).read_text())
+
+
+def case(name):
+    return load_slot(case_path(name))
+
+
+def halves(problem):
+    return np.full(problem.inp_count, 0.5)
+
+
+@st.composite
+def slots(draw, least_users=0, most_users=8, most_small_cells=3, most_inps=3):
+    """Ordinary and extreme slots: dead links, users on top of sites, free bands, no small cells."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    users, inps = draw(st.integers(least_users, most_users)), draw(st.integers(1, most_inps))
+    extremes = draw(st.sampled_from([0.0, 0.0, 0.2, 1.0]))
+
+    def gains(mean_db, *shape):
+        extreme = rng.choice([-300.0, -30.0], shape)
+        return np.where(rng.random(shape) < extremes, extreme, rng.normal(mean_db, 15, shape)).tolist()
+
+    def inp():
+        small = draw(st.integers(0, most_small_cells))
+        return {
+            "bandwidth_hz": draw(st.sampled_from([1.4e6, 1e7, 1e8])),
+            "macro_power_dbm": 46.0,
+            "small_power_dbm": draw(st.sampled_from([20.0, 30.0])),
+            "price": draw(st.sampled_from([5.0, 0.01, 0.0])),
+            "small_cell_weight": draw(st.sampled_from([1e-3, 1.0])),
+            "self_interference_db": draw(st.sampled_from([-110.0, -60.0, 0.0])),
+            "wired_price": draw(st.sampled_from([None, None, 5.0, 0.0])),
+            "user_gain_db": gains(-125, users, small + 1),
+            "backhaul_gain_db": gains(-90, small),
+            "cross_gain_db": gains(-115, small, small),
+        }
+
+    return load_slot(
+        case_data("tiny")
+        | {
+            "virtualized": draw(st.booleans()),
+            "payment": (10.0 ** draw(st.integers(4, 9)) * rng.choice([0.5, 1, 3], users)).tolist(),
+            "mvno": (np.arange(users) % inps).tolist(),
+            "inps": [inp() for _ in range(inps)],
+        }
+    )
+
+
+def assert_feasible(slot, outcome):
+    """The paper's constraints, checked without the referee."""
+    cells, problem = slot.market.cells, slot.problem
+    served = outcome.cell >= 0
+    cell, share = outcome.cell[served], outcome.share[served]
+    assert np.isfinite(outcome.utility)
+    assert ((outcome.alpha >= 0) & (outcome.alpha <= 1)).all()
+    assert (outcome.share >= 0).all() and not outcome.share[~served].any()
+    assert slot.market.rules.virtualized or (cells["inp"][cell] == slot.mvno[served]).all()
+    assert np.bincount(cell, share, len(cells)).max() <= 1 + 1e-12
+    wireless = cells["self_backhauled"][cell] & (outcome.alpha[cells["inp"][cell]] < 1)
+    backhaul_time = (share * problem.rate_bps[served, cell])[wireless] / problem.backhaul_bps[cell[wireless]]
+    assert np.bincount(cells["inp"][cell[wireless]], backhaul_time, 1).max() <= 1 + 1e-12
+
+
+def same(left, right):
+    """Whether two observations, infos or steps are equal to the last bit."""
+    if isinstance(left, dict):
+        return left.keys() == right.keys() and all(same(left[key], right[key]) for key in left)
+    if isinstance(left, tuple | list):
+        return len(left) == len(right) and all(map(same, left, right))
+    return np.array_equal(left, right)

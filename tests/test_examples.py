@@ -1,0 +1,21 @@
+import runpy
+import sys
+
+import pytest
+
+from support import ROOT
+
+RUNS = {
+    "random_actions.py": ([], "100 slots"),
+    "admm_policy.py": ([], "slot 11"),
+    "own_policy.py": ([], "fixed split"),
+    "ppo_vs_admm.py": (["--steps", "64", "--episodes", "2"], "ppo (just trained)"),
+}
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
+def test_the_example_runs(name, monkeypatch, capsys):
+    arguments, expected = RUNS[name]
+    monkeypatch.setattr(sys, "argv", [name, *arguments])
+    runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+    assert expected in capsys.readouterr().out
