@@ -20,5 +20,5 @@ lint: $(READY)
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=python3.11')"
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[agents,cluster,dev]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[agents,multiagent,cluster,dev]"
 	touch $@

@@ -50,8 +50,12 @@ def kernel(function: F) -> F:
 class _DiskCache(FunctionCache):
     """Numba's cache, made to notice a change in a formula that another file holds."""
 
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._digest = _source_digest(function.__module__)
+
     def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return super()._index_key(sig, codegen), _source_digest(self._py_func.__module__)
+        return super()._index_key(sig, codegen), self._digest
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # The base class first loads all of Numba's compiler and SciPy, which doubles start-up time.

@@ -11,11 +11,13 @@ from fdsc_gym._arrays import Floats, Ints, Table
 from fdsc_gym._compiled import formula, kernel
 from fdsc_gym.envs.controls import ALPHA_LOGIT_SCALE
 from fdsc_gym.envs.core import Core
-from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices
+from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, unranked
 
 CELL_FEATURES = 8
 NETWORK_FEATURES = 3
 _LIMIT = 4.0
+# Eighty inputs of unit spread make an untuned network's action jitter from slot to slot.
+_CELL_SCALE = 0.25
 _CLOSE = math.exp(-1.0)  # a runner-up counts if a bias of 1 would make it the best
 
 
@@ -85,21 +87,18 @@ def _summarize(
 
         handovers = 0
         for user in range(seats.shape[1]):
-            best = second = 0.0
-            best_cell = second_cell = 0
+            paid, rate_bps = payment[env, frame, user], reported_bps[env, frame, user, first:end]
+            best_rank = second_rank = 0
             for j in range(count):
-                rate_bps = reported_bps[env, frame, user, first + j]
-                worth = nominal_worth(cells, j, even_payment, bit_price, rate_bps)
-                loser, loser_cell = (best, best_cell) if worth > best else (worth, j)
-                best, best_cell = (worth, j) if worth > best else (best, best_cell)
-                second, second_cell = (loser, loser_cell) if loser > second else (second, second_cell)
+                rank = ranked(nominal_worth(cells, j, even_payment, bit_price, rate_bps[j]), j)
+                best_rank, second_rank = max(best_rank, rank), max(second_rank, min(best_rank, rank))
+            (best, best_cell), (second, second_cell) = unranked(best_rank), unranked(second_rank)
             if best > 0.0:
-                paid = payment[env, frame, user]
                 best_of[best_cell] += paid
-                second_of[second_cell] += paid if second > _CLOSE * best else 0.0
+                second_of[second_cell] += paid * (second > _CLOSE * best)
                 rivalry[best_cell] += paid * second / best
-                efficiency[best_cell] += paid * reported_bps[env, frame, user, first + best_cell]
-            handovers += seats[env, user].handed_over and first <= seats[env, user].serving < end
+                efficiency[best_cell] += paid * rate_bps[best_cell]
+            handovers += seats[env, user].handed_over & (first <= seats[env, user].serving < end)
 
         tail = CELL_FEATURES * count
         for j in range(count):
@@ -113,6 +112,8 @@ def _summarize(
             summary[at + 5] = _log_ratio(load.payment, usual)
             summary[at + 6] = load.backhaul_share if cell.self_backhauled else load.time_share
             summary[at + 7] = _log_ratio(cell.access_price + load.band_price, cell.access_price + usual)
+            for index in range(at, at + CELL_FEATURES):
+                summary[index] *= _CELL_SCALE
             if cell.is_macro:
                 split = alpha[env, cell.inp]
                 summary[tail] = min(max(math.log(split / (1.0 - split)) / ALPHA_LOGIT_SCALE, -1.0), 1.0)

@@ -11,7 +11,9 @@ from fdsc_gym._arrays import Bools, Floats, Ints, Table
 from fdsc_gym._compiled import kernel
 from fdsc_gym._errors import InputError, suggest
 from fdsc_gym.envs.core import Core
-from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices
+from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, unranked
+from fdsc_gym.network.handover import handover_loss
+from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.slot.referee import checked_cells, checked_numbers
 from fdsc_gym.slot.scheduler import HELD_ALPHA_RANGE
 from fdsc_gym.slot.utility import UNSERVED
@@ -20,6 +22,12 @@ CONTROLS = ("bias", "association", "full")
 # An action of ±1 gives α = 0.99 or 0.01. With a wider scale, exploration noise drives a learner's α so
 # near 0 that the macro's users starve.
 ALPHA_LOGIT_SCALE = math.log(HELD_ALPHA_RANGE[1] / HELD_ALPHA_RANGE[0])
+_LEAST_MARGIN_NATS = 0.25
+
+
+def margin_scale_nats(scenario: Scenario) -> float:
+    """The margin at an action of 1: a little more than the dearest handover costs in ln(rate)."""
+    return _LEAST_MARGIN_NATS - math.log1p(-handover_loss(scenario).max())
 
 
 class Control(Protocol):
@@ -52,6 +60,7 @@ class BiasControl:
     def __init__(self, core: Core) -> None:
         self._core = core
         self._width = len(core.cells) + 1 + core.alpha.shape[1]
+        self._margin_nats = margin_scale_nats(core.scenario)
         self._work = np.zeros((len(core.clock), 2, len(core.cells)))
         self.space: spaces.Space[Any] = spaces.Box(-1.0, 1.0, (self._width,), np.float32)
 
@@ -68,7 +77,7 @@ class BiasControl:
             core.seats,
             core.loads,
         )
-        _follow_biases(envs, checked, *seen, self._work, core.grants, core.alpha_limits)
+        _follow_biases(envs, checked, self._margin_nats, *seen, self._work, core.grants, core.alpha_limits)
 
 
 class AssociationControl:
@@ -149,6 +158,7 @@ def masks_of(usable: Bools) -> Bools:
 def _follow_biases(
     envs: Ints,
     action: Floats,
+    margin_nats: float,
     cells: Table,
     clock: Table,
     payment: Floats,
@@ -167,14 +177,14 @@ def _follow_biases(
         even_payment = post_nominal_prices(cells, loads[env], payment[env, frame], bit_price)
         for j in range(len(cells)):
             boost[j] = math.exp(action[env, j])
-        loyalty = math.exp(action[env, len(cells)])
+        loyalty = math.exp(margin_nats * action[env, len(cells)])
         for user in range(seats.shape[1]):
-            best, chosen = 0.0, UNSERVED
+            best, serving, rate_bps = 0, seats[env, user].serving, reported_bps[env, frame, user]
             for j in range(len(cells)):
-                worth = nominal_worth(cells, j, even_payment, bit_price, reported_bps[env, frame, user, j])
-                worth *= boost[j] * loyalty if j == seats[env, user].serving else boost[j]
-                best, chosen = (worth, j) if worth > best else (best, chosen)
-            grants[env, user].cell = chosen
+                worth = nominal_worth(cells, j, even_payment, bit_price, rate_bps[j]) * boost[j]
+                best = max(best, ranked(worth * (1.0 + (loyalty - 1.0) * (j == serving)), j))
+            _, chosen = unranked(best)
+            grants[env, user].cell = chosen if rate_bps[chosen] > 0.0 else UNSERVED
         for inp in range(alpha_limits.shape[1]):
             logit = ALPHA_LOGIT_SCALE * action[env, len(cells) + 1 + inp]
             alpha_limits[env, inp, 0] = alpha_limits[env, inp, 1] = 1.0 / (1.0 + math.exp(-logit))

@@ -16,7 +16,8 @@ from fdsc_gym.slot.utility import GRANT, LOAD, UNSERVED
 
 START_ALPHA = 0.5
 # Slots are computed ahead in blocks of about this many links: enough to hide Python's cost per block,
-# few enough to stay in the processor's cache.
+# few enough to stay in the processor's cache. Random numbers are drawn by the block, so another size
+# would give other episodes.
 _BLOCK_LINKS = 50_000
 
 _CLOCK = table_type(step=np.int64, frame=np.int64)
@@ -108,11 +109,7 @@ class Core:
 
     def _compute_ahead(self, env: int, episode: Episode, step: int) -> None:
         slots = min(self._block, self.scenario.episode_slots + 1 - step)
-        distinct = {
-            id(kept): (kept, new) for kept, new in zip(self.frames, episode.advance(slots), strict=True)
-        }
-        for kept, new in distinct.values():
-            kept[env, :slots] = new
+        episode.advance(Frames._make(kept[env, :slots] for kept in self.frames))
 
 
 @kernel

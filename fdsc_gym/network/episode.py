@@ -5,15 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdsc_gym._arrays import Bools, Floats
+from fdsc_gym._compiled import kernel
 from fdsc_gym._errors import InputError
 from fdsc_gym.network.arrivals import Population
-from fdsc_gym.network.channel import Channel
+from fdsc_gym.network.channel import Channel, step_to
+from fdsc_gym.network.gaussian import fill_gaussian
 from fdsc_gym.network.mobility import make_mobility
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.network.sites import place_sites
 from fdsc_gym.network.tr36814 import Tr36814
 from fdsc_gym.network.tr38901 import Tr38901
-from fdsc_gym.slot.rates import MAX_GAIN_DB, MIN_GAIN_DB, backhaul_rates_bps, user_rates_bps
+from fdsc_gym.slot.rates import MAX_GAIN_DB, MIN_GAIN_DB, backhaul_rates_bps, fill_user_rates
 from fdsc_gym.slot.slot import Slot
 
 _CHANNELS: dict[str, Any] = {"tr36814": Tr36814, "tr38901": Tr38901}
@@ -54,35 +56,45 @@ class Episode:
             else (model if callable(model) else _CHANNELS[model])(scenario, self.site_m.copy(), fades)
         )
         cells = scenario.market.cells
-        self.backhaul_gain_db = _gains(self._channel.backhaul_gain_db, cells.shape, "backhaul_gain_db")
-        self.cross_gain_db = _gains(self._channel.cross_gain_db, cells.shape * 2, "cross_gain_db")
+        self.backhaul_gain_db, self.cross_gain_db = np.empty(len(cells)), np.empty((len(cells), len(cells)))
+        _take_gains(self._channel.backhaul_gain_db, "backhaul_gain_db", self.backhaul_gain_db)
+        _take_gains(self._channel.cross_gain_db, "cross_gain_db", self.cross_gain_db)
         self.backhaul_bps = backhaul_rates_bps(cells, self.backhaul_gain_db, self.cross_gain_db)
-        self._past: tuple[Floats, Floats] | None = None
+        # The last `warm_up_slots` slots, which speeds and late reports look back to.
+        self._past_gain_db = np.empty((scenario.warm_up_slots, scenario.seats, len(cells)))
+        self._last_m: Floats | None = None
 
-    def advance(self, slots: int) -> Frames:
-        """The next `slots` slots."""
-        scenario, cells, past = self._scenario, self._scenario.market.cells, self._scenario.warm_up_slots
-        payment, fresh = self._population.advance(slots + (0 if self._past else past))
-        position_m = _finite(self._mobility.move(fresh), (*fresh.shape, 2), "The mobility model's move")
+    def advance(self, out: Frames) -> None:
+        """Fill `out` with the next slots. With exact reports, its reported arrays are the true ones."""
+        scenario, cells, slots = self._scenario, self._scenario.market.cells, len(out.payment)
+        warm_up = scenario.warm_up_slots if self._last_m is None else 0
+        payment, fresh = self._population.advance(warm_up + slots)
+        position_m = _checked(self._mobility.move(fresh), (*fresh.shape, 2), "The mobility model's move")
+        if not np.isfinite(position_m).all():
+            raise InputError("The mobility model's move gave NaN or infinity. Return finite numbers.")
         gain_db = self._channel.user_gain_db(position_m, fresh)
-        gain_db = _gains(gain_db, (*fresh.shape, len(cells)), "user_gain_db")
-        if self._past:
-            position_m = np.concatenate([self._past[0], position_m])
-            gain_db = np.concatenate([self._past[1], gain_db])
-        self._past = position_m[-past:].copy(), gain_db[-past:].copy()
+        gain_db = _checked(gain_db, (*fresh.shape, len(cells)), "The channel model's user_gain_db")
+        if self._last_m is None:
+            _take_gains(gain_db[:warm_up], "user_gain_db", self._past_gain_db)
+            self._last_m = position_m[warm_up - 1].copy()
 
-        payment = np.tile(self._replay.payment, (slots, 1)) if self._replay else payment[-slots:]
-        usable = self._allowed & (payment > 0)[..., None]
-        moved_m = position_m[past:] - position_m[past - 1 : -1]
-        speed_mps = np.sqrt(moved_m[..., 0] ** 2 + moved_m[..., 1] ** 2) / scenario.slot_s
-        truth = reports = gain_db[past:], user_rates_bps(cells, gain_db[past:], usable)
+        out.payment[:] = self._replay.payment if self._replay else payment[warm_up:]
+        out.position_m[:] = position_m[warm_up:]
+        _measure_speeds(self._last_m, out.position_m, scenario.slot_s, out.speed_mps)
+        _take_gains(gain_db[warm_up:], "user_gain_db", out.gain_db)
+        fill_user_rates(cells, out.gain_db, self._allowed, out.payment, out.rate_bps)
         if not scenario.reports.exact:
-            reported_db = self._errors.standard_normal(usable.shape)
-            reported_db *= scenario.reports.error_db
-            reported_db += gain_db[past - scenario.reports.delay_slots :][:slots]
-            np.clip(reported_db, MIN_GAIN_DB, MAX_GAIN_DB, out=reported_db)
-            reports = reported_db, user_rates_bps(cells, reported_db, usable)
-        return Frames(payment, position_m[past:], speed_mps, *truth, *reports)
+            self._report(out.gain_db, out.reported_gain_db)
+            fill_user_rates(cells, out.reported_gain_db, self._allowed, out.payment, out.reported_rate_bps)
+
+    def _report(self, gain_db: Floats, reported_db: Floats) -> None:
+        """The gains of `delay_slots` ago, each with its own error."""
+        reports, past_db = self._scenario.reports, self._past_gain_db
+        fill_gaussian(self._errors, reported_db)
+        late = min(reports.delay_slots, len(gain_db))
+        _add_to_errors(past_db[:late].ravel(), reports.error_db, reported_db[:late].ravel())
+        _add_to_errors(gain_db[: len(gain_db) - late].ravel(), reports.error_db, reported_db[late:].ravel())
+        self._past_gain_db = np.concatenate([past_db, gain_db[-len(past_db) :]])[-len(past_db) :]
 
 
 class _Unchanging:
@@ -96,14 +108,39 @@ class _Unchanging:
         return np.tile(self._user_gain_db, (len(fresh), 1, 1))
 
 
-def _finite(values: Any, shape: tuple[int, ...], what: str) -> Floats:
+def _checked(values: Any, shape: tuple[int, ...], what: str) -> Floats:
     array = np.ascontiguousarray(values, dtype=np.float64)
     if array.shape != shape:
         raise InputError(f"{what} gave shape {array.shape}. Return an array of shape {shape}.")
-    if not np.isfinite(array).all():
-        raise InputError(f"{what} gave NaN or infinity. Return finite numbers.")
     return array
 
 
-def _gains(values: Any, shape: tuple[int, ...], name: str) -> Floats:
-    return _finite(values, shape, f"The channel model's {name}").clip(MIN_GAIN_DB, MAX_GAIN_DB)
+def _take_gains(values: Any, name: str, out: Floats) -> None:
+    """Copy a channel model's gains. Those past the limits, such as −∞ for no signal, are clipped."""
+    what = f"The channel model's {name}"
+    if _copy_clipped(_checked(values, out.shape, what).ravel(), out.ravel()):
+        raise InputError(f"{what} gave NaN. Return gains in dB.")
+
+
+@kernel
+def _copy_clipped(gain_db: Floats, out: Floats) -> int:
+    """Returns the number of NaNs."""
+    nans = 0
+    for index in range(len(out)):
+        nans += gain_db[index] != gain_db[index]
+        out[index] = min(max(gain_db[index], MIN_GAIN_DB), MAX_GAIN_DB)
+    return nans
+
+
+@kernel
+def _add_to_errors(gain_db: Floats, error_db: float, noise: Floats) -> None:
+    for index in range(len(noise)):
+        noise[index] = min(max(gain_db[index] + error_db * noise[index], MIN_GAIN_DB), MAX_GAIN_DB)
+
+
+@kernel
+def _measure_speeds(last_m: Floats, position_m: Floats, slot_s: float, speed_mps: Floats) -> None:
+    for slot in range(len(position_m)):
+        for seat in range(len(last_m)):
+            moved_m = step_to(last_m, seat, position_m[slot, seat, 0], position_m[slot, seat, 1], False)
+            speed_mps[slot, seat] = moved_m / slot_s

@@ -8,6 +8,7 @@ import numpy as np
 from fdsc_gym._arrays import Bools, Floats
 from fdsc_gym._compiled import formula, inlined_formula, kernel
 from fdsc_gym.network.channel import DECADES_PER_NEPER, SiteGeometry, memory, step_to
+from fdsc_gym.network.gaussian import fill_gaussian
 from fdsc_gym.network.scenario import Scenario
 
 USER_HEIGHT_M = 1.5
@@ -94,7 +95,7 @@ class Tr38901:
         self.cross_gain_db = sites.cross_budget_db - loss_db
 
     def user_gain_db(self, position_m: Floats, fresh: Bools) -> Floats:
-        noise = self._rng.standard_normal((len(fresh), *self._fields.shape))
+        noise = fill_gaussian(self._rng, np.empty((len(fresh), *self._fields.shape)))
         gain_db = np.empty(noise.shape[:-1])
         sites = self._sites.site_m, self._sites.is_macro, self._sites.user_budget_db
         state = self._fields, self._last_m

@@ -5,75 +5,104 @@ import math
 import numpy as np
 
 from fdsc_gym._arrays import Bools, Floats, Table
-from fdsc_gym._compiled import formula, kernel
+from fdsc_gym._compiled import formula, inlined_formula, kernel
+from fdsc_gym._vector_math import exp_in_place, log1p_in_place
 
 MIN_GAIN_DB, MAX_GAIN_DB = -400.0, 100.0
 _NEPERS_PER_DB = math.log(10) / 10
 _BITS_PER_NAT = 1 / math.log(2)
 
 
-def user_rates_bps(cells: Table, user_gain_db: Floats, usable: Bools) -> Floats:
-    """r_uj, [..., user, cell], and exactly 0 where a link is not `usable`."""
+def user_rates_bps(cells: Table, user_gain_db: Floats, allowed: Bools) -> Floats:
+    """r_uj, [user, cell], and exactly 0 where a link is not `allowed`."""
     rate_bps = np.empty(user_gain_db.shape)
-    rows = rate_bps.reshape(-1, len(cells))
-    _fill_user_rates(cells, user_gain_db.reshape(rows.shape), rows)
-    rate_bps *= usable
+    gain_db = np.ascontiguousarray(user_gain_db, np.float64)
+    fill_user_rates(cells, gain_db[None], allowed, np.ones((1, len(allowed))), rate_bps[None])
     return rate_bps
+
+
+def fill_user_rates(cells: Table, gain_db: Floats, allowed: Bools, payment: Floats, out: Floats) -> None:
+    """r_uj for several slots, [slot, user, cell]. It is also 0 where `payment`, [slot, user], is."""
+    per_slot = len(gain_db), allowed.size
+    bandwidth_hz = (allowed * cells["bandwidth_hz"]).ravel()
+    _fill_user_rates(cells, gain_db.reshape(per_slot), bandwidth_hz, payment, out.reshape(per_slot))
 
 
 def backhaul_rates_bps(cells: Table, backhaul_gain_db: Floats, cross_gain_db: Floats) -> Floats:
     """b_j, [cell], and 0 for macros. `cross_gain_db` is [receiving cell, sending cell]."""
     backhaul_bps = np.zeros(len(cells))
-    _fill_backhaul_rates(cells, backhaul_gain_db, cross_gain_db, backhaul_bps)
+    bandwidth_hz, work = cells["bandwidth_hz"].copy(), np.empty(len(cells))
+    _fill_backhaul_rates(cells, bandwidth_hz, backhaul_gain_db, cross_gain_db, work, backhaul_bps)
     return backhaul_bps
 
 
 @formula
-def _received_w(power_w: float, gain_db: float) -> float:
-    return power_w * math.exp(gain_db * _NEPERS_PER_DB)
+def _to_linear(gain_db: Floats, gain: Floats) -> None:
+    for index in range(len(gain)):
+        gain[index] = gain_db[index] * _NEPERS_PER_DB
+    exp_in_place(gain)
 
 
 @formula
-def _shannon_bps(bandwidth_hz: float, signal_w: float, disturbance_w: float) -> float:
-    """B log2(1 + SINR). It stays positive however weak the signal is."""
-    return bandwidth_hz * _BITS_PER_NAT * math.log1p(signal_w / disturbance_w)
+def _to_rates(bandwidth_hz: Floats, sinr: Floats) -> None:
+    """B log2(1 + SINR), in place. It is positive for any signal."""
+    log1p_in_place(sinr)
+    for index in range(len(sinr)):
+        sinr[index] *= bandwidth_hz[index] * _BITS_PER_NAT
 
 
 @kernel
-def _fill_user_rates(cells: Table, gain_db: Floats, rate_bps: Floats) -> None:
-    """Macro: SINR = P h / σ². Small cell j: SINR = P^s h_j / (Σ_{k≠j} P^s h_k + σ²)."""
-    for user in range(len(gain_db)):
-        row = rate_bps[user]
-        for j in range(len(cells)):
-            row[j] = _received_w(cells[j].power_w, gain_db[user, j])
-        macro = 0
-        while macro < len(cells):
-            inp = cells[macro]
-            row[macro] = _shannon_bps(inp.bandwidth_hz, row[macro], inp.user_noise_w)
-            # The strongest signal is kept out of the sum: subtracting it again would lose the digits.
-            strongest, others_w = macro + 1, inp.user_noise_w
-            for j in range(macro + 2, inp.end):
-                others_w += min(row[j], row[strongest])
-                strongest = j if row[j] > row[strongest] else strongest
-            total_w = others_w + (row[strongest] if strongest < inp.end else 0.0)
-            for j in range(macro + 1, inp.end):
-                disturbance_w = others_w if j == strongest else total_w - row[j]
-                row[j] = _shannon_bps(inp.bandwidth_hz, row[j], disturbance_w)
-            macro = inp.end
+def _fill_user_rates(
+    cells: Table, gain_db: Floats, bandwidth_hz: Floats, payment: Floats, out: Floats
+) -> None:
+    for slot in range(len(gain_db)):
+        _to_linear(gain_db[slot], out[slot])
+        for user in range(payment.shape[1]):
+            row = out[slot, user * len(cells) : (user + 1) * len(cells)]
+            if payment[slot, user] > 0.0:
+                _to_user_sinrs(cells, row)
+            else:
+                for j in range(len(row)):
+                    row[j] = 0.0
+        _to_rates(bandwidth_hz, out[slot])
+
+
+@inlined_formula
+def _to_user_sinrs(cells: Table, gain: Floats) -> None:
+    """Macro: P h / σ². Small cell j: P^s h_j / (Σ_{k≠j} P^s h_k + σ²). In place."""
+    macro = 0
+    while macro < len(cells):
+        inp = cells[macro]
+        gain[macro] *= inp.power_w / inp.user_noise_w
+        small = gain[macro + 1 : inp.end]
+        # The strongest signal is kept out of the sum: subtracting it again would lose the digits.
+        strongest, others = 0.0, inp.user_noise_w / cells[inp.end - 1].power_w
+        for j in range(len(small)):
+            others += min(small[j], strongest)
+            strongest = max(small[j], strongest)
+        for j in range(len(small)):
+            small[j] /= others + (strongest - small[j])
+        macro = inp.end
 
 
 @kernel
-def _fill_backhaul_rates(cells: Table, gain_db: Floats, cross_gain_db: Floats, rate_bps: Floats) -> None:
+def _fill_backhaul_rates(
+    cells: Table,
+    bandwidth_hz: Floats,
+    gain_db: Floats,
+    cross_gain_db: Floats,
+    cross_gain: Floats,
+    rate_bps: Floats,
+) -> None:
     """SINR = P h_j / (ϑ P^s + Σ_{k≠j} P^s h_jk + σ²)."""
+    _to_linear(gain_db, rate_bps)
     macro = 0
     for j in range(len(cells)):
         cell = cells[j]
-        if cell.is_macro:
-            macro = j
-            continue
+        macro = j if cell.is_macro else macro
+        _to_linear(cross_gain_db[j], cross_gain)
         disturbance_w = cell.backhaul_noise_w
         for k in range(macro + 1, cell.end):
-            if k != j:
-                disturbance_w += _received_w(cell.power_w, cross_gain_db[j, k])
-        signal_w = _received_w(cell.macro_power_w, gain_db[j])
-        rate_bps[j] = _shannon_bps(cell.bandwidth_hz, signal_w, disturbance_w)
+            disturbance_w += cell.power_w * cross_gain[k] if k != j else 0.0
+        rate_bps[j] = 0.0 if cell.is_macro else cell.macro_power_w * rate_bps[j] / disturbance_w
+    _to_rates(bandwidth_hz, rate_bps)

@@ -99,7 +99,7 @@ def test_bias_follows_the_nominal_prices():
         score = (
             np.log(problem.rate_bps / price)
             + action[:10]
-            + action[10] * (last_cell[:, None] == np.arange(10))
+            + 0.25 * action[10] * (last_cell[:, None] == np.arange(10))
         )
         info = env.step(action)[-1]
         last_cell = score.argmax(axis=1)

@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from fdsc_bench.cli import compare, solve
+from fdsc_bench.cli import compare, solve, speed
 from fdsc_gym._errors import InputError
 
 app = typer.Typer(
@@ -16,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in solve.solve, compare.compare:
+for _command in solve.solve, compare.compare, speed.speed:
     app.command()(_command)
 
 

@@ -1,0 +1,46 @@
+"""`fdsc speed`."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Option
+
+from fdsc_bench.cli.options import AsJson, comma_separated, print_json
+from fdsc_bench.speed import PARTS
+from fdsc_bench.speed.figure import Figure
+from fdsc_bench.table import text_table
+from fdsc_gym._errors import InputError, suggest
+from fdsc_gym._progress import progress_bar
+
+
+def speed(
+    only: Annotated[str | None, Option(metavar="A,B,...", help=f"Any of {', '.join(PARTS)}.")] = None,
+    quick: Annotated[
+        bool, Option("--quick", help="Tiny sizes, to see that it runs. The figures mean little.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Measure speed, accuracy and growth. It takes about five minutes; leave the machine idle."""
+    names = list(PARTS) if only is None else comma_separated(only)
+    for name in set(names) - set(PARTS):
+        raise InputError(f"--only has {name!r}. {suggest(name, PARTS)}")
+    figures: list[Figure] = []
+    with progress_bar("benchmarks", len(names)) as count:
+        for name in names:
+            figures += PARTS[name](quick)
+            count()
+    if as_json:
+        print_json({"format": 1, "figures": [asdict(figure) | {"met": figure.met} for figure in figures]})
+    else:
+        print(text_table(("what", "measured", "target", "", "detail"), [_row(figure) for figure in figures]))
+
+
+def _row(figure: Figure) -> list[str]:
+    value = (
+        ""
+        if figure.value is None
+        else f"{figure.value:{',.0f' if figure.value >= 100 else '.3g'}}{figure.unit}"
+    )
+    limits = ("≥", figure.at_least), ("≤", figure.at_most)
+    target = "".join(f"{sign} {limit:g}{figure.unit}" for sign, limit in limits if limit is not None)
+    return [figure.what, value, target, {True: "met", False: "MISSED", None: ""}[figure.met], figure.detail]

@@ -1,0 +1,16 @@
+"""The speed benchmarks. Each figure is a ratio or a limit, measured side by side in one run."""
+
+from fdsc_bench.speed.growth import measure_growth
+from fdsc_bench.speed.solvers import measure_admm, measure_bound, measure_optimum
+from fdsc_bench.speed.startup import measure_startup
+from fdsc_bench.speed.stepping import measure_steps, measure_training
+
+PARTS = {
+    "steps": measure_steps,
+    "bound": measure_bound,
+    "optimum": measure_optimum,
+    "admm": measure_admm,
+    "growth": measure_growth,
+    "startup": measure_startup,
+    "training": measure_training,
+}

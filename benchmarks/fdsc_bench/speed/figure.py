@@ -1,0 +1,42 @@
+"""A measured figure with its target, and how things are timed."""
+
+import statistics
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`value` is None if it could not be measured; `detail` then says why."""
+
+    what: str
+    value: float | None
+    unit: str = "×"
+    at_least: float | None = None
+    at_most: float | None = None
+    detail: str = ""
+
+    @property
+    def met(self) -> bool | None:
+        """Whether the target is met, or None if there is no target or no value."""
+        if self.value is None or (self.at_least is None and self.at_most is None):
+            return None
+        return bool(
+            self.value >= self.at_least if self.at_least is not None else self.value <= (self.at_most or 0)
+        )
+
+
+def seconds_for(work: Callable[[], object]) -> float:
+    """The wall time of one call."""
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def side_by_side(works: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """Each work's median time. After a warm-up they take turns, so that a slow spell hits all alike."""
+    for work in works.values():
+        work()
+    times = [[seconds_for(work) for work in works.values()] for _ in range(rounds)]
+    return dict(zip(works, map(statistics.median, zip(*times, strict=True)), strict=True))

@@ -1,0 +1,82 @@
+"""How time and memory grow with the users."""
+
+import subprocess
+import sys
+import tracemalloc
+from collections.abc import Callable, Iterator
+
+import gymnasium as gym
+
+from fdsc_baselines import AdmmSettings
+from fdsc_baselines.admm.policy import manager_for
+from fdsc_bench.speed.figure import Figure, side_by_side
+from fdsc_bench.speed.slots import first_problem
+from fdsc_bench.speed.stepping import PAPER, stepper
+from fdsc_gym.slot import bound
+
+_SMALL_CELLS = 25  # per InP: 52 cells in all
+_LARGEST = """
+import resource, sys, time
+from fdsc_bench.speed.slots import first_problem
+from fdsc_gym.slot import bound
+problem = first_problem(0, users={users}, inps=5, small_cells=24)
+started = time.perf_counter()
+assert bound(problem).solver == "prices"
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(peak / 2 ** (20 if sys.platform == "darwin" else 10), time.perf_counter() - started)
+"""
+
+
+def _steps(users: int) -> Callable[[], object]:
+    return stepper(gym.make(PAPER, users=users, small_cells=_SMALL_CELLS), 100)
+
+
+def _iterations(users: int) -> Callable[[], object]:
+    problem = first_problem(0, users=users, small_cells=_SMALL_CELLS)
+
+    def run() -> None:
+        manager = manager_for(problem, AdmmSettings())
+        for _ in range(30):
+            manager.iterate()
+
+    return run
+
+
+def _bounds(users: int) -> Callable[[], object]:
+    problems = [first_problem(seed, users=users, small_cells=_SMALL_CELLS) for seed in range(3)]
+    return lambda: [bound(problem).value for problem in problems]
+
+
+def _peak_mb(prepare: Callable[[int], Callable[[], object]], users: int) -> float:
+    """Compiled code allocates nothing, so Python's tracer sees all the memory."""
+    tracemalloc.start()
+    try:
+        work = prepare(users)
+        tracemalloc.reset_peak()
+        work()
+        return tracemalloc.get_traced_memory()[1] / 2**20
+    finally:
+        tracemalloc.stop()
+
+
+def measure_growth(quick: bool) -> Iterator[Figure]:
+    few = 4 if quick else 400
+    for what, prepare in ("100 steps", _steps), ("30 ADMM iterations", _iterations), ("3 bounds", _bounds):
+        small_s, large_s = side_by_side(
+            {"few": prepare(few), "many": prepare(10 * few)}, 1 if quick else 5
+        ).values()
+        detail = f"{1e3 * small_s:.0f} to {1e3 * large_s:.0f} ms"
+        yield Figure(f"10× the users: time of {what}", large_s / small_s, at_most=12, detail=detail)
+        small_mb, large_mb = _peak_mb(prepare, few), _peak_mb(prepare, 10 * few)
+        detail = f"{small_mb:.1f} to {large_mb:.1f} MB"
+        yield Figure(f"10× the users: memory of {what}", large_mb / small_mb, at_most=12, detail=detail)
+
+    users = 25 * few
+    what = f"the bound for {users:,} users and 125 cells: the process's peak"
+    if sys.platform == "win32":
+        yield Figure(what, None, " MB", at_most=1024, detail="not measured on Windows")
+        return
+    peak_mb, seconds = map(
+        float, subprocess.check_output([sys.executable, "-c", _LARGEST.format(users=users)]).split()
+    )
+    yield Figure(what, peak_mb, " MB", at_most=1024, detail=f"in {seconds:.1f} s")
