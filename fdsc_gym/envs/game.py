@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fdsc_gym._arrays import Ints
+from fdsc_gym._arrays import Floats, Ints
 from fdsc_gym._errors import InputError, suggest
 from fdsc_gym.envs.cells_observation import CellsObservation
 from fdsc_gym.envs.controls import make_control
 from fdsc_gym.envs.core import Core
 from fdsc_gym.envs.links_observation import LinksObservation
+from fdsc_gym.envs.reference import Reference
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.slot.referee import SCORE, Outcome
 from fdsc_gym.slot.relaxation import Bound, bound
@@ -30,6 +31,7 @@ class Interface:
     observation: str | None = None
     schedule: bool = False
     extra_info: Sequence[str] = ()
+    reward_reference: bool = False
 
     def __post_init__(self) -> None:
         if self.observation is None:
@@ -56,6 +58,7 @@ class Game:
         self.control = make_control(interface.control, core, interface.schedule)
         self.observer = CellsObservation(core) if interface.observation == "cells" else LinksObservation(core)
         self.utility_per_reward = scenario.utility_per_reward
+        self._reference = Reference(core) if interface.reward_reference else None
         self.extras: list[dict[str, Any]] = [{} for _ in range(size)]
         self._bounds: list[Bound | None] = [None] * size
 
@@ -73,15 +76,29 @@ class Game:
         """Begin a new episode in one env."""
         self.core.restart(env, rng)
         self.extras[env], self._bounds[env] = {}, None
+        if self._reference:
+            self._reference.utility[env] = 0.0
 
     def step(self, checked: Any, envs: Ints) -> None:
         """Play one slot in these envs."""
         self.control.decide(checked, envs)
         self.core.play(envs, self.control.scheduled)
+        if self._reference:
+            self._reference.measure(envs)
         if self.interface.extra_info:
             for env in envs.tolist():
                 self.extras[env] = self._extra_info(env)
         self.core.advance(envs)
+
+    def reward(self, env: int, utility: float) -> float:
+        """The last slot's reward in one env, from its G'_VRM."""
+        reference = self._reference.utility.item(env) if self._reference else 0.0
+        return (utility - reference) / self.utility_per_reward
+
+    def rewards(self) -> Floats:
+        """The last slot's reward in each env."""
+        reference = self._reference.utility if self._reference else 0.0
+        return (self.core.scores["utility"] - reference) / self.utility_per_reward
 
     def info(self, envs: int | slice) -> dict[str, Any]:
         """The last slot's scores and applied decision, for one env or as arrays over several."""

@@ -55,6 +55,7 @@ class FdscEnv(gym.Env[Any, Any]):
     - `scenario`: a preset's name, a TOML file, a dict or a `Scenario`, laid over the preset `base`.
     - `control`, `observation`, `schedule`: as above.
     - `extra_info`: `"bound"` adds `bound` and `regret` to `info`, and `"settlement"` a `Settlement`.
+    - `reward_reference`: for training, subtract from the reward a score that no action can move.
     - any key of the scenario, such as `users=80` or `reports={"error_db": 1}`.
     """
 
@@ -69,11 +70,13 @@ class FdscEnv(gym.Env[Any, Any]):
         observation: str | None = None,
         schedule: bool = False,
         extra_info: Sequence[str] = (),
+        reward_reference: bool = False,
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
         self._given = load_scenario(scenario, base=base, **options)
-        self._use(Game(self._given, Interface(control, observation, schedule, extra_info), 1))
+        interface = Interface(control, observation, schedule, extra_info, reward_reference)
+        self._use(Game(self._given, interface, 1))
         self._steps_left: int | None = None
         self.render_mode = render_mode
 
@@ -101,7 +104,7 @@ class FdscEnv(gym.Env[Any, Any]):
         self._steps_left -= 1
         info = game.info(0) | game.extras[0]
         observation = row_of(game.observer.observe(_ONLY_ENV), 0)
-        return observation, info["utility"] / game.utility_per_reward, False, self._steps_left == 0, info
+        return observation, game.reward(0, info["utility"]), False, self._steps_left == 0, info
 
     def slot_data(self) -> dict[str, Any]:
         """The true slot that the next step scores, as in a slot file, for the users who are present."""

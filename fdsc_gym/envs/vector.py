@@ -40,6 +40,7 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         observation: str | None = None,
         schedule: bool = False,
         extra_info: Sequence[str] = (),
+        reward_reference: bool = False,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
         render_mode: str | None = None,
@@ -51,7 +52,7 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         modes = [mode.value for mode in AutoresetMode]
         if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
             raise InputError(f"autoreset_mode is {autoreset_mode!r}. {suggest(autoreset_mode, modes)}")
-        interface = Interface(control, observation, schedule, extra_info)
+        interface = Interface(control, observation, schedule, extra_info, reward_reference)
         self._game = game = Game(load_scenario(scenario, base=base, **options), interface, num_envs)
         self._mode = AutoresetMode(autoreset_mode)
         self.num_envs, self.render_mode = num_envs, render_mode
@@ -92,7 +93,7 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         restarting = self._over.copy()
         observations = self._run(game.check(actions, (self.num_envs,)), restarting)
         self._over = game.core.clock["step"] == self.scenario.episode_slots
-        rewards = game.core.scores["utility"] / game.utility_per_reward
+        rewards = game.rewards()
         truncated, info = self._over.copy(), self._info(~restarting)
         if self._mode is AutoresetMode.SAME_STEP and truncated.any():
             final = np.full(self.num_envs, None, object)
