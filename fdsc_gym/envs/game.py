@@ -1,6 +1,6 @@
 """A core with its control, observation and reward: the step that all environments share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +13,14 @@ from fdsc_gym.envs.controls import make_control
 from fdsc_gym.envs.core import Core
 from fdsc_gym.envs.links_observation import LinksObservation
 from fdsc_gym.envs.reference import Reference
+from fdsc_gym.envs.rendering.scene import Recorder
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.slot.referee import SCORE, Outcome
 from fdsc_gym.slot.relaxation import Bound, bound
 from fdsc_gym.slot.settlement import settle
 from fdsc_gym.slot.slot import Slot
 
+FIRST_ENV = np.zeros(1, np.int64)
 _OBSERVATIONS = ("cells", "links")
 _EXTRA_INFO = ("bound", "settlement")
 
@@ -32,6 +34,7 @@ class Interface:
     schedule: bool = False
     extra_info: Sequence[str] = ()
     reward_reference: bool = False
+    rendered: bool = False
 
     def __post_init__(self) -> None:
         if self.observation is None:
@@ -40,8 +43,9 @@ class Interface:
             raise InputError(
                 f"observation is {self.observation!r}. {suggest(self.observation, _OBSERVATIONS)}"
             )
-        if isinstance(self.extra_info, str):
-            object.__setattr__(self, "extra_info", (self.extra_info,))
+        several = isinstance(self.extra_info, Iterable) and not isinstance(self.extra_info, str)
+        keys = self.extra_info if several else [self.extra_info] if self.extra_info else []
+        object.__setattr__(self, "extra_info", tuple(keys))
         for key in self.extra_info:
             if key not in _EXTRA_INFO:
                 raise InputError(f"extra_info has {key!r}. {suggest(key, _EXTRA_INFO)}")
@@ -59,6 +63,7 @@ class Game:
         self.observer = CellsObservation(core) if interface.observation == "cells" else LinksObservation(core)
         self.utility_per_reward = scenario.utility_per_reward
         self._reference = Reference(core) if interface.reward_reference else None
+        self.recorder = Recorder(core) if interface.rendered else None
         self.extras: list[dict[str, Any]] = [{} for _ in range(size)]
         self._bounds: list[Bound | None] = [None] * size
 
@@ -88,6 +93,8 @@ class Game:
         if self.interface.extra_info:
             for env in envs.tolist():
                 self.extras[env] = self._extra_info(env)
+        if self.recorder:
+            self.recorder.before_advance(envs)
         self.core.advance(envs)
 
     def reward(self, env: int, utility: float) -> float:
@@ -126,6 +133,13 @@ class Game:
             outcome = Outcome(*decision, core.loads["backhaul_share"][env], *core.scores[env].item())
             return extras | {"settlement": settle(slot, outcome, scenario.required_rate_bps, scenario.mvnos)}
         return extras
+
+
+def checked_seed(seed: Any) -> int | None:
+    """A seed as the plain integer that Gymnasium wants. NumPy's integers are welcome."""
+    if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
+        raise InputError(f"seed is {seed!r}. Give a whole number of at least 0, or None.")
+    return None if seed is None else int(seed)
 
 
 def row_of(batch: Any, row: int) -> Any:

@@ -4,19 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 from gymnasium.error import ResetNeeded
 
 from fdsc_gym._arrays import Bools
 from fdsc_gym._errors import InputError, suggest
 from fdsc_gym.envs.controls import action_masks
-from fdsc_gym.envs.game import Game, Interface, row_of
+from fdsc_gym.envs.game import FIRST_ENV, Game, Interface, checked_seed, row_of
+from fdsc_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.network.scenario_file import Source, load_scenario, scenario_of_slot
 from fdsc_gym.slot.file import load_slot, slot_data
 from fdsc_gym.slot.slot import Slot
-
-_ONLY_ENV = np.zeros(1, np.int64)
 
 
 class FdscEnv(gym.Env[Any, Any]):
@@ -56,10 +54,11 @@ class FdscEnv(gym.Env[Any, Any]):
     - `control`, `observation`, `schedule`: as above.
     - `extra_info`: `"bound"` adds `bound` and `regret` to `info`, and `"settlement"` a `Settlement`.
     - `reward_reference`: for training, subtract from the reward a score that no action can move.
+    - `render_mode`: `"rgb_array"` or `"human"`.
     - any key of the scenario, such as `users=80` or `reports={"error_db": 1}`.
     """
 
-    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012
+    metadata: dict[str, Any] = RENDER_METADATA
 
     def __init__(
         self,
@@ -75,10 +74,12 @@ class FdscEnv(gym.Env[Any, Any]):
         **options: Any,
     ) -> None:
         self._given = load_scenario(scenario, base=base, **options)
-        interface = Interface(control, observation, schedule, extra_info, reward_reference)
+        self._viewer, self.render_mode = Viewer(render_mode), render_mode
+        self.metadata = dict(self.metadata)  # Gymnasium's vector environments write to it.
+        rendered = render_mode is not None
+        interface = Interface(control, observation, schedule, extra_info, reward_reference, rendered)
         self._use(Game(self._given, interface, 1))
         self._steps_left: int | None = None
-        self.render_mode = render_mode
 
     @property
     def scenario(self) -> Scenario:
@@ -89,22 +90,34 @@ class FdscEnv(gym.Env[Any, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         game = self._game_for(options or {})
-        super().reset(seed=seed)
+        super().reset(seed=checked_seed(seed))
         game.restart(0, self.np_random)
         self._use(game)
         self._steps_left = self.scenario.episode_slots
-        return row_of(game.observer.observe(_ONLY_ENV), 0), {}
+        if self._viewer.is_live:
+            self.render()
+        return row_of(game.observer.observe(FIRST_ENV), 0), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if not self._steps_left:
             state = "The episode has not begun" if self._steps_left is None else "The episode is over"
             raise ResetNeeded(f"{state}. Call env.reset() before env.step().")
         game = self._game
-        game.step(game.check(action, ()), _ONLY_ENV)
+        game.step(game.check(action, ()), FIRST_ENV)
         self._steps_left -= 1
+        if self._viewer.is_live:
+            self.render()
         info = game.info(0) | game.extras[0]
-        observation = row_of(game.observer.observe(_ONLY_ENV), 0)
+        observation = row_of(game.observer.observe(FIRST_ENV), 0)
         return observation, game.reward(0, info["utility"]), False, self._steps_left == 0, info
+
+    def render(self) -> Any:
+        """A picture of the slot that was played last, or None if it went to the window."""
+        pictures = self._viewer.render(self._started().recorder, self.metadata["render_fps"])
+        return pictures[0] if pictures else None
+
+    def close(self) -> None:
+        self._viewer.close()
 
     def slot_data(self) -> dict[str, Any]:
         """The true slot that the next step scores, as in a slot file, for the users who are present."""

@@ -12,7 +12,8 @@ from gymnasium.vector.utils import batch_space
 from fdsc_gym._arrays import Bools, Floats, Ints
 from fdsc_gym._errors import InputError, suggest
 from fdsc_gym.envs.controls import action_masks
-from fdsc_gym.envs.game import Game, Interface, row_of
+from fdsc_gym.envs.game import Game, Interface, checked_seed, row_of
+from fdsc_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from fdsc_gym.envs.threads import run_parts, usable_cores
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.network.scenario_file import Source, load_scenario
@@ -52,11 +53,12 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         modes = [mode.value for mode in AutoresetMode]
         if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
             raise InputError(f"autoreset_mode is {autoreset_mode!r}. {suggest(autoreset_mode, modes)}")
-        interface = Interface(control, observation, schedule, extra_info, reward_reference)
+        self._viewer, rendered = Viewer(render_mode), render_mode is not None
+        interface = Interface(control, observation, schedule, extra_info, reward_reference, rendered)
         self._game = game = Game(load_scenario(scenario, base=base, **options), interface, num_envs)
         self._mode = AutoresetMode(autoreset_mode)
         self.num_envs, self.render_mode = num_envs, render_mode
-        self.metadata = {"autoreset_mode": self._mode, "render_modes": []}
+        self.metadata = RENDER_METADATA | {"autoreset_mode": self._mode}
         self.single_action_space, self.single_observation_space = game.control.space, game.observer.space
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -84,7 +86,10 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         }
         super().reset(seed=seeds[0])
         self._rngs |= rngs
-        return self._run(None, chosen), {}
+        observations = self._run(None, chosen)
+        if self._viewer.is_live:
+            self.render()
+        return observations, {}
 
     def step(self, actions: Any) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
         game = self._started()
@@ -95,6 +100,8 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         self._over = game.core.clock["step"] == self.scenario.episode_slots
         rewards = game.rewards()
         truncated, info = self._over.copy(), self._info(~restarting)
+        if self._viewer.is_live:
+            self.render()
         if self._mode is AutoresetMode.SAME_STEP and truncated.any():
             final = np.full(self.num_envs, None, object)
             for env in np.flatnonzero(truncated).tolist():
@@ -107,6 +114,14 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
             }
             observations = self._run(None, truncated)
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
+
+    def render(self) -> Any:
+        """A picture of each env's last slot, or None if they went to the window."""
+        return self._viewer.render(self._started().recorder, self.metadata["render_fps"])
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if hasattr(self, "_viewer"):  # Gymnasium also closes an environment whose making failed.
+            self._viewer.close()
 
     def slot_data(self, env: int) -> dict[str, Any]:
         """The true slot that one env's next step scores, as in a slot file."""
@@ -161,8 +176,9 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         return chosen
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
-        if seed is None or isinstance(seed, int | np.integer):
-            return [None if seed is None else int(seed) + env for env in range(self.num_envs)]
+        if not isinstance(seed, Sequence | np.ndarray):
+            first = checked_seed(seed)
+            return [None if first is None else first + env for env in range(self.num_envs)]
         if len(seed) != self.num_envs:
             raise InputError(f"There are {len(seed)} seeds. Give one number, or {self.num_envs}.")
-        return [None if own is None else int(own) for own in seed]
+        return list(map(checked_seed, seed))

@@ -1,0 +1,1 @@
+"""Pictures of the network. pygame is loaded when the first one is drawn."""

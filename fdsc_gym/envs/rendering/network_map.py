@@ -1,0 +1,128 @@
+"""The map: sites, users and their links, with its legend."""
+
+import math
+
+import numpy as np
+
+from fdsc_gym._arrays import Floats
+from fdsc_gym.envs.rendering.canvas import Box, Canvas, Point
+from fdsc_gym.envs.rendering.scene import Scene
+from fdsc_gym.envs.rendering.style import GROUND, INK, MUTED, PAPER, RULE, Colour, inp_colour, tint
+from fdsc_gym.slot.utility import UNSERVED
+
+_MARGIN = 12
+_FAR = 10_000  # pixels; a user's own mobility model may send it anywhere
+_WIDEST_BACKHAUL = 11.0  # at a load of 1 bit/s per hertz of the InP's band
+
+
+def draw_map(canvas: Canvas, box: Box, scene: Scene) -> None:
+    centre_m, pixels_per_m = _view(box, scene)
+    centre = np.array([box.left + box.right, box.top + box.bottom]) / 2
+
+    def pixels(place_m: Floats) -> list[list[float]]:
+        return (centre + np.clip((place_m - centre_m) * (1, -1) * pixels_per_m, -_FAR, _FAR)).tolist()
+
+    sites, users = pixels(scene.site_m), pixels(scene.user_m)
+    canvas.box(GROUND, box, radius=8)
+    canvas.clip(box)
+    if scene.schematic:
+        canvas.text("schematic: a slot has no places", (box.left + _MARGIN, box.bottom - 14), MUTED, 11)
+    else:
+        _draw_scale(canvas, box, pixels_per_m)
+    # A crowd gets smaller marks.
+    zoom = min(max((60 / scene.scenario.seats) ** 0.25, 0.4), 1.0)
+    colours = [inp_colour(inp) for inp in scene.scenario.market.cells["inp"].tolist()]
+    _draw_backhaul(canvas, scene, sites, colours, zoom)
+    _draw_users(canvas, scene, sites, users, colours, zoom)
+    is_macro = scene.scenario.market.cells["is_macro"]
+    for cell in np.argsort(is_macro, kind="stable").tolist():
+        (_macro if is_macro[cell] else _small_cell)(canvas, colours[cell], sites[cell], zoom**0.5)
+    canvas.clip(None)
+
+
+def draw_legend(canvas: Canvas, left: float, y: float) -> None:
+    marks = {
+        "macro": lambda x: _macro(canvas, MUTED, (x, y + 1), 0.65),
+        "small cell": lambda x: _small_cell(canvas, MUTED, (x, y), 0.8),
+        "user": lambda x: _user(canvas, MUTED, (x, y), 3.5, False),
+        "handover": lambda x: _user(canvas, MUTED, (x, y), 3.0, True),
+        "unserved": lambda x: _user(canvas, None, (x, y), 3.5, False),
+        "backhaul load": lambda x: canvas.polygon(RULE, [(x - 9, y), (x + 7, y - 5), (x + 7, y + 5)]),
+    }
+    for name, draw in marks.items():
+        draw(left + 7)
+        left = canvas.text(name, (left + 17, y), MUTED, 11).right + 13
+
+
+def _view(box: Box, scene: Scene) -> tuple[Floats, float]:
+    """The point at the middle of the map, and the scale. Both stay the same through an episode."""
+    others_m = scene.user_m if scene.schematic else [(0, 0), scene.scenario.area_m]
+    shown_m = np.vstack([scene.site_m, others_m])
+    low_m, high_m = shown_m.min(axis=0), shown_m.max(axis=0)
+    room = np.array([box.width, box.height]) - 2 * _MARGIN * (2.5 if scene.schematic else 1)
+    return (low_m + high_m) / 2, float(1 / ((high_m - low_m) / room).max())
+
+
+def _draw_scale(canvas: Canvas, box: Box, pixels_per_m: float) -> None:
+    most_m = box.width / 4 / pixels_per_m
+    decade_m = 10 ** math.floor(math.log10(most_m))
+    length_m = decade_m * max(factor for factor in (1, 2, 5) if factor == 1 or factor * decade_m <= most_m)
+    left, y = box.left + _MARGIN, box.bottom - 10
+    right = left + length_m * pixels_per_m
+    for start, end in ((left, y), (right, y)), ((left, y), (left, y - 4)), ((right, y), (right, y - 4)):
+        canvas.line(MUTED, start, end)
+    label = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
+    canvas.text(label, ((left + right) / 2, y - 9), MUTED, 11, anchor="center")
+
+
+def _draw_backhaul(
+    canvas: Canvas, scene: Scene, sites: list[list[float]], colours: list[Colour], zoom: float
+) -> None:
+    """A band from the macro to each small cell that carries a load. A wired one is grey."""
+    market = scene.scenario.market
+    fullness = np.sqrt(np.minimum(scene.load_bps / market.cells["bandwidth_hz"], 1.0))
+    for cell in np.argsort(-fullness).tolist():
+        row = market.cells[cell]
+        if fullness[cell] > 0 and not row.is_macro:
+            colour = tint(colours[cell], 0.22) if row.self_backhauled else RULE
+            width = 1 + round(_WIDEST_BACKHAUL * zoom * fullness[cell])
+            canvas.line(colour, sites[market.spans[row.inp].start], sites[cell], width)
+
+
+def _draw_users(
+    canvas: Canvas,
+    scene: Scene,
+    sites: list[list[float]],
+    users: list[list[float]],
+    colours: list[Colour],
+    zoom: float,
+) -> None:
+    cells, link_colours = scene.cell.tolist(), [tint(colour, 0.7 * zoom) for colour in colours]
+    for user, cell in zip(users, cells, strict=True):
+        if cell != UNSERVED:
+            canvas.line(link_colours[cell], user, sites[cell], 1 if zoom > 0.8 else 0.5)
+    radii = 3.5 * zoom * np.clip((scene.payment / scene.scenario.mean_payment) ** 0.25, 0.7, 1.6)
+    for user, cell, radius, moved in zip(users, cells, radii.tolist(), scene.handed_over, strict=True):
+        _user(canvas, None if cell == UNSERVED else colours[cell], user, radius, moved)
+
+
+def _user(canvas: Canvas, colour: Colour | None, at: Point, radius: float, handed_over: bool) -> None:
+    if colour is None:
+        canvas.disc(PAPER, at, radius)
+        canvas.disc(MUTED, at, radius, ring=1)
+    else:
+        canvas.disc(colour, at, radius)
+    if handed_over:
+        canvas.disc(INK, at, 1.6 * radius + 1, ring=1 if radius >= 3 else 0.5)
+
+
+def _macro(canvas: Canvas, colour: Colour, at: Point, zoom: float) -> None:
+    for fill, size in (PAPER, 14 * zoom), (colour, 11 * zoom):
+        canvas.polygon(
+            fill, [(at[0] + size * x, at[1] + size * y) for x, y in ((0, -1), (0.9, 0.6), (-0.9, 0.6))]
+        )
+
+
+def _small_cell(canvas: Canvas, colour: Colour, at: Point, zoom: float) -> None:
+    for fill, half in (PAPER, 7.5 * zoom), (colour, 6 * zoom), (PAPER, 2 * zoom):
+        canvas.box(fill, Box(at[0] - half, at[1] - half, at[0] + half, at[1] + half), radius=1)

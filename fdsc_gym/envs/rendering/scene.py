@@ -1,0 +1,129 @@
+"""What a frame shows, as plain data: the slot that was played last, and the scores before it."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdsc_gym._arrays import Bools, Floats, Ints
+from fdsc_gym.envs.core import Core
+from fdsc_gym.envs.rendering.schematic import schematic_places
+from fdsc_gym.network.episode import Episode
+from fdsc_gym.network.scenario import Scenario
+from fdsc_gym.slot.relaxation import Bound, bound
+from fdsc_gym.slot.slot import Problem
+
+Picture: TypeAlias = NDArray[np.uint8]  # [row, column, RGB]
+
+CHART_SLOTS = 200
+
+
+class Score(NamedTuple):
+    """G'_VRM and its bound in one slot, in nats per user."""
+
+    step: int
+    utility: float
+    bound: float
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """One frame's content. Per-user arrays hold the users who are present.
+
+    Attributes:
+        step: the number of slots played. At 0 the first slot is shown, with nobody attached yet.
+        schematic: whether the places are made up, because a replayed slot has none.
+        load_bps: L_j, [cell].
+        scores: of the latest slots that a scene was made of.
+    """
+
+    scenario: Scenario
+    step: int
+    schematic: bool
+    site_m: Floats
+    user_m: Floats
+    payment: Floats
+    cell: Ints
+    handed_over: Bools
+    load_bps: Floats
+    alpha: Floats
+    scores: tuple[Score, ...]
+
+
+class _Shown(NamedTuple):
+    seats: Ints
+    position_m: Floats
+    problem: Problem
+
+
+@dataclass
+class _History:
+    episode: Episode
+    scores: deque[Score] = field(default_factory=lambda: deque(maxlen=CHART_SLOTS))
+    last_bound: Bound | None = None
+
+
+class Recorder:
+    """Makes scenes from a core, and changes nothing in it.
+
+    Libraries switch rendering on by default and never call it, so all dear work waits for `scenes`.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        self._last_frame = core.frames.payment.shape[1] - 1
+        self._kept: dict[int, _Shown] = {}
+        self._histories: dict[int, _History] = {}
+
+    def before_advance(self, envs: Ints) -> None:
+        """Keep the last slot of a block, which the core is about to overwrite with the next block."""
+        for env in envs[self._core.clock["frame"][envs] == self._last_frame].tolist():
+            self._kept[env] = self._slot_at(env, self._last_frame)
+
+    def scenes(self) -> list[Scene]:
+        """Each env's last slot."""
+        return [self._scene(env) for env in range(len(self._core.clock))]
+
+    def _scene(self, env: int) -> Scene:
+        core = self._core
+        step, frame = int(core.clock["step"][env]), int(core.clock["frame"][env])
+        shown = self._kept[env] if step and not frame else self._slot_at(env, max(frame - 1, 0))
+        if core.replay:
+            site_m, user_m = schematic_places(core.scenario, shown.problem.rate_bps)
+        else:
+            site_m, user_m = core.episodes[env].site_m, shown.position_m
+        return Scene(
+            scenario=core.scenario,
+            step=step,
+            schematic=core.replay is not None,
+            site_m=site_m,
+            user_m=user_m,
+            payment=shown.problem.payment,
+            cell=core.grants["cell"][env, shown.seats],
+            handed_over=core.seats["handed_over"][env, shown.seats],
+            load_bps=core.loads["load_bps"][env].copy(),
+            alpha=core.alpha[env].copy(),
+            scores=self._scores(env, step, shown.problem),
+        )
+
+    def _slot_at(self, env: int, frame: int) -> _Shown:
+        core, frames = self._core, self._core.frames
+        seats = np.flatnonzero(frames.payment[env, frame])
+        now = env, frame, seats
+        problem = Problem(
+            core.cells, frames.payment[now], frames.rate_bps[now], core.episodes[env].backhaul_bps
+        )
+        return _Shown(seats, frames.position_m[now], problem)
+
+    def _scores(self, env: int, step: int, problem: Problem) -> tuple[Score, ...]:
+        episode, history = self._core.episodes[env], self._histories.get(env)
+        if history is None or history.episode is not episode:
+            history = self._histories[env] = _History(episode)
+        is_new = step > (history.scores[-1].step if history.scores else 0)
+        if is_new and len(problem.payment):
+            history.last_bound = bound(problem, warm_start=history.last_bound)
+            utilities = self._core.scores["utility"][env], history.last_bound.value
+            history.scores.append(Score(step, *map(problem.nats_per_user, utilities)))
+        return tuple(score for score in history.scores if score.step > step - CHART_SLOTS)
