@@ -35,8 +35,10 @@ class Population:
             vacant_slots = stay_slots * (scenario.seats - scenario.users) / scenario.users
             self._leave_chance = 1 / stay_slots
             self._join_chance = 1 / (vacant_slots - scenario.warm_up_slots + 1)
-            taken = rng.random(scenario.seats) < scenario.users / scenario.seats
-            self._slots_vacant = np.where(taken, 0, scenario.warm_up_slots)
+            # A random moment of the mean cycle, so that some vacant seats are still warming up.
+            phase = rng.random(scenario.seats) - scenario.users / scenario.seats
+            vacant_for = np.floor(phase * (stay_slots + vacant_slots)).astype(np.int64) + 1
+            self._slots_vacant = vacant_for.clip(0, scenario.warm_up_slots)
 
     def advance(self, slots: int) -> tuple[Floats, Bools]:
         """[slot, seat]: the payments, 0 for a vacant seat, and where a new user is made."""

@@ -87,7 +87,10 @@ class RandomWalk:
 
 
 class FollowTracks:
-    """Each user joins the tracks at a random moment of their whole time, and turns back at the ends."""
+    """Each user joins the tracks at a random moment of their whole time, and turns back at the ends.
+
+    With `tracks_in_order`, the seats take the tracks in turn instead, each from its beginning.
+    """
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         self._rng, self._slot_s = rng, scenario.slot_s
@@ -101,13 +104,17 @@ class FollowTracks:
         )
         self._x_m = np.concatenate([track.x_m for track in tracks])
         self._y_m = np.concatenate([track.y_m for track in tracks])
-        self._track, self._elapsed_s = np.zeros(scenario.seats, int), np.zeros(scenario.seats)
+        self._track, self._elapsed_s = np.arange(scenario.seats) % len(tracks), np.zeros(scenario.seats)
+        self._in_order = scenario.mobility.tracks_in_order
+        self._warm_up_s = scenario.warm_up_slots * scenario.slot_s
 
     def move(self, fresh: Bools) -> Floats:
         clock_s = np.empty(fresh.shape)
         for slot, is_new in enumerate(fresh):
             self._elapsed_s += self._slot_s
-            if count := int(is_new.sum()):
+            if self._in_order:
+                self._elapsed_s[is_new] = -self._warm_up_s
+            elif count := int(is_new.sum()):
                 weights = self._duration_s / self._duration_s.sum()
                 self._track[is_new] = track = self._rng.choice(len(weights), count, p=weights)
                 self._elapsed_s[is_new] = self._rng.random(count) * self._duration_s[track]

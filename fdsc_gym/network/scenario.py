@@ -1,7 +1,7 @@
 """The scenario: every constant of a network, typed and checked. docs/scenarios.md lists the keys."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -18,13 +18,16 @@ CHANNEL_MODELS = ("tr36814", "tr38901")
 
 OneOrMore = Annotated[
     tuple[T, ...],
+    Field(min_length=1, fail_fast=True),
     BeforeValidator(lambda value: (value,) if np.isscalar(value) else value),
-    Field(min_length=1),
 ]
 Metres = Annotated[float, Field(ge=-1e7, le=1e7)]
 Length = Annotated[float, Field(gt=0, le=1e7)]
 Point = tuple[Metres, Metres]
+# `fail_fast` keeps a long, wrong list from giving millions of errors.
+Points = Annotated[tuple[Point, ...], Field(fail_fast=True)]
 Amount = Annotated[float, Field(ge=0, le=1e15)]
+Amounts = Annotated[tuple[Amount, ...], Field(fail_fast=True)]
 Speed = Annotated[float, Field(ge=0, le=1000)]
 Decibels = Annotated[float, Field(ge=0, le=100)]
 
@@ -43,7 +46,7 @@ class Inp(InpTerms):
     wired_price: Price | None = None
     small_cells: int = Field(ge=0, lt=MAX_CELLS)
     macro_m: Point | None = None
-    small_cells_m: tuple[Point, ...] | None = None
+    small_cells_m: Points | None = None
 
     @model_validator(mode="after")
     def _one_place_each(self) -> Self:
@@ -58,7 +61,7 @@ class Inp(InpTerms):
 class Track(Frozen):
     """A recorded path without gaps."""
 
-    time_s: tuple[Amount, ...] = Field(min_length=2, fail_fast=True)
+    time_s: Amounts = Field(min_length=2)
     x_m: tuple[Metres, ...] = Field(fail_fast=True)
     y_m: tuple[Metres, ...] = Field(fail_fast=True)
 
@@ -72,12 +75,26 @@ class Track(Frozen):
 class MobilitySettings(Frozen):
     """How users move: by the user's own `model`, else along `tracks`, else on a random walk."""
 
-    model: Callable[..., Any] | None = None
-    tracks: tuple[Track, ...] = ()
+    model: Any = None
+    tracks: tuple[Track, ...] = Field(default=(), fail_fast=True)
+    tracks_in_order: bool = False
     speed_kmh: OneOrMore[Speed] = (3.0,)
-    speed_shares: tuple[Amount, ...] = ()
+    speed_shares: Amounts = ()
     heading_memory_s: float = Field(default=30.0, gt=0)
-    start_m: tuple[Point, ...] = ()
+    start_m: Points = ()
+
+    @field_validator("model")
+    @classmethod
+    def _is_code(cls, model: Any) -> Any:
+        if model is not None and not callable(model):
+            raise ValueError(f"{model!r} is not callable. A file holds no code: pass your class in Python.")
+        return model
+
+    @model_validator(mode="after")
+    def _one_way_to_start(self) -> Self:
+        if self.start_m and self.tracks:
+            raise ValueError("users on tracks cannot also start at start_m. Set one of the two to [].")
+        return self
 
 
 class Hotspots(Frozen):
@@ -143,7 +160,7 @@ class Scenario(Rules):
     users: int = Field(ge=1, le=MAX_USERS)
     mvnos: int = Field(ge=1, le=MAX_USERS)
     payment: OneOrMore[Payment]
-    payment_shares: tuple[Amount, ...] = ()
+    payment_shares: Amounts = ()
     required_rate_bps: OneOrMore[Amount] = (1e5,)
     slot_s: float = Field(default=0.2, ge=1e-6, le=1e5)
     episode_slots: int = Field(default=100, ge=1, le=10**9)
