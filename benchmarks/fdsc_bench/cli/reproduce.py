@@ -1,0 +1,27 @@
+"""`fdsc reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from fdsc_bench.cli.options import Cluster, Jobs
+
+
+def reproduce(
+    out: Annotated[Path, Option(metavar="DIR", help="Write the figures here. A rerun resumes.")],
+    quick: Annotated[bool, Option("--quick", help="Fewer points and drops: about a minute.")] = False,
+    drops: Annotated[
+        int | None, Option(metavar="N", help="Random networks to average over: 30, or 4 with --quick.")
+    ] = None,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+) -> None:
+    """Run the paper's experiments, and write their figures as PNG, PDF and CSV."""
+    from fdsc_bench.paper import plan, reproduction
+    from fdsc_bench.workers import Workers
+
+    chosen, usual_drops = (plan.QUICK, plan.QUICK_DROPS) if quick else (plan.FULL, plan.FULL_DROPS)
+    print(
+        reproduction.reproduce(chosen, usual_drops if drops is None else drops, out, Workers(jobs, cluster))
+    )

@@ -1,0 +1,1 @@
+"""The paper's experiments, run again: `fdsc reproduce`. docs/paper.md discusses the results."""

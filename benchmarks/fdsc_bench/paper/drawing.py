@@ -1,0 +1,73 @@
+"""Drawing a figure. Curves differ in line and marker as well as colour, so that they read in grey."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib.figure
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from fdsc_bench.paper.curves import Figure, Panel
+from fdsc_gym._files import replacing
+
+_PANEL_INCHES = 4.6, 3.5
+_DOTS_PER_INCH = 150
+_STYLES: tuple[dict[str, Any], ...] = (
+    {"color": "#0072b2", "linestyle": "-", "marker": "o"},
+    {"color": "#d55e00", "linestyle": "--", "marker": "s", "markerfacecolor": "white"},
+    {"color": "#007a58", "linestyle": "-.", "marker": "^"},
+    {"color": "#9c4f88", "linestyle": ":", "marker": "D", "markerfacecolor": "white"},
+    {"color": "black", "linestyle": "-", "linewidth": 1.0},
+)
+_MOST_MARKERS = 16
+
+
+def draw(figure: Figure, drops: int, folder: Path) -> None:
+    """Write the figure as PNG and PDF."""
+    (width, height), panels = _PANEL_INCHES, figure.panels
+    canvas = matplotlib.figure.Figure((width * len(panels), height), layout="constrained")
+    same_quantity = len({panel.up for panel in panels}) == 1
+    row = canvas.subplots(1, len(panels), sharey=same_quantity, squeeze=False)[0]
+    styles = dict(zip(panels[0].curves, _STYLES, strict=False))
+    for axes, panel in zip(row, panels, strict=True):
+        _draw_panel(axes, panel, styles)
+    canvas.legend(
+        *row[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=len(styles) if len(panels) > 1 or len(styles) < 4 else 2,
+        title=f"Means of {drops} drops, with 95% bands",
+        title_fontsize="small",
+        fontsize="small",
+        handlelength=3.2,
+        frameon=False,
+    )
+    with replacing(folder / f"{figure.name}.png") as scratch:
+        canvas.savefig(scratch, dpi=_DOTS_PER_INCH)
+    # Journals refuse Type 3 fonts. With no date, the same data gives the same file.
+    with replacing(folder / f"{figure.name}.pdf") as scratch, matplotlib.rc_context({"pdf.fonttype": 42}):
+        canvas.savefig(scratch, metadata={"CreationDate": None})
+
+
+def _draw_panel(axes: Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
+    unit, spacing = panel.up.unit, 1 if len(panel.x) <= _MOST_MARKERS else len(panel.curves)
+    for index, (label, curve) in enumerate(panel.curves.items()):
+        style = styles[label]
+        axes.fill_between(
+            panel.x, curve.low / unit, curve.high / unit, color=style["color"], alpha=0.15, lw=0
+        )
+        marked = index % spacing, spacing
+        axes.plot(panel.x, curve.mean / unit, label=label, markersize=4.5, markevery=marked, **style)
+    if panel.across.logarithmic:
+        axes.set_xscale("log")
+        ticks = [x for x in panel.x if len(panel.x) <= 6 or f"{x:e}".startswith(("1.0", "3.0"))]
+        axes.set_xticks(ticks, [f"{x:g}" for x in ticks])
+        axes.xaxis.set_minor_locator(NullLocator())
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    if axes.dataLim.y0 < 0 < axes.dataLim.y1:
+        axes.axhline(0, color="black", linewidth=0.6, zorder=1)
+    axes.set_title(panel.title, fontsize="medium")
+    axes.set_xlabel(panel.across.label)
+    axes.set_ylabel(panel.up.label, fontsize="small")
+    axes.grid(linewidth=0.4, alpha=0.5)
+    axes.spines[["top", "right"]].set_visible(False)
