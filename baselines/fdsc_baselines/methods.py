@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdsc_baselines.admm.manager import AdmmRun, AdmmSettings
+from fdsc_baselines.admm.manager import AdmmRun, AdmmSettings, Manager
 from fdsc_baselines.admm.policy import manager_for, warn_if_unconverged
 from fdsc_baselines.centralized import solve_centrally
 from fdsc_baselines.exhaustive import enumerate_best
 from fdsc_baselines.heuristics import received_power_db
 from fdsc_baselines.optimum import optimize
+from fdsc_gym._arrays import Floats
 from fdsc_gym._errors import InputError, suggest
-from fdsc_gym.slot import Outcome, Slot, bound, schedule
+from fdsc_gym.slot import Outcome, Problem, Slot, bound, schedule
 from fdsc_gym.slot.scheduler import alpha_limits
 
 METHODS = ("admm", "centralized", "optimum", "exhaustive", "max-rsrp")
@@ -34,20 +35,33 @@ def solve(
     """Solve one slot, with α held at `alpha` if that is given. The bound is always over all α."""
     if method not in METHODS:
         raise InputError(f"{method!r} is no method. {suggest(method, METHODS)}")
-    problem, run = slot.problem, None
-    fixed = None if alpha is None else alpha_limits(problem, alpha, (0.0, 1.0))[:, 0]
+    problem = slot.problem
+    fixed = held_alpha(problem, alpha)
     if method == "max-rsrp" or not len(slot.payment):
         cell = np.argmax(received_power_db(slot.market, slot.mvno, slot.user_gain_db), axis=1)
         outcome = schedule(problem, cell, fixed)
     elif method == "admm":
-        manager = manager_for(problem, settings or AdmmSettings())
-        run = manager.run() if fixed is None else manager.run_at(fixed)
-        warn_if_unconverged(run)
-        outcome = schedule(problem, run.best.cell, run.best.alpha)
+        return solve_by_admm(problem, manager_for(problem, settings or AdmmSettings()), fixed)
     elif method == "centralized":
         best = solve_centrally(problem, fixed)
         outcome = schedule(problem, best.cell, best.alpha)
     else:
         outcome = optimize(problem, fixed).outcome if method == "optimum" else enumerate_best(problem, fixed)
+    return _judged(problem, outcome, None)
+
+
+def held_alpha(problem: Problem, alpha: ArrayLike | None) -> Floats | None:
+    """A user's α, checked, with one value per InP."""
+    return None if alpha is None else alpha_limits(problem, alpha, (0.0, 1.0))[:, 0]
+
+
+def solve_by_admm(problem: Problem, manager: Manager, fixed: Floats | None) -> Solution:
+    """Let a manager and its InPs decide, wherever those are. `problem` serves only to score the decision."""
+    run = manager.run() if fixed is None else manager.run_at(fixed)
+    warn_if_unconverged(run)
+    return _judged(problem, schedule(problem, run.best.cell, run.best.alpha), run)
+
+
+def _judged(problem: Problem, outcome: Outcome, run: AdmmRun | None) -> Solution:
     limit = bound(problem).value
     return Solution(outcome, limit, problem.nats_per_user(limit - outcome.utility), run)

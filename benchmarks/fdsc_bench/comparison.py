@@ -1,28 +1,17 @@
 """The results of a comparison, and their summary."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
-from fdsc_bench.episodes import Failed, Played
+from fdsc_bench.episodes import SETTLED, Failed, Played
 from fdsc_bench.statistics import chance_below_zero, interval
-from fdsc_gym._models import Frozen
+from fdsc_gym._files import PathLike, read_json
+from fdsc_gym._models import Frozen, check_format
 
+FORMAT = 1
 REFERENCE = "admm"
-FIGURES = (
-    "utility",
-    "regret",
-    "handover_rate",
-    "decision_ms",
-    "small_cell_share",
-    "fairness",
-    "rate_p5_bps",
-    "below_required_share",
-    "utilization",
-    "mvno_utility",
-    "inp_utility",
-    "bill",
-)
+FIGURES = ("utility", "regret", "handover_rate", "decision_ms", *SETTLED)
 
 
 class Settings(Frozen):
@@ -39,9 +28,18 @@ class Comparison(Frozen):
     format: Literal[1] = 1
     settings: Settings
     entrants: dict[str, str]  # each policy's name, and what it was made from
+    fingerprints: dict[str, str | None]  # these change with a policy's file; a live object has none
+    software: dict[str, str]  # the versions and the platform of the process that made the comparison
     seeds: list[int]
     episodes: list[Played]
     failures: list[Failed]
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read the `results.json` that `compare` wrote beside its report."""
+        content = read_json(path)
+        check_format(content, FORMAT, str(path))
+        return cls.checked(content, str(path))
 
     def played_by(self, policy: str) -> list[Played]:
         """A policy's finished episodes, in the order of the seeds."""
@@ -55,6 +53,8 @@ class Comparison(Frozen):
     def summary(self) -> dict[str, Any]:
         """Means per slot for each policy, best first, as `fdsc compare --json` prints them."""
         policies = {name: self._summary_of(name) for name in self.entrants if self.played_by(name)}
+        # A mean over fewer episodes cannot be ranked against the others, so it comes after them.
+        ranked = sorted(policies, key=lambda name: (-policies[name]["episodes"], policies[name]["regret"]))
         bounds = {episode.seed: episode.bound for episode in self.episodes}
         return {
             "format": self.format,
@@ -62,7 +62,7 @@ class Comparison(Frozen):
             "scenario": self.settings.scenario["name"],
             "seeds": self.seeds,
             "bound": float(np.mean(list(bounds.values()))) if bounds else None,
-            "policies": dict(sorted(policies.items(), key=lambda item: item[1]["regret"])),
+            "policies": {name: policies[name] for name in ranked},
             "failures": [failure.model_dump() for failure in self.failures],
         }
 
@@ -81,4 +81,6 @@ class Comparison(Frozen):
             summary["regret_minus_admm"] = float(np.mean(differences))
             summary["regret_minus_admm_ci"] = list(interval(differences))
             summary["chance_to_beat_admm"] = chance_below_zero(differences) if len(differences) > 1 else None
+            summary["episodes_won_from_admm"] = sum(difference < 0 for difference in differences)
+            summary["episodes_paired_with_admm"] = len(differences)
         return summary

@@ -3,19 +3,21 @@
 import functools
 import json
 import time
+import traceback
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fdsc_baselines import POLICY_NAMES
 from fdsc_bench.entrants import Player, env_for, make_entrant
+from fdsc_gym._errors import InputError
 from fdsc_gym._models import Frozen
 from fdsc_gym.network import Scenario
 from fdsc_gym.slot import SolverWarning
 
 RATE_PERCENTILES = tuple(range(1, 100, 2))
-_SETTLED = (
+SETTLED = (
     "small_cell_share",
     "fairness",
     "rate_p5_bps",
@@ -63,7 +65,7 @@ def play_episode(
     scenario: Scenario, name: str, spec: Any, seed: int, trace_as: int | None = None
 ) -> tuple[Played | Failed, str]:
     """The result, and if `trace_as` gives the episode's number, a JSON line for each step."""
-    if isinstance(spec, str) and spec in POLICY_NAMES:
+    if isinstance(spec, str) and ":" not in spec:
         _warm_up(spec, scenario.model_copy(update={"episode_slots": 1}))
     infos: list[dict[str, Any]] = []
     lines, decision_s = [], 0.0
@@ -82,10 +84,8 @@ def play_episode(
                 infos.append(info)
                 if slot is not None:
                     lines.append(_trace_line({"episode": trace_as, "step": step, "slot": slot}, info))
-        except Exception as error:  # A user's policy may raise anything; the other results are kept.
-            return Failed(
-                policy=name, seed=seed, step=len(infos), error=f"{type(error).__name__}: {error}"
-            ), ""
+        except (Exception, SystemExit) as error:  # A user's policy may raise anything; the rest is kept.
+            return Failed(policy=name, seed=seed, step=len(infos), error=_told(error)), ""
     unconverged = sum(issubclass(warning.category, SolverWarning) for warning in caught)
     return _summary(name, seed, infos, decision_s, unconverged), "".join(lines)
 
@@ -94,10 +94,17 @@ _warmed_up: set[str] = set()
 
 
 def _warm_up(name: str, scenario: Scenario) -> None:
-    """Keep compiling and importing out of a built-in policy's decision time."""
+    """Keep compiling and importing out of the decision time of a built-in policy or a saved model."""
     if name not in _warmed_up:
         _warmed_up.add(name)
         play_episode(scenario, name, functools.partial(make_entrant, name), 0)
+
+
+def _told(error: BaseException) -> str:
+    """An error in one sentence, with the place where it was raised unless it names its own fix."""
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = "" if isinstance(error, InputError) else f" ({Path(frame.filename).name}, line {frame.lineno})"
+    return f"{type(error).__name__}: {error}{place}".encode(errors="backslashreplace").decode()
 
 
 def _trace_line(head: dict[str, Any], info: dict[str, Any]) -> str:
@@ -120,6 +127,6 @@ def _summary(
         **{key: np.mean([info[key] for info in infos]).item() for key in ("utility", "bound", "regret")},
         **{
             key: np.mean([getattr(info["settlement"], key) for info in infos], axis=0).tolist()
-            for key in _SETTLED
+            for key in SETTLED
         },
     )

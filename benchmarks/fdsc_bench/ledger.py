@@ -15,8 +15,8 @@ FORMAT = 1
 
 def safe_name(name: str) -> str:
     """A name that can be a file's. A changed one gets a hash, so that no two names meet."""
-    cleaned = re.sub(r"[^\w.:=+-]", "_", name).lstrip(".")[:100]
-    return name if cleaned == name else f"{cleaned}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+    cleaned = re.sub(r"[^\w.:=+-]", "_", name).lstrip(".").encode()[:150].decode(errors="ignore")
+    return name if name and cleaned == name else f"{cleaned}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
 class Ledger:
@@ -27,30 +27,39 @@ class Ledger:
         settings, path = json.loads(json.dumps(settings)), folder / "settings.json"
         if not path.exists():
             write_text(path, json.dumps({"format": FORMAT, "settings": settings}, indent=1))
-        elif changed := _differences(self._read(path, "settings"), settings):
+        stored = _checked(read_json(path), path, "settings")["settings"]
+        if changed := _differences(stored, settings):
             raise InputError(
                 f"{folder} holds results from other settings: {', '.join(changed[:5])} changed. "
                 "Choose another --out, or delete that folder."
             )
+        # Each piece carries this, so one that was copied in from another run is noticed too.
+        self._stamp = hashlib.sha256(json.dumps(stored, sort_keys=True).encode()).hexdigest()[:16]
 
     def path(self, key: str, suffix: str = ".json") -> Path:
         """Where the piece with this key is kept."""
         return self.folder / (safe_name(key.replace(":", "+")) + suffix)
 
     def load(self, key: str) -> Any:
-        """A finished piece, or None."""
-        return self._read(self.path(key), "result") if self.path(key).exists() else None
+        """A finished piece, or None if it is missing or was cut short, as by a power failure."""
+        path = self.path(key)
+        try:
+            content = read_json(path)
+        except InputError:
+            return None
+        if _checked(content, path, "result").get("stamp") != self._stamp:
+            raise InputError(f"{path} comes from other settings. Delete it, or choose another --out.")
+        return content["result"]
 
     def save(self, key: str, result: Any) -> None:
-        write_text(self.path(key), json.dumps({"format": FORMAT, "result": result}))
+        write_text(self.path(key), json.dumps({"format": FORMAT, "stamp": self._stamp, "result": result}))
 
-    @staticmethod
-    def _read(path: Path, part: str) -> Any:
-        content = read_json(path)
-        check_format(content, FORMAT, str(path))
-        if not isinstance(content, dict) or part not in content:
-            raise InputError(f"{path} is not a saved result. Delete it, and run this again.")
-        return content[part]
+
+def _checked(content: Any, path: Path, part: str) -> dict[str, Any]:
+    check_format(content, FORMAT, str(path))
+    if not isinstance(content, dict) or part not in content:
+        raise InputError(f"{path} is not a saved result. Delete it, and run this again.")
+    return content
 
 
 def _differences(old: Any, new: Any, where: str = "") -> list[str]:

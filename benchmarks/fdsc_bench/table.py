@@ -29,8 +29,8 @@ def rows_of(summary: dict[str, Any]) -> list[list[str]]:
             [
                 name,
                 f"{own['utility']:.5g}",
-                _with_interval(own["regret"], own["regret_ci"], ".3f"),
-                _with_interval(own["regret_minus_admm"], own["regret_minus_admm_ci"], "+.3f")
+                with_interval(own["regret"], own["regret_ci"], ".3f"),
+                with_interval(own["regret_minus_admm"], own["regret_minus_admm_ci"], "+.3f")
                 if paired
                 else "",
                 f"{own['small_cell_share']:.0%}",
@@ -63,7 +63,8 @@ def as_text(summary: dict[str, Any]) -> str:
         f"{summary['env']}, scenario {summary['scenario']}: {len(summary['seeds'])} episodes from seed "
         f"{summary['seeds'][0]}. Regret is in nats per user; lower is better."
     )
-    return "\n".join([title, text_table(HEADERS, rows_of(summary)), *notes_of(summary)])
+    table = text_table(HEADERS, rows_of(summary))
+    return "\n".join([printable(title), table, *map(printable, notes_of(summary))])
 
 
 def text_table(headers: tuple[str, ...], rows: list[list[str]]) -> str:
@@ -72,11 +73,17 @@ def text_table(headers: tuple[str, ...], rows: list[list[str]]) -> str:
     for index, header in enumerate(headers):
         table.add_column(Text(header), justify="right" if index else "left")
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*(Text(printable(cell)) for cell in row))
     text = io.StringIO()
     Console(file=text, width=1000, color_system=None).print(table)
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
-def _with_interval(mean: float, limits: list[float | None], style: str) -> str:
+def printable(text: str) -> str:
+    """A user's text on one line, with a space for each control character."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def with_interval(mean: float, limits: list[float | None], style: str) -> str:
+    """A mean and, if it has one, its interval, in a format such as `.3f`."""
     return f"{mean:{style}}" + ("" if limits[0] is None else f" [{limits[0]:{style}}, {limits[1]:{style}}]")

@@ -1,20 +1,38 @@
 """Where independent tasks run: in this process, on a local Dask cluster, or on the user's own."""
 
 import contextlib
+import functools
 import logging
+import pickle
+import queue
+import sys
+import threading
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
+from fdsc_gym import __version__
 from fdsc_gym._errors import InputError, require_extra
 
 Key = TypeVar("Key", bound=Hashable)
 Result = TypeVar("Result")
 
+POLL_S = 0.5
 _CONNECT_S = 10
 _WORKER_WAIT_S = 60
-_POLL_S = 0.5
+# Dask's watching of itself takes the GIL from the work, and trimming the heap slows NumPy.
+_LEAN_WORKERS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
+# The current folder, standard output and the warning filters each belong to a whole process.
+_ONE_TASK_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -29,6 +47,8 @@ class Workers:
             raise InputError("jobs and cluster are both set. Give only one.")
         if self.jobs is not None and self.jobs < 1:
             raise InputError(f"jobs is {self.jobs}. Give at least 1.")
+        if self.cluster is not None and not self.cluster.strip():
+            raise InputError("cluster is empty. Give the scheduler's address, as tcp://HOST:PORT.")
 
     def run(
         self, work: Callable[..., Result], tasks: Mapping[Key, tuple[Any, ...]]
@@ -37,76 +57,127 @@ class Workers:
         if not tasks or (self.cluster is None and self.jobs in (None, 1)):
             yield from ((key, work(*arguments)) for key, arguments in tasks.items())
             return
-        with self.client() as client:
-            from distributed import KilledWorker, as_completed
-
+        with self.client(most_jobs=len(tasks)) as client:
             # Dask runs a lost worker's tasks again elsewhere.
             pending = {
-                client.submit(_call, work, _Sealed(arguments), pure=False): key
+                client.submit(_call, _packed(work, arguments), str(Path.cwd()), __version__, pure=False): key
                 for key, arguments in tasks.items()
             }
-            finished = as_completed(pending)
+            finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+            for future in pending:
+                future.add_done_callback(finished.put)
             while pending:
-                if not finished.has_ready():
-                    _await_result(client, finished)
-                future = next(finished)
-                try:
-                    yield pending.pop(future), future.result()
-                except KilledWorker:
-                    raise InputError(
-                        "A task killed several workers in turn. Run it without Dask to see why."
-                    ) from None
+                future = _patiently(client, finished.get)
+                yield pending.pop(future), _patiently(client, future.result)
                 future.release()
 
     @contextlib.contextmanager
-    def client(self) -> Iterator[Any]:
+    def client(self, most_jobs: int = sys.maxsize) -> Iterator[Any]:
         """A Dask client. A local cluster listens on loopback only, and has no dashboard."""
         require_extra("cluster", "distributed")
-        from distributed import Client, LocalCluster
+        from distributed import Client
 
         with contextlib.ExitStack() as stack:
-            address: Any = self.cluster
-            if address is None:
-                address = stack.enter_context(
-                    LocalCluster(
-                        n_workers=self.jobs,
-                        threads_per_worker=1,
-                        host="127.0.0.1",
-                        dashboard_address=None,
-                        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                        silence_logs=logging.CRITICAL,
-                    )
-                )
+            stack.enter_context(_without_dasks_log())
+            address = self.cluster or stack.enter_context(_local_cluster(min(self.jobs or 1, most_jobs)))
             try:
-                client = Client(address, timeout=_CONNECT_S, set_as_default=False)
-            except (OSError, ValueError) as error:
+                client = Client(
+                    address, timeout=_CONNECT_S, set_as_default=False, direct_to_workers=not self.cluster
+                )
+            except (OSError, ValueError, TypeError) as error:
                 raise InputError(
                     f"No Dask scheduler answers at {address}: {error}. Check the address."
                 ) from None
             yield stack.enter_context(client)
 
 
-@dataclass(frozen=True)
-class _Sealed:
-    """Arguments that Dask must not search for task keys."""
-
-    arguments: tuple[Any, ...]
-
-
-def _call(work: Callable[..., Result], sealed: _Sealed) -> Result:
-    return work(*sealed.arguments)
+def live_workers(client: Any) -> list[str]:
+    """The addresses of the cluster's workers. None are left if the scheduler does not answer."""
+    try:
+        return sorted(client.nthreads(callback_timeout=_CONNECT_S))
+    except (OSError, RuntimeError, AttributeError, CancelledError):  # The last three: a closing client.
+        return []
 
 
-def _await_result(client: Any, finished: Any) -> None:
-    """Wait for the next result, but not for ever on a cluster that has no worker left."""
-    last_seen = last_asked = time.monotonic()
-    while not finished.has_ready():
-        time.sleep(0.02)
-        if time.monotonic() - last_asked > _POLL_S:
-            last_asked = time.monotonic()
-            with contextlib.suppress(OSError, RuntimeError):
-                last_seen = last_asked if client.nthreads() else last_seen
-            if last_asked - last_seen > _WORKER_WAIT_S:
-                raise InputError(
-                    f"The cluster has had no worker for {_WORKER_WAIT_S} s. Start one, and run this again."
-                )
+def await_workers(client: Any) -> list[str]:
+    """`live_workers`, once there is at least one."""
+    _patiently(client, functools.partial(client.wait_for_workers, 1))
+    return live_workers(client) or await_workers(client)
+
+
+def _patiently(client: Any, attempt: Callable[..., Result]) -> Result:
+    """Repeat `attempt(timeout=...)` until it answers, but not for ever on a cluster that has gone."""
+    from distributed import KilledWorker
+
+    last_seen = time.monotonic()
+    while client.status != "closed":
+        try:
+            return attempt(timeout=POLL_S)
+        except (TimeoutError, queue.Empty):
+            last_seen = time.monotonic() if live_workers(client) else last_seen
+        except CancelledError:
+            break
+        except KilledWorker:
+            raise InputError(
+                "A task killed several workers in turn. Run it without Dask to see why."
+            ) from None
+        if time.monotonic() - last_seen > _WORKER_WAIT_S:
+            raise InputError(
+                f"The cluster has had no worker for {_WORKER_WAIT_S} s. Start one, and run this again."
+            )
+    raise InputError("The Dask scheduler stopped or was restarted. Start it, and run this again.")
+
+
+@contextlib.contextmanager
+def _local_cluster(processes: int) -> Iterator[Any]:
+    import dask.config
+    from distributed import LocalCluster
+
+    with (
+        dask.config.set(_LEAN_WORKERS),
+        LocalCluster(
+            n_workers=processes,
+            threads_per_worker=1,
+            memory_limit=0,  # Nothing is kept on a worker, so pausing one could free nothing.
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        yield cluster
+
+
+@contextlib.contextmanager
+def _without_dasks_log() -> Iterator[None]:
+    """A lost connection is told in one message, not in Dask's tracebacks."""
+    from distributed.utils import silence_logging_cmgr
+
+    with silence_logging_cmgr(logging.CRITICAL + 1):
+        yield
+
+
+def _packed(work: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
+    """As bytes, Dask cannot mistake an argument for a task's key, and the scheduler need not load it."""
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps((work, arguments))
+    except Exception as error:  # A user's object may raise anything.
+        raise InputError(
+            f"Cannot send the work to another process: {error}. "
+            "Give a policy's class or file instead of the object, or run without Dask."
+        ) from None
+
+
+def _call(packed: bytes, folder: str, version: str) -> Any:
+    """Run a task on a worker, in the caller's folder if this machine has it."""
+    if version != __version__:
+        raise InputError(f"A worker has fdsc-gym {__version__}, but this is {version}. Install the same one.")
+    with (
+        _ONE_TASK_AT_A_TIME,
+        contextlib.chdir(folder if Path(folder).is_dir() else "."),
+        contextlib.redirect_stdout(sys.stderr),  # A local worker shares the command's standard output.
+    ):
+        work, arguments = pickle.loads(packed)
+        return work(*arguments)

@@ -1,13 +1,13 @@
 """The resource manager's side of Algorithms 1 and 2. It sees copies of X, bids and utilities: no channel."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsc_baselines.admm.provider import Opinion, Provider
+from fdsc_baselines.admm.provider import Inp, Opinion
 from fdsc_baselines.alternation import Round, alternate, best_round, even_split
 from fdsc_gym._arrays import Bools, Floats, Ints
 from fdsc_gym._errors import InputError
@@ -75,12 +75,20 @@ class AdmmRun:
 
 
 class Manager:
-    """Runs the published algorithms with a set of InPs, from a given consensus."""
+    """Runs the published algorithms with a set of InPs, from a given consensus.
+
+    `each` is the `map` that asks every InP. With a thread pool's, InPs in other processes work at once.
+    """
 
     def __init__(
-        self, inps: Sequence[Provider], start: Consensus, payment: Floats, settings: AdmmSettings
+        self,
+        inps: Sequence[Inp],
+        start: Consensus,
+        payment: Floats,
+        settings: AdmmSettings,
+        each: Callable[..., Iterable[Any]] = map,
     ) -> None:
-        self.consensus = start
+        self.consensus, self._each = start, each
         self._inps, self._payment, self._settings = inps, payment, settings
         self._rho = float(settings.rho or payment.mean())
         # A large ρ makes X creep while it is still far from the optimum.
@@ -102,15 +110,13 @@ class Manager:
 
     def iterate(self) -> list[Opinion]:
         """The three steps: each InP proposes X_m; X is their mean; λ_m += ρ (X_m − X)."""
-        old, rho, accuracy = (
-            self.consensus,
-            self._rho,
-            _LOCAL_ACCURACY * self._settings.tolerance / self._creep,
-        )
-        opinions = [
-            inp.propose(old.association, multiplier, rho, accuracy)
-            for inp, multiplier in zip(self._inps, old.multipliers, strict=True)
-        ]
+        old, rho = self.consensus, self._rho
+        accuracy = _LOCAL_ACCURACY * self._settings.tolerance / self._creep
+
+        def ask(inp: Inp, multiplier: Floats) -> Opinion:
+            return inp.propose(old.association, multiplier, rho, accuracy)
+
+        opinions = list(self._each(ask, self._inps, old.multipliers))
         copies = np.array([opinion.association for opinion in opinions])
         association = copies.sum(axis=0) / len(copies)
         disagreement = copies - association

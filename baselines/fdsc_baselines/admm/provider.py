@@ -1,6 +1,6 @@
 """An InP in the distributed algorithm. Its channels stay inside this object."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -28,6 +28,16 @@ class Bid(NamedTuple):
 
     cell: Ints
     benefit_nats: Floats
+
+
+class Inp(Protocol):
+    """All that the manager may ask of an InP, in this process or in another. `Provider` describes each."""
+
+    def set_alpha(self, alpha: float) -> None: ...
+    def propose(self, association: Floats, multiplier: Floats, rho: float, accuracy: float) -> Opinion: ...
+    def bid(self, association: Floats) -> Bid: ...
+    def serve(self, cell: Ints) -> float: ...
+    def next_alpha(self) -> float: ...
 
 
 class Provider:

@@ -10,7 +10,7 @@ from typer import Exit, Option
 from fdsc_baselines import POLICY_NAMES
 from fdsc_bench import tournament
 from fdsc_bench.cli.options import AsJson, Cluster, Env, Jobs, ScenarioFile, comma_separated, print_json
-from fdsc_bench.table import notes_of
+from fdsc_bench.table import notes_of, printable
 from fdsc_gym import seeds
 
 _POLICIES_HELP = (
@@ -23,7 +23,7 @@ def compare(
     env: Env = "FDSC-Paper-v0",
     scenario: ScenarioFile = None,
     policies: Annotated[str | None, Option(metavar="A,B,...", help=_POLICIES_HELP)] = None,
-    episodes: Annotated[int, Option(metavar="N")] = 10,
+    episodes: Annotated[int, Option(metavar="N", help="How many episodes each policy plays.")] = 10,
     seed: Annotated[
         int, Option(help="The first episode's seed. The default starts the test range.")
     ] = seeds.TEST.start,
@@ -50,8 +50,10 @@ def compare(
     if as_json:
         print_json(summary := comparison.summary())
         for note in notes_of(summary):
-            print(note, file=sys.stderr)
+            print(printable(note), file=sys.stderr)
     else:
         print(comparison)
+    if out:
+        print(f"The report is {out / 'report.html'}", file=sys.stderr)
     if comparison.failures:
         raise Exit(1)

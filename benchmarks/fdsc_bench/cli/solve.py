@@ -6,8 +6,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import fdsc_baselines
-from fdsc_bench.cli.options import AsJson, comma_separated, print_json
+from fdsc_bench.cli.options import AsJson, Cluster, comma_separated, print_json
+from fdsc_bench.inp_actors import Distributed, solve_distributed
 from fdsc_bench.table import text_table
+from fdsc_bench.workers import Workers
 from fdsc_gym._errors import InputError
 from fdsc_gym._progress import progress_bar
 from fdsc_gym.slot import Slot, load_slot
@@ -20,18 +22,31 @@ def solve(
         str | None, Option(metavar="A,B,...", help="Hold each InP's α, or all at one value.")
     ] = None,
     rho: Annotated[float | None, Option(help="ADMM's penalty ρ. [default: the mean payment]")] = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", help="Run ADMM's InPs as Dask actors, in up to N local processes.")
+    ] = None,
+    cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve one slot, and say how far the answer is from the bound."""
     if rho is not None and method != "admm":
         raise InputError(f"--rho is ADMM's penalty, but the method is {method!r}. Leave it out.")
+    if (workers := Workers(jobs, cluster)) != Workers() and method != "admm":
+        raise InputError(
+            f"Only admm is distributed, but the method is {method!r}. Leave out --jobs and --cluster."
+        )
     slot, settings = load_slot(file), fdsc_baselines.AdmmSettings(rho=rho)
+    held = _parse_alpha(alpha, len(slot.market.inps))
     with progress_bar(f"solving by {method}", None):
-        solution = fdsc_baselines.solve(slot, method, _parse_alpha(alpha, len(slot.market.inps)), settings)
+        if workers == Workers():
+            spread = Distributed(fdsc_baselines.solve(slot, method, held, settings), 0, None)
+        else:
+            spread = solve_distributed(slot, held, settings, workers)
     if as_json:
-        print_json(_as_dict(method, solution))
+        sent = {"processes": spread.processes, "traffic": spread.traffic._asdict()} if spread.traffic else {}
+        print_json(_as_dict(method, spread.solution) | sent)
     else:
-        print(_as_text(slot, method, solution))
+        print(_as_text(slot, method, spread.solution), *_traffic_lines(slot, spread), sep="\n")
 
 
 def _parse_alpha(text: str | None, inps: int) -> list[float] | None:
@@ -93,3 +108,23 @@ def _as_text(slot: Slot, method: str, solution: fdsc_baselines.Solution) -> str:
         ending = "converged" if run.converged else "did NOT converge"
         lines.append(f"ADMM     {len(run.iterations)} iterations in {len(run.rounds)} rounds; {ending}")
     return "\n".join(lines)
+
+
+def _traffic_lines(slot: Slot, spread: Distributed) -> list[str]:
+    if (sent := spread.traffic) is None:
+        return []
+    inps = len(slot.market.inps)
+    rows = [
+        ("one ADMM iteration", sent.messages_per_iteration, sent.bytes_per_iteration),
+        ("the whole ADMM run", sent.messages, sent.bytes),
+        ("channels to one place, and the decision back", sent.centralized_messages, sent.centralized_bytes),
+    ]
+    shared = f"; {inps} would give each its own" if spread.processes < inps else ""
+    return [
+        f"InPs     {inps}, in {spread.processes} worker process{'es' * (spread.processes > 1)}{shared}",
+        "",
+        text_table(
+            ("traffic", "messages", "bytes"), [[what, f"{n:,}", f"{size:,}"] for what, n, size in rows]
+        ),
+        f"ADMM sent {sent.bytes / sent.centralized_bytes:,.1f} times the bytes of solving in one place.",
+    ]

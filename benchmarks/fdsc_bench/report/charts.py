@@ -1,0 +1,141 @@
+"""The report's charts, as SVG. A policy keeps its colour, line and marker, so all read in grey too."""
+
+import io
+import itertools
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from fdsc_bench.comparison import Comparison
+from fdsc_bench.report.scales import from_zero, logarithmic, nats
+from fdsc_bench.statistics import interval
+from fdsc_bench.table import printable
+
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
+_MARKERS = "osD^vPX<>"
+_LINES = ("-", "--", "-.", ":")
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",  # The browser draws the text, so a name in any script shows.
+    "svg.hashsalt": "fdsc-gym",
+    "text.parse_math": False,
+    "text.usetex": False,
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.color": "#e6e6e6",
+}
+_WIDTH_IN = 5.0
+_LONGEST_LABEL = 22
+_RATE_RANGE = 1000  # a poor policy's tail can run many more powers of ten below the top
+
+Samples = dict[str, list[float]]
+
+
+class Charts:
+    """Draws the policies of a comparison in the order of `ranking`."""
+
+    def __init__(self, comparison: Comparison, ranking: list[str]) -> None:
+        self._comparison = comparison
+        self._played = {name: comparison.played_by(name) for name in ranking}
+        looks = zip(ranking, *map(itertools.cycle, (_COLOURS, _MARKERS, _LINES)), strict=False)
+        self._looks: dict[str, dict[str, Any]] = {
+            name: {"color": colour, "marker": marker, "linestyle": line}
+            for name, colour, marker, line in looks
+        }
+
+    def regret(self) -> str:
+        return self._dots(self._samples("regret"), "regret (nats per user)", nats)
+
+    def regret_against(self, rival: str) -> str:
+        paired = {
+            name: self._comparison.paired_regrets(name, rival) for name in self._played if name != rival
+        }
+
+        def around_zero(axis: Axis) -> None:
+            axis.axes.axvline(0, color="#555555", linewidth=1)
+            nats(axis)
+
+        samples = {name: values for name, values in paired.items() if values}
+        return self._dots(samples, f"regret less {rival}'s (nats per user)", around_zero)
+
+    def handovers(self) -> str:
+        percent = {name: [100 * rate for rate in own] for name, own in self._samples("handover_rate").items()}
+        return self._dots(percent, "users handed over per slot (%)", from_zero)
+
+    def decision_time(self) -> str:
+        return self._dots(self._samples("decision_ms"), "time per decision (ms)", logarithmic)
+
+    def regret_over_time(self) -> str:
+        slot_s = self._comparison.settings.scenario["slot_s"]
+        means = {name: np.mean(own, axis=0) for name, own in self._samples("regret_by_slot").items()}
+        curves = {name: (slot_s * np.arange(len(own)), own) for name, own in means.items()}
+        labels = "time in the episode (s)", "regret (nats per user)"
+        return self._curves(curves, labels, lambda axes: nats(axes.yaxis))
+
+    def rates(self) -> str:
+        """Each episode's percentiles are evenly spaced, so pooled they sample all its users' rates."""
+        shares, curves = np.linspace(0.5, 99.5, 199), {}
+        for name, own in self._samples("rate_percentiles_bps").items():
+            rates_mbps = np.percentile(own, shares) / 1e6
+            curves[name] = rates_mbps[rates_mbps > 0], shares[rates_mbps > 0]
+        labels = "user's rate (Mbit/s)", "users at or below it (%)"
+        return self._curves(curves, labels, lambda axes: logarithmic(axes.xaxis, _RATE_RANGE))
+
+    def _samples(self, figure: str) -> Samples:
+        return {name: [getattr(one, figure) for one in played] for name, played in self._played.items()}
+
+    def _dots(self, samples: Samples, label: str, scale: Callable[[Axis], None]) -> str:
+        """A row per policy: its episodes as faint ticks, and their mean with its 95% interval."""
+
+        def draw(axes: Axes) -> None:
+            for row, (name, values) in enumerate(samples.items()):
+                look, (low, high) = self._looks[name], interval(values)
+                axes.plot(
+                    values, [row + 0.25] * len(values), "|", color=look["color"], alpha=0.4, markersize=5
+                )
+                if low is not None and high is not None:
+                    axes.plot([low, high], [row, row], color=look["color"], linewidth=2)
+                axes.plot(np.mean(values), row, **look)
+            axes.set_yticks(range(len(samples)), [_label(name) for name in samples])
+            axes.set(xlabel=label, ylim=(len(samples) - 0.4, -0.6))
+            axes.grid(False, axis="y")
+            scale(axes.xaxis)
+
+        return _svg(draw, 0.9 + 0.34 * len(samples))
+
+    def _curves(self, curves: dict[str, Any], labels: tuple[str, str], scale: Callable[[Axes], None]) -> str:
+        def draw(axes: Axes) -> None:
+            lines = [
+                axes.plot(x, y, **self._looks[name], markevery=max(len(x) // 7, 1), markersize=4, lw=1.3)[0]
+                for name, (x, y) in curves.items()
+            ]
+            axes.set(xlabel=labels[0], ylabel=labels[1])
+            scale(axes)
+            legend = axes.figure.legend(lines, ["x"] * len(lines), loc="outside lower center", ncols=2)
+            legend.set_frame_on(False)
+            for text, name in zip(legend.get_texts(), curves, strict=True):
+                text.set_text(_label(name))  # Given as a label, a name that starts with _ could be dropped.
+
+        return _svg(draw, 3.1 + 0.11 * len(curves))
+
+
+def _svg(draw: Callable[[Axes], None], height_in: float) -> str:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure, text = Figure((_WIDTH_IN, height_in), layout="constrained"), io.StringIO()
+        draw(figure.add_subplot())
+        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
+    return text.getvalue()
+
+
+def _label(name: str) -> str:
+    """A long name loses its middle: paths differ at the start, and classes at the end."""
+    text, half = printable(name), _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"

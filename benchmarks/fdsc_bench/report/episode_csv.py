@@ -1,0 +1,46 @@
+"""Every episode as a row of CSV."""
+
+import csv
+import io
+from typing import Any
+
+import numpy as np
+
+from fdsc_bench.comparison import FIGURES, Comparison
+from fdsc_bench.episodes import Failed, Played
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def episodes_csv(comparison: Comparison) -> str:
+    """One row per policy and episode. A failed episode has its step and error, and no figures."""
+    scenario, numbers = comparison.settings.scenario, {seed: n for n, seed in enumerate(comparison.seeds)}
+    head = {"format": comparison.format, "env": comparison.settings.env, "scenario": scenario["name"]}
+    results: list[Played | Failed] = [*comparison.episodes, *comparison.failures]
+    rows = [
+        head | {"policy": one.policy, "episode": numbers[one.seed], "seed": one.seed} | _columns(one)
+        for one in results
+    ]
+    text = io.StringIO()
+    columns = dict.fromkeys([*rows[0], "failed_step", "error"])
+    writer = csv.DictWriter(text, list(columns), quoting=csv.QUOTE_NONNUMERIC)
+    writer.writeheader()
+    writer.writerows({key: _as_text(value) for key, value in row.items()} for row in rows)
+    return text.getvalue()
+
+
+def _columns(result: Played | Failed) -> dict[str, Any]:
+    """A figure per party gets a column for each, such as `bill_0_1` from InP 0 to MVNO 1."""
+    if isinstance(result, Failed):
+        return {"failed_step": result.step, "error": result.error}
+    return {
+        "_".join([key, *map(str, index)]): value.item()
+        for key in ("bound", *FIGURES, "solver_warnings")
+        for index, value in np.ndenumerate(np.array(getattr(result, key)))
+    }
+
+
+def _as_text(value: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    risky = isinstance(value, str) and (value[:1].isspace() or value.startswith(_FORMULA_STARTS))
+    return f"'{value}" if risky else value

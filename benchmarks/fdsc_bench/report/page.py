@@ -1,0 +1,112 @@
+"""The report as one HTML page that needs no other file, no script and no network."""
+
+import base64
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from fdsc_bench.comparison import REFERENCE, Comparison
+from fdsc_bench.report import rerun
+from fdsc_bench.report.charts import Charts
+from fdsc_bench.table import HEADERS, notes_of, rows_of, with_interval
+from fdsc_gym import seeds
+
+Policies = dict[str, dict[str, Any]]
+
+
+class _Table(NamedTuple):
+    headers: Iterable[str]
+    rows: list[list[str]]
+
+
+def html_page(comparison: Comparison, summary: dict[str, Any]) -> str:
+    """The page. The template escapes every value, so a name cannot become markup."""
+    templates = Environment(
+        loader=PackageLoader("fdsc_bench.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    policies: Policies = summary["policies"]
+    paired = {name: own for name, own in policies.items() if "regret_minus_admm" in own}
+    return templates.get_template("report.html").render(
+        comparison=comparison,
+        scenario=comparison.settings.scenario,
+        notes=notes_of(summary),
+        on_test_seeds=all(seed in seeds.TEST for seed in comparison.seeds),
+        ranking=_Table(HEADERS, rows_of(summary)),
+        against_admm=_against_admm(paired),
+        service=_service(policies),
+        money=_settlement(policies) if policies else None,
+        charts=_charts(Charts(comparison, list(policies)), bool(paired)) if policies else None,
+        command=rerun.rerun_command(comparison),
+        scenario_file=rerun.SCENARIO_FILE,
+        scenario_toml=rerun.scenario_toml(comparison),
+        python_objects=rerun.python_objects(comparison),
+    )
+
+
+def _charts(charts: Charts, paired: bool) -> dict[str, str]:
+    drawn = {
+        "regret": charts.regret(),
+        "over_time": charts.regret_over_time(),
+        "rates": charts.rates(),
+        "handovers": charts.handovers(),
+        "decision_time": charts.decision_time(),
+    } | ({"against_admm": charts.regret_against(REFERENCE)} if paired else {})
+    return {
+        name: "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+        for name, svg in drawn.items()
+    }
+
+
+def _against_admm(paired: Policies) -> _Table:
+    rows = [
+        [
+            name,
+            _chance(own["chance_to_beat_admm"]),
+            f"{own['episodes_won_from_admm']} of {own['episodes_paired_with_admm']}",
+            with_interval(own["regret_minus_admm"], own["regret_minus_admm_ci"], "+.4f"),
+        ]
+        for name, own in paired.items()
+    ]
+    return _Table(("policy", "chance to beat admm", "episodes won", "regret less admm's [95%]"), rows)
+
+
+def _chance(chance: float | None) -> str:
+    """Resampling a few episodes cannot make anything certain."""
+    if chance is None:
+        return "needs 2 episodes"
+    return "< 1%" if chance < 0.01 else "> 99%" if chance > 0.99 else f"{chance:.0%}"
+
+
+def _service(policies: Policies) -> _Table:
+    rows = [
+        [
+            name,
+            f"{own['rate_p5_bps'] / 1e6:.3g}",
+            f"{own['below_required_share']:.1%}",
+            f"{own['utilization']:.0%}",
+        ]
+        for name, own in policies.items()
+    ]
+    return _Table(("policy", "5th percentile (Mbit/s)", "below required rate", "utilization"), rows)
+
+
+def _settlement(policies: Policies) -> dict[str, _Table]:
+    """Utilities and bills, in millions."""
+
+    def table(headers: list[str], *figures: str) -> _Table:
+        rows = [
+            [name, *(f"{value / 1e6:,.2f}" for figure in figures for value in np.ravel(own[figure]))]
+            for name, own in policies.items()
+        ]
+        return _Table(["policy", *headers], rows)
+
+    inps, mvnos = np.shape(next(iter(policies.values()))["bill"])
+    parties = [f"MVNO {mvno}" for mvno in range(mvnos)] + [f"InP {inp}" for inp in range(inps)]
+    pairs = [f"InP {inp} to MVNO {mvno}" for inp, mvno in np.ndindex(inps, mvnos)]
+    return {"utilities": table(parties, "mvno_utility", "inp_utility"), "bills": table(pairs, "bill")}

@@ -1,0 +1,50 @@
+"""Axes on which one poor policy does not squeeze the good ones together. Call these after plotting."""
+
+import math
+
+from matplotlib.axis import Axis
+from matplotlib.scale import SymmetricalLogScale
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+_NEAR_ZERO_NATS = 0.01
+_LEAST_LOG_RANGE = 8
+
+
+def from_zero(axis: Axis) -> None:
+    """A linear scale that includes 0."""
+    high = axis.get_data_interval()[1] or 1.0
+    _set(axis, lim=(-0.03 * high, 1.06 * high))
+
+
+def logarithmic(axis: Axis, most_range: float = math.inf) -> None:
+    """A log scale if the data are positive and span enough, cut off `most_range` times below the top."""
+    low, high = axis.get_data_interval()
+    if not 0 < _LEAST_LOG_RANGE * low < high:
+        return
+    low = max(low, high / most_range)
+    margin = (high / low) ** 0.05
+    _set(axis, scale="log")
+    _set(axis, lim=(low / margin, high * margin))
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 200 else (1,), numticks=8))
+    _plain_numbers(axis)
+
+
+def nats(axis: Axis) -> None:
+    """For regrets and their differences: logarithmic on both sides, but linear near 0."""
+    low, high = axis.get_data_interval()
+    if low > _NEAR_ZERO_NATS / 10:
+        logarithmic(axis)
+    elif max(-low, high) > 50 * _NEAR_ZERO_NATS:
+        _set(axis, scale=SymmetricalLogScale(axis, linthresh=_NEAR_ZERO_NATS, linscale=1.2))
+        _plain_numbers(axis)
+        axis.axes.autoscale_view()
+
+
+def _set(axis: Axis, **properties: object) -> None:
+    name = "x" if axis is axis.axes.xaxis else "y"
+    axis.axes.set(**{name + key: value for key, value in properties.items()})
+
+
+def _plain_numbers(axis: Axis) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
+    axis.set_minor_formatter(NullFormatter())
