@@ -8,6 +8,7 @@ from support import ROOT
 RUNS = {
     "random_actions.py": ([], "100 slots"),
     "admm_policy.py": ([], "slot 11"),
+    "multi_agent.py": ([], "mean own reward"),
     "own_policy.py": ([], "fixed split"),
     "ppo_vs_admm.py": (["--steps", "64", "--episodes", "2"], "ppo (just trained)"),
 }

@@ -24,3 +24,10 @@ def inp_colour(inp: int) -> Colour:
 def tint(colour: Colour, strength: float) -> Colour:
     """A colour thinned with the map's ground."""
     return tuple(round(low + strength * (own - low)) for own, low in zip(colour, GROUND, strict=True))
+
+
+def gif_palette(inps: int) -> list[Colour]:
+    """At most 256 colours that hold a frame well: its own, and some steps from each to the ground."""
+    strong = [INK, MUTED, *map(inp_colour, range(min(inps, 40)))]
+    strengths = 1.0, 0.7, 0.45, 0.3, 0.22, 0.1
+    return [PAPER, GROUND, RULE, REGRET, *(tint(colour, part) for colour in strong for part in strengths)]

@@ -1,0 +1,82 @@
+"""A GIF of one episode, under one policy or under two side by side."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from fdsc_bench.entrants import Player, env_for, make_entrant
+from fdsc_gym._errors import InputError
+from fdsc_gym._files import replacing
+from fdsc_gym._progress import progress_bar
+from fdsc_gym.envs.game import checked_seed
+from fdsc_gym.envs.rendering.frame import draw_frame
+from fdsc_gym.envs.rendering.panels import Axes
+from fdsc_gym.envs.rendering.scene import CHART_SLOTS, Recorder, Scene
+from fdsc_gym.envs.rendering.style import gif_palette
+from fdsc_gym.network import Scenario
+
+_MOST_FRAMES = 1000  # Pillow holds them all in memory.
+_FPS_RANGE = 0.1, 50.0  # Browsers slow down a GIF that asks for more.
+_LAST_FRAME_MS = 2000
+
+
+def animate(
+    names: Sequence[str], scenario: Scenario, seed: int, slots: int | None, frames_per_s: float, out: Path
+) -> int:
+    """Write the first `slots` slots of an episode to `out`. Returns the number of frames."""
+    most = min(scenario.episode_slots, _MOST_FRAMES)
+    slots = min(most, CHART_SLOTS) if slots is None else slots
+    if len(names) not in (1, 2):
+        raise InputError(f"--policies has {len(names)} names. Give one, or two to show side by side.")
+    if not 1 <= slots <= most:
+        raise InputError(f"--slots is {slots}. Give a number from 1 to {most}.")
+    if not _FPS_RANGE[0] <= frames_per_s <= _FPS_RANGE[1]:
+        raise InputError(
+            f"--fps is {frames_per_s:g}. Give a number from {_FPS_RANGE[0]} to {_FPS_RANGE[1]:g}."
+        )
+    if out.suffix.lower() != ".gif" or out.is_dir():
+        raise InputError(f"--out is {out}. Give a file name that ends in .gif.")
+    checked_seed(seed)
+    policies = [make_entrant(name, scenario) for name in names]
+
+    with replacing(out) as scratch:
+        scratch.touch()  # An unwritable place should be found before the episodes are played.
+        with progress_bar("slots", slots * len(names)) as count:
+            films = [_film(*own, scenario, seed, slots, count) for own in zip(names, policies, strict=True)]
+        # One pair of axes for all frames: the charts then stand still, and can be compared by eye.
+        axes = Axes.around([score for film in films for scene in film for score in scene.scores[-1:]], slots)
+        palette = Image.new("P", (1, 1))
+        palette.putpalette([part for colour in gif_palette(len(scenario.inps)) for part in colour])
+        with progress_bar("frames", slots) as count:
+            frames = []
+            for scenes in zip(*films, strict=True):
+                sides = [draw_frame(scene, name, axes) for scene, name in zip(scenes, names, strict=True)]
+                frames.append(_in_palette(np.hstack(sides), palette))
+                count()
+        durations_ms = [1000 / frames_per_s] * (slots - 1) + [max(_LAST_FRAME_MS, 1000 / frames_per_s)]
+        frames[0].save(scratch, save_all=True, append_images=frames[1:], duration=durations_ms, loop=0)
+    return slots
+
+
+def _in_palette(picture: Any, palette: Image.Image) -> Image.Image:
+    return Image.fromarray(picture).quantize(palette=palette, dither=Image.Dither.NONE)
+
+
+def _film(
+    name: str, policy: Any, scenario: Scenario, seed: int, slots: int, count: Callable[[], None]
+) -> list[Scene]:
+    env, player = env_for(policy, scenario, render_mode="rgb_array"), Player(policy)
+    recorder, scenes = env._game.recorder, []
+    assert isinstance(recorder, Recorder)
+    observation, _ = env.reset(seed=seed)
+    for step in range(slots):
+        try:
+            observation = env.step(player.act(observation))[0]
+        except Exception as error:  # A user's policy may raise anything.
+            raise InputError(f"{name} failed at step {step}: {type(error).__name__}: {error}") from error
+        scenes += recorder.scenes()
+        count()
+    return scenes

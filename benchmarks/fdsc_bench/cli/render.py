@@ -1,0 +1,34 @@
+"""`fdsc render`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from fdsc_bench.cli.options import Env, ScenarioFile, comma_separated
+from fdsc_gym import seeds
+from fdsc_gym._ids import preset_of
+from fdsc_gym.network import load_scenario
+
+_POLICIES_HELP = "One policy, or two to show side by side, named as for fdsc compare."
+_SLOTS_HELP = "How many slots to show. The default is the episode, up to 200."
+
+
+def render(
+    env: Env = "FDSC-Paper-v0",
+    scenario: ScenarioFile = None,
+    policies: Annotated[str, Option("--policies", "--policy", metavar="A[,B]", help=_POLICIES_HELP)] = "admm",
+    seed: Annotated[int, Option(help="The episode's seed.")] = seeds.TEST.start,
+    slots: Annotated[int | None, Option(metavar="N", help=_SLOTS_HELP)] = None,
+    fps: Annotated[float, Option(help="Slots shown per second.")] = 5.0,
+    out: Annotated[Path, Option(metavar="FILE.gif")] = Path("episode.gif"),
+) -> None:
+    """Write a GIF of a policy's episode, or of two policies in the same episode."""
+    from fdsc_bench.animation import animate
+
+    network = load_scenario(scenario, base=preset_of(env))
+    with contextlib.redirect_stdout(sys.stderr):  # A user's policy may print.
+        frames = animate(comma_separated(policies), network, seed, slots, fps, out)
+    print(f"Wrote {out}: {frames} frames, {out.stat().st_size / 1000:,.0f} kB.")
