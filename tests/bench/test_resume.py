@@ -1,0 +1,101 @@
+import json
+
+import pytest
+
+from fdsc_bench import compare
+from fdsc_bench.ledger import Ledger, safe_name
+from fdsc_gym import InputError
+
+SHORT = {"episode_slots": 2, "users": 6}
+
+
+@pytest.fixture(autouse=True)
+def no_report(monkeypatch):
+    monkeypatch.setattr("fdsc_bench.report.write_report", lambda comparison, folder: None)
+
+
+def run(out, policies=("admm",), **changes):
+    return compare(policies, **{"scenario": SHORT, "episodes": 2, "out": out, "progress": False} | changes)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_a_rerun_keeps_what_is_done_and_adds_episodes_and_policies(tmp_path):
+    first, second = run(tmp_path), run(tmp_path, ["admm", "random"], episodes=3)
+    assert second.episodes[:2] == first.episodes  # Even the decision times are the same.
+    fresh = run(None, ["admm", "random"], episodes=3)
+    assert [one.regret_by_slot for one in second.episodes] == [one.regret_by_slot for one in fresh.episodes]
+
+
+@pytest.mark.parametrize(
+    ("changes", "told"),
+    [
+        ({"scenario": SHORT | {"users": 7}}, "scenario.users changed"),
+        ({"scenario": SHORT | {"price": 1}}, "scenario.inps changed"),
+        ({"env": "FDSC-Dynamic-v0"}, "env, "),
+        ({"seed": 5}, "seed changed"),
+        ({"policies": {"admm": "random"}}, "another version of 'admm'"),
+    ],
+)
+def test_a_rerun_refuses_other_settings_and_touches_nothing(tmp_path, changes, told):
+    run(tmp_path)
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=told):
+        run(tmp_path, **changes)
+    assert contents(tmp_path) == before
+
+
+def test_a_rerun_refuses_an_edited_policy(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    source = "from fdsc_baselines.heuristics import MaxRsrp\nclass Mine(MaxRsrp): ...\n"
+    (tmp_path / "edited_policy.py").write_text(source)
+    run(tmp_path / "out", ["edited_policy:Mine"])
+    (tmp_path / "edited_policy.py").write_text(source + "GAIN = 2\n")
+    with pytest.raises(InputError, match="another version"):
+        run(tmp_path / "out", ["edited_policy:Mine"])
+
+
+def test_a_live_object_is_never_taken_from_an_earlier_run(tmp_path):
+    from fdsc_baselines.heuristics import MaxRsrp, RandomCell
+
+    first, second = (run(tmp_path, {"mine": kind}) for kind in (MaxRsrp, RandomCell))
+    assert second.episodes[0].regret > first.episodes[0].regret
+
+
+def test_a_piece_that_was_cut_short_is_played_again(tmp_path):
+    first = run(tmp_path)
+    piece = next((tmp_path / "episodes").glob("admm-*0.json"))
+    piece.write_text(piece.read_text()[:40])
+    assert [one.regret for one in run(tmp_path).episodes] == [one.regret for one in first.episodes]
+    assert json.loads(piece.read_text())["result"]["episode"]["regret"] == first.episodes[0].regret
+
+
+def test_a_trace_is_whole_when_it_is_asked_for_only_in_the_rerun(tmp_path):
+    run(tmp_path)
+    run(tmp_path, episodes=3, trace=tmp_path / "trace")
+    lines = map(json.loads, (tmp_path / "trace" / "admm.jsonl").read_text().splitlines())
+    assert [(line["episode"], line["step"]) for line in lines] == [divmod(n, 2) for n in range(6)]
+
+
+def test_pieces_without_their_settings_are_not_adopted(tmp_path):
+    Ledger(tmp_path, {"users": 1}).save("piece", 3)
+    (tmp_path / "settings.json").unlink()
+    with pytest.raises(InputError, match="other settings"):
+        Ledger(tmp_path, {"users": 2}).load("piece")
+
+
+def test_names_stay_apart_and_inside_the_folder(tmp_path):
+    names = ["a/b", "a_b", "../a", "..", "", "名" * 200, "名" * 201]
+    for name in names:
+        (tmp_path / safe_name(name)).touch()
+    assert len(list(tmp_path.iterdir())) == len(names)
+
+
+@pytest.mark.parametrize("option", ["out", "trace"])
+def test_a_folder_that_cannot_be_made_is_told_before_any_episode(tmp_path, option, monkeypatch):
+    monkeypatch.setattr("fdsc_bench.sweep.play_episode", None)
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match="Choose another"):
+        run(**{"out": None, option: tmp_path / "file"})
