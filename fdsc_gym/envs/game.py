@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 
 from fdsc_gym._arrays import Floats, Ints
 from fdsc_gym._errors import InputError, suggest
@@ -37,6 +38,9 @@ class Interface:
     rendered: bool = False
 
     def __post_init__(self) -> None:
+        for name in "schedule", "reward_reference":
+            if getattr(self, name) not in (True, False):
+                raise InputError(f"{name} is {getattr(self, name)!r}. Give True or False.")
         if self.observation is None:
             object.__setattr__(self, "observation", "cells" if self.control == "bias" else "links")
         if self.observation not in _OBSERVATIONS:
@@ -67,6 +71,12 @@ class Game:
         self.extras: list[dict[str, Any]] = [{} for _ in range(size)]
         self._bounds: list[Bound | None] = [None] * size
 
+    def started(self) -> "Game":
+        """This game, if every env has a slot to play."""
+        if len(self.core.episodes) < len(self.extras):
+            raise ResetNeeded("The episode has not begun. Call env.reset() first.")
+        return self
+
     def check(self, action: Any, batch: tuple[int, ...]) -> Any:
         """The action, cleaned. A bad one is refused before anything changes."""
         try:
@@ -79,6 +89,7 @@ class Game:
 
     def restart(self, env: int, rng: np.random.Generator) -> None:
         """Begin a new episode in one env."""
+        self.core.episodes.pop(env, None)  # If a user's model raises, the old episode is gone too.
         self.core.restart(env, rng)
         self.extras[env], self._bounds[env] = {}, None
         if self._reference:
@@ -95,7 +106,12 @@ class Game:
                 self.extras[env] = self._extra_info(env)
         if self.recorder:
             self.recorder.before_advance(envs)
-        self.core.advance(envs)
+        try:
+            self.core.advance(envs)
+        except BaseException:  # A user's model raised: the next slots are unknown, so a reset is needed.
+            for env in envs.tolist():
+                del self.core.episodes[env]
+            raise
 
     def reward(self, env: int, utility: float) -> float:
         """The last slot's reward in one env, from its G'_VRM."""
@@ -140,6 +156,13 @@ def checked_seed(seed: Any) -> int | None:
     if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
         raise InputError(f"seed is {seed!r}. Give a whole number of at least 0, or None.")
     return None if seed is None else int(seed)
+
+
+def checked_options(options: Any) -> Mapping[str, Any]:
+    """The `options` of a reset, which may be None."""
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError(f"options is a {type(options).__name__}. Give a dict, or None.")
+    return options or {}
 
 
 def row_of(batch: Any, row: int) -> Any:

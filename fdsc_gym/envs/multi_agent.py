@@ -13,7 +13,7 @@ from fdsc_gym._errors import InputError, require_extra, suggest
 from fdsc_gym._ids import preset_of
 from fdsc_gym.envs.cells_observation import CellsObservation
 from fdsc_gym.envs.controls import margin_scale_nats
-from fdsc_gym.envs.game import FIRST_ENV, Game, Interface, checked_seed
+from fdsc_gym.envs.game import FIRST_ENV, Game, Interface, checked_options, checked_seed
 from fdsc_gym.envs.rendering.scene import Picture
 from fdsc_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from fdsc_gym.network.handover import handover_loss
@@ -113,7 +113,7 @@ class FdscParallelEnv(ParallelEnv):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: _ByAgent | None = None) -> tuple[_ByAgent, _ByAgent]:
-        if "slot" in (options or {}):  # PettingZoo requires that unknown options pass.
+        if "slot" in checked_options(options):  # PettingZoo requires that unknown options pass.
             raise InputError("A replayed slot could change the agents. Replay it in a single environment.")
         if seed is not None or self._rng is None:
             self._rng = seeding.np_random(checked_seed(seed))[0]
@@ -122,7 +122,7 @@ class FdscParallelEnv(ParallelEnv):
         return self._observe(), {agent: {} for agent in self.agents}
 
     def step(self, actions: _ByAgent) -> tuple[_ByAgent, _ByAgent, _ByAgent, _ByAgent, _ByAgent]:
-        game, agents = self._started(), self.agents
+        game, agents = self._game.started(), self.agents
         if not agents:
             raise ResetNeeded("The episode is over. Call env.reset() before env.step().")
         game.step(self._joined(actions), FIRST_ENV)
@@ -146,23 +146,18 @@ class FdscParallelEnv(ParallelEnv):
 
     def state(self) -> Any:
         """The `cells` observation of the whole network, for a central critic."""
-        return self._started().observer.observe(FIRST_ENV)[0]
+        return self._game.started().observer.observe(FIRST_ENV)[0]
 
     def slot_data(self) -> dict[str, Any]:
         """The true slot that the next step scores, as in a slot file."""
-        return slot_data(self._started().core.true_slot(0))
+        return slot_data(self._game.started().core.true_slot(0))
 
     def render(self) -> Picture | None:
-        pictures = self._viewer.render(self._started().recorder, self.metadata["render_fps"])
+        pictures = self._viewer.render(self._game.started().recorder, self.metadata["render_fps"])
         return pictures[0] if pictures else None
 
     def close(self) -> None:
         self._viewer.close()
-
-    def _started(self) -> Game:
-        if not self._game.core.episodes:
-            raise ResetNeeded("The episode has not begun. Call env.reset() first.")
-        return self._game
 
     def _observe(self) -> _ByAgent:
         if self._viewer.is_live:

@@ -1,6 +1,6 @@
 """The Gymnasium environment."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from fdsc_gym._arrays import Bools
 from fdsc_gym._errors import InputError, suggest
 from fdsc_gym.envs.controls import action_masks
-from fdsc_gym.envs.game import FIRST_ENV, Game, Interface, checked_seed, row_of
+from fdsc_gym.envs.game import FIRST_ENV, Game, Interface, checked_options, checked_seed, row_of
 from fdsc_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.network.scenario_file import Source, load_scenario, scenario_of_slot
@@ -79,7 +79,7 @@ class FdscEnv(gym.Env[Any, Any]):
         rendered = render_mode is not None
         interface = Interface(control, observation, schedule, extra_info, reward_reference, rendered)
         self._use(Game(self._given, interface, 1))
-        self._steps_left: int | None = None
+        self._steps_left = 0
 
     @property
     def scenario(self) -> Scenario:
@@ -89,7 +89,7 @@ class FdscEnv(gym.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        game = self._game_for(options or {})
+        game = self._game_for(checked_options(options))
         super().reset(seed=checked_seed(seed))
         game.restart(0, self.np_random)
         self._use(game)
@@ -99,10 +99,10 @@ class FdscEnv(gym.Env[Any, Any]):
         return row_of(game.observer.observe(FIRST_ENV), 0), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        if not self._steps_left:
-            state = "The episode has not begun" if self._steps_left is None else "The episode is over"
-            raise ResetNeeded(f"{state}. Call env.reset() before env.step().")
         game = self._game
+        if not (self._steps_left and game.core.episodes):
+            game.started()
+            raise ResetNeeded("The episode is over. Call env.reset() before env.step().")
         game.step(game.check(action, ()), FIRST_ENV)
         self._steps_left -= 1
         if self._viewer.is_live:
@@ -113,7 +113,7 @@ class FdscEnv(gym.Env[Any, Any]):
 
     def render(self) -> Any:
         """A picture of the slot that was played last, or None if it went to the window."""
-        pictures = self._viewer.render(self._started().recorder, self.metadata["render_fps"])
+        pictures = self._viewer.render(self._game.started().recorder, self.metadata["render_fps"])
         return pictures[0] if pictures else None
 
     def close(self) -> None:
@@ -121,18 +121,13 @@ class FdscEnv(gym.Env[Any, Any]):
 
     def slot_data(self) -> dict[str, Any]:
         """The true slot that the next step scores, as in a slot file, for the users who are present."""
-        return slot_data(self._started().core.true_slot(0))
+        return slot_data(self._game.started().core.true_slot(0))
 
     def action_masks(self) -> Bools:
         """[seat · cell]: the choices that are allowed, as sb3-contrib's MaskablePPO takes them."""
-        return action_masks(self._started().core)[0]
+        return action_masks(self._game.started().core)[0]
 
-    def _started(self) -> Game:
-        if self._steps_left is None:
-            raise ResetNeeded("There is no slot yet. Call env.reset() first.")
-        return self._game
-
-    def _game_for(self, options: dict[str, Any]) -> Game:
+    def _game_for(self, options: Mapping[str, Any]) -> Game:
         for key in options.keys() - {"slot"}:
             raise InputError(f"reset has no option {key!r}. {suggest(key, ['slot'])}")
         if "slot" in options:

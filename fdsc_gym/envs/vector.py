@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 from fdsc_gym._arrays import Bools, Floats, Ints
 from fdsc_gym._errors import InputError, suggest
 from fdsc_gym.envs.controls import action_masks
-from fdsc_gym.envs.game import Game, Interface, checked_seed, row_of
+from fdsc_gym.envs.game import Game, Interface, checked_options, checked_seed, row_of
 from fdsc_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from fdsc_gym.envs.threads import run_parts, usable_cores
 from fdsc_gym.network.scenario import Scenario
@@ -78,7 +78,7 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Reset all envs, or those in `options["reset_mask"]`. `seed` may also be a list, one per env."""
-        chosen, seeds = self._chosen(options or {}), self._seeds(seed)
+        chosen, seeds = self._chosen(checked_options(options)), self._seeds(seed)
         rngs = {
             env: seeding.np_random(seeds[env])[0]
             for env in np.flatnonzero(chosen).tolist()
@@ -92,7 +92,7 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         return observations, {}
 
     def step(self, actions: Any) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
-        game = self._started()
+        game = self._game.started()
         if self._mode is AutoresetMode.DISABLED and self._over.any():
             raise ResetNeeded('Some episodes are over. Call reset(options={"reset_mask": truncated}) first.')
         restarting = self._over.copy()
@@ -117,7 +117,7 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
 
     def render(self) -> Any:
         """A picture of each env's last slot, or None if they went to the window."""
-        return self._viewer.render(self._started().recorder, self.metadata["render_fps"])
+        return self._viewer.render(self._game.started().recorder, self.metadata["render_fps"])
 
     def close_extras(self, **kwargs: Any) -> None:
         if hasattr(self, "_viewer"):  # Gymnasium also closes an environment whose making failed.
@@ -125,11 +125,13 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
 
     def slot_data(self, env: int) -> dict[str, Any]:
         """The true slot that one env's next step scores, as in a slot file."""
-        return slot_data(self._started().core.true_slot(range(self.num_envs)[env]))
+        if env not in range(-self.num_envs, self.num_envs):
+            raise InputError(f"env is {env!r}. Give a number from 0 to {self.num_envs - 1}.")
+        return slot_data(self._game.started().core.true_slot(range(self.num_envs)[env]))
 
     def action_masks(self) -> Bools:
         """[env, seat · cell]: the choices that are allowed."""
-        return action_masks(self._started().core)
+        return action_masks(self._game.started().core)
 
     def _run(self, checked: Any, restarting: Bools) -> Any:
         """Restart some envs, step the others if there is an action, and observe all."""
@@ -160,19 +162,14 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
             info[key] = np.array([own.get(key, None if key == "settlement" else 0.0) for own in extras])
         return info | {f"_{key}": stepped.copy() for key in info}
 
-    def _started(self) -> Game:
-        if len(self._game.core.episodes) < self.num_envs:
-            raise ResetNeeded("The episodes have not begun. Call envs.reset() first.")
-        return self._game
-
-    def _chosen(self, options: dict[str, Any]) -> Bools:
+    def _chosen(self, options: Mapping[str, Any]) -> Bools:
         for key in options.keys() - {"reset_mask"}:
             raise InputError(f"A vector reset has no option {key!r}. Replay a slot in a single environment.")
         chosen = np.asarray(options.get("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise InputError(f"reset_mask must be {self.num_envs} booleans, one per environment.")
         if not chosen.all():
-            self._started()
+            self._game.started()
         return chosen
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:

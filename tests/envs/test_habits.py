@@ -11,6 +11,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium import wrappers
+from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 from imageio_ffmpeg import count_frames_and_secs
 from stable_baselines3.common.env_util import make_vec_env as make_sb3_vec_env
@@ -18,6 +19,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNorm
 
 from fdsc_agents import make_vec_env
 from fdsc_gym import ENV_IDS, InputError
+from fdsc_gym.envs.multi_agent import parallel_env
+from fdsc_gym.network.tr36814 import Tr36814
 from support import case_data, same
 
 pytestmark = [
@@ -38,7 +41,9 @@ def played(env, actions, seed):
 
 @controls
 def test_a_seed_gives_one_episode_whatever_came_before(env_id, control):
-    fresh, used = (gym.make(env_id, control=control, extra_info="bound") for _ in range(2))
+    fresh, used = (
+        gym.make(env_id, control=control, extra_info="bound", reward_reference=True) for _ in range(2)
+    )
     actions = actions_for(fresh, 5)
     played(used, actions[::-1], seed=9)
     assert same(played(fresh, actions, 3), played(used, actions, np.int64(3)))
@@ -116,6 +121,27 @@ def test_a_copy_in_mid_episode_goes_the_same_way_and_leaves_the_original_alone(e
     twins = copy.deepcopy(env), pickle.loads(pickle.dumps(env)), env
     futures = [[*map(twin.step, actions[2:]), twin.reset()] for twin in twins]
     assert same(futures[0], futures[2]) and same(futures[1], futures[2])
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec, parallel_env])
+@pytest.mark.parametrize("failing_call", ["reset", "step"])
+def test_an_error_in_a_users_model_never_leaves_a_half_made_slot_to_play(env_id, make, failing_call):
+    class Flaky(Tr36814):
+        broken = False
+
+        def user_gain_db(self, position_m, fresh):
+            return super().user_gain_db(position_m, fresh) * (np.nan if Flaky.broken else 1)
+
+    env = make(env_id, channel=Flaky, users=300)
+    first = env.reset(seed=0)
+    space = gym.spaces.Dict(env.action_spaces) if make is parallel_env else env.action_space
+    action, Flaky.broken = space.sample(), True
+    with pytest.raises(InputError, match="NaN"):
+        env.reset() if failing_call == "reset" else [env.step(action) for _ in range(99)]
+    Flaky.broken = False
+    with pytest.raises(ResetNeeded):
+        env.step(action)
+    assert same(env.reset(seed=0), first)
 
 
 def scribble(result):

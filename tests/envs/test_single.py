@@ -165,7 +165,7 @@ def test_bad_input_leaves_the_environment_as_it_was(control, action, told):
     twin = copy.deepcopy(env)
     with pytest.raises(InputError, match=told):
         env.step(action)
-    for options in {"slot": {"format": 1}}, {"slots": 1}:
+    for options in {"slot": {"format": 1}}, {"slots": 1}, ["slot"]:
         with pytest.raises(InputError):
             env.reset(seed=1, options=options)
     assert same(env.step(good), twin.step(good))

@@ -71,6 +71,8 @@ def test_misuse_is_refused():
     envs.step(np.zeros((2, 13)))
     with pytest.raises(ResetNeeded, match="reset_mask"):
         envs.step(np.zeros((2, 13)))
+    with pytest.raises(InputError, match="from 0 to 1"):
+        envs.slot_data(2)
     with pytest.raises(InputError, match="3 seeds"):
         envs.reset(seed=[1, 2, 3])
     with pytest.raises(InputError, match="at least 1"):

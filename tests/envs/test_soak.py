@@ -1,0 +1,52 @@
+"""Many random steps, spread over all ids and controls. For a long run, set FDSC_SOAK_STEPS and pass -s."""
+
+import gc
+import itertools
+import math
+import os
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from fdsc_gym import ENV_IDS
+from fdsc_gym.slot import bound, load_slot
+
+STEPS = int(os.environ.get("FDSC_SOAK_STEPS", "1800"))
+BOUND_EVERY = 100
+
+
+def play(env, steps):
+    for step in range(steps):
+        problem = None if step % BOUND_EVERY else load_slot(env.slot_data()).problem
+        observation, reward, _, truncated, info = env.step(env.action_space.sample())
+        served = info["cell"] >= 0
+        assert math.isfinite(reward) and observation in env.observation_space
+        assert np.bincount(info["cell"][served], info["share"][served], 1).max() <= 1 + 1e-12
+        assert problem is None or info["utility"] <= bound(problem).value
+        if truncated:
+            assert env.reset()[0] in env.observation_space
+
+
+def memory():
+    """The peak resident memory in MB, and the number of Python's live blocks."""
+    peak = pytest.importorskip("resource").getrusage(0).ru_maxrss
+    gc.collect()
+    return np.array([peak / (2**20 if sys.platform == "darwin" else 2**10), sys.getallocatedblocks()])
+
+
+@pytest.mark.filterwarnings("error")
+def test_random_steps_give_no_fault_and_no_growth_in_memory():
+    kinds = itertools.product(ENV_IDS, ["bias", "association", "full"])
+    envs = [gym.make(env_id, control=control) for env_id, control in kinds]
+    for seed, env in enumerate(envs):
+        env.action_space.seed(seed)
+        env.reset(seed=seed)
+        play(env, 2)  # Compiled code is loaded on first use.
+    before, each = memory(), math.ceil(STEPS / len(envs))
+    for env in envs:
+        play(env, each)
+    grown_mb, grown_blocks = memory() - before
+    print(f"{each * len(envs):,} steps: {before[0]:.0f} MB + {grown_mb:.1f} MB, {grown_blocks:+.0f} blocks")
+    assert grown_mb < 20 and grown_blocks < STEPS / 100 + 1000
