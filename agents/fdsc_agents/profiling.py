@@ -2,6 +2,7 @@
 
 import time
 
+import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
@@ -27,7 +28,7 @@ def environment_share(env_id: str, steps: int, **ppo_settings: int) -> tuple[flo
     envs = _Stopwatch(make_vec_env(env_id, 64))
     model = PPO("MlpPolicy", envs, seed=0, device="cpu", **ppo_settings)  # type: ignore[arg-type]
     envs.reset()
-    envs.step(model.predict(envs.reset())[0])
+    envs.step(np.zeros((64, *(envs.action_space.shape or ()))))  # so that compiling is not timed
     envs.seconds, started = 0.0, time.perf_counter()
     model.learn(steps)
     elapsed_s = time.perf_counter() - started

@@ -11,6 +11,8 @@ from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO, SAC, TD3
 from stable_baselines3.common.base_class import BaseAlgorithm
 
+from fdsc_agents.agent import LinkAgent
+from fdsc_agents.link_policy import LinkPolicy
 from fdsc_gym._errors import InputError
 from fdsc_gym.envs import FdscEnv
 from fdsc_gym.envs.controls import masks_of
@@ -35,6 +37,14 @@ def load_zip(path: Path) -> BaseAlgorithm:
         raise InputError(f"{path} is no Stable-Baselines3 model. Give a file from model.save().") from None
     algorithm = next((kind for word, kind in _ALGORITHMS.items() if word in module.split(".")), PPO)
     return algorithm.load(path, device="cpu")
+
+
+def policy_of(model: Any, scenario: Scenario) -> "LinkAgent | Sb3Policy":
+    """A model, or its policy network, as a policy for this scenario."""
+    policy = getattr(model, "policy", model)
+    return (
+        LinkAgent(scenario, policy.network) if isinstance(policy, LinkPolicy) else Sb3Policy(model, scenario)
+    )
 
 
 class Sb3Policy:

@@ -40,9 +40,12 @@ class RangeExpansion(Policy):
 
 
 class A3(Policy):
-    """3GPP's event A3: hand over once a neighbour has led by the hysteresis for the time to trigger."""
+    """3GPP's event A3: hand over once a neighbour has led by the hysteresis for the time to trigger.
 
-    def __init__(self, scenario: Scenario, hysteresis_db: float = 3.0, trigger_slots: int = 2) -> None:
+    The defaults are tuned for `FDSC-Dynamic-v0`, by `python -m fdsc_bench.tuning`.
+    """
+
+    def __init__(self, scenario: Scenario, hysteresis_db: float = 1.0, trigger_slots: int = 3) -> None:
         super().__init__(scenario)
         self._hysteresis_db, self._trigger_slots = hysteresis_db, trigger_slots
 

@@ -6,6 +6,7 @@ from fdsc_baselines.admm.policy import Admm
 from fdsc_baselines.centralized import Centralized
 from fdsc_baselines.exhaustive import Exhaustive
 from fdsc_baselines.heuristics import A3, MaxRsrp, RandomCell, RangeExpansion
+from fdsc_baselines.lookahead import Lookahead
 from fdsc_baselines.optimum import Optimum
 from fdsc_baselines.policy import Policy
 from fdsc_gym._errors import InputError, suggest
@@ -15,6 +16,7 @@ _POLICIES: dict[str, type[Policy]] = {
     "admm": Admm,
     "centralized": Centralized,
     "optimum": Optimum,
+    "lookahead": Lookahead,
     "exhaustive": Exhaustive,
     "a3": A3,
     "max-rsrp": MaxRsrp,

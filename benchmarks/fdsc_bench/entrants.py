@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import importlib
+import importlib.util
 import inspect
 import sys
 from pathlib import Path
@@ -11,22 +12,31 @@ from typing import Any
 import numpy as np
 
 from fdsc_baselines import POLICY_NAMES, make_policy
-from fdsc_gym._errors import InputError, require_extra, suggest
+from fdsc_gym._errors import InputError, suggest
 from fdsc_gym.envs import FdscEnv
 from fdsc_gym.network import Scenario
+from fdsc_gym.network.handover import handover_loss
+
+_NAMES = ("agent", *POLICY_NAMES)
 
 
 def default_policies(scenario: Scenario) -> list[str]:
     """The built-in policies that are quick enough, and make sense, in this scenario."""
-    return ["admm", "optimum", "range-expansion", "max-rsrp", "random"]
+    learned = ["agent"] if importlib.util.find_spec("stable_baselines3") else []
+    forgetful = scenario.reports.exact and not handover_loss(scenario).any()
+    rules = ["optimum", "range-expansion"] if forgetful else ["lookahead", "optimum", "a3"]
+    return [*learned, "admm", *rules, "max-rsrp", "random"]
 
 
 def fingerprint(spec: Any) -> str | None:
     """A text that changes when a named policy's file does. A live object has none."""
     if not isinstance(spec, str):
         return None
-    if Path(spec).is_file():
-        return hashlib.sha256(Path(spec).read_bytes()).hexdigest()
+    if spec in _NAMES:
+        return spec
+    for path in Path(spec), Path(spec, "agent.json"):  # The description names its weights by their hash.
+        if path.is_file():
+            return hashlib.sha256(path.read_bytes()).hexdigest()
     if ":" in spec:
         source = getattr(inspect.getmodule(_import(spec)), "__file__", None)
         return f"{spec} {source and fingerprint(source)}"
@@ -34,7 +44,7 @@ def fingerprint(spec: Any) -> str | None:
 
 
 def make_entrant(spec: Any, scenario: Scenario) -> Any:
-    """A policy from a built-in name, `module:Class`, a model file, a class, or a ready object."""
+    """A policy from a built-in name, `module:Class`, a saved agent or model, a class, or a ready object."""
     if isinstance(spec, str | Path):
         spec = _resolve(str(spec), scenario)
     if inspect.isclass(spec) or inspect.isfunction(spec) or isinstance(spec, functools.partial):
@@ -42,9 +52,9 @@ def make_entrant(spec: Any, scenario: Scenario) -> Any:
     if not hasattr(spec, "predict"):
         raise InputError(f"{type(spec).__name__} has no predict method. Give it Stable-Baselines3's.")
     if not hasattr(spec, "control") and hasattr(spec, "action_space"):
-        from fdsc_agents.sb3_policy import Sb3Policy
+        from fdsc_agents.sb3_policy import policy_of
 
-        return Sb3Policy(spec, scenario)
+        return policy_of(spec, scenario)
     if not hasattr(spec, "control"):
         raise InputError(
             f"{type(spec).__name__} does not say which control it needs. "
@@ -82,15 +92,19 @@ class Player:
 def _resolve(name: str, scenario: Scenario) -> Any:
     if name in POLICY_NAMES:
         return make_policy(name, scenario)
+    if name == "agent" or Path(name).is_dir() or name.endswith("agent.json"):
+        from fdsc_agents import load_agent
+
+        return load_agent(scenario, None if name == "agent" else name)
     if name.endswith(".zip"):
-        require_extra("agents", "stable_baselines3")
         from fdsc_agents.sb3_policy import load_zip
 
         return load_zip(Path(name))
     if ":" in name:
         return _import(name)
     raise InputError(
-        f"{name!r} is no policy. {suggest(name, POLICY_NAMES)} Name your own as module:Class or model.zip."
+        f"{name!r} is no policy. {suggest(name, _NAMES)} "
+        "Name your own as module:Class, an agent's folder or model.zip."
     )
 
 

@@ -6,17 +6,18 @@ from typing import Any
 
 import typer
 
-from fdsc_bench.cli import compare, solve, speed
+from fdsc_bench.cli import compare, render, reproduce, scenario, solve, speed, train
 from fdsc_gym._errors import InputError
 
 app = typer.Typer(
-    help="Solve slots and compare policies in FDSC-Gym.",
+    help="Solve slots, train agents and compare policies in FDSC-Gym.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in solve.solve, compare.compare, speed.speed:
+_COMMANDS = solve.solve, compare.compare, scenario.scenario, train.train, render.render, reproduce.reproduce
+for _command in (*_COMMANDS, speed.speed):
     app.command()(_command)
 
 

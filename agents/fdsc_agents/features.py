@@ -1,0 +1,205 @@
+"""What a `LinkNetwork` reads: a short list of cells for each user, and a few numbers about each link.
+
+They come from `links` observations and the scenario's constants alone. They are ratios and logarithms,
+so that they look alike in networks of any size. Saved weights depend on them: other features need a
+new network kind in `saved.py`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from fdsc_baselines.filtering import GainFilter
+from fdsc_baselines.policy import Links
+from fdsc_gym._arrays import Floats, Ints, Row, Table
+from fdsc_gym._compiled import formula, kernel
+from fdsc_gym.network import Scenario
+from fdsc_gym.network.handover import handover_loss
+from fdsc_gym.slot.prices import demand, link_price, net_value, nominal_bit_price
+from fdsc_gym.slot.rates import backhaul_rates_bps, fill_user_rates
+from fdsc_gym.slot.utility import UNSERVED, band_fraction
+
+Singles = NDArray[np.float32]
+
+SHORTLIST = 5
+FEATURES = 22
+_FAST_DRIFTS_DB2_PER_M = 16.0, 2.0
+_SLOW_DRIFTS_DB2_PER_M = 0.25, 0.05
+_LIMIT = 3.0
+_LEAST_BAND = 1e-3
+
+
+def feature_space(scenario: Scenario) -> spaces.Dict:
+    """The space of one environment's `LinkFeatures`."""
+    cells = len(scenario.market.cells)
+    links = scenario.seats, min(SHORTLIST, cells)
+    return spaces.Dict(
+        cell=spaces.Box(0, cells, links),
+        weight=spaces.Box(0, cells, links),
+        features=spaces.Box(-_LIMIT, _LIMIT, (*links, FEATURES)),
+        inp=spaces.Box(0, len(scenario.inps), (cells,)),
+    )
+
+
+class _Seen(NamedTuple):
+    """One network's slot. Arrays are [seat, cell], [seat], [cell] or [InP]."""
+
+    rate_bps: Floats  # from the fast filter
+    reported_bps: Floats
+    slow_bps: Floats
+    gain_db: Floats
+    drift_db2: Floats
+    payment: Floats
+    last_cell: Floats
+    last_rate_bps: Floats
+    cell_before: Floats
+    backhaul_bps: Floats
+    band_price: Floats
+    bit_price: Floats
+    alpha: Floats
+    hold: Floats  # [1]: the part of α's period that is left
+
+
+class LinkFeatures:
+    """The features of a batch of episodes that run in step. Make a new one for new episodes.
+
+    A call returns, for batches [env, ...]:
+
+    - `cell`, [seat, choice]: the shortlist, best first. It always holds the user's present cell.
+    - `weight`, [seat, choice]: δ as a part of a cell's even load; 0 for absent users and forbidden cells.
+    - `features`, [seat, choice, feature].
+    - `inp`, [cell].
+    """
+
+    def __init__(self, scenario: Scenario, first: Links) -> None:
+        self._cells = cells = scenario.market.cells
+        self._loss, self._alpha_period = handover_loss(scenario), scenario.alpha_period_slots
+        self._allowed = scenario.market.allowed(first["mvno"][0].astype(np.int64))
+        self._fast = GainFilter(scenario, *_FAST_DRIFTS_DB2_PER_M)
+        self._slow = GainFilter(scenario, *_SLOW_DRIFTS_DB2_PER_M)
+        site_gains = zip(first["backhaul_gain_db"], first["cross_gain_db"], strict=True)
+        self._backhaul_bps = np.array(
+            [backhaul_rates_bps(cells, own, cross.reshape(len(cells), -1)) for own, cross in site_gains]
+        )
+        self._cell_before = first["last_cell"]
+        self._inp = np.tile(cells["inp"].astype(np.float32), (len(self._cell_before), 1))
+
+    def __call__(self, observations: Links) -> dict[str, Singles]:
+        payment, last_cell = observations["payment"], observations["last_cell"]
+        reported_db = observations["gain_db"].reshape(*payment.shape, -1)
+        report = reported_db, observations["speed_mps"], observations["present"]
+        gain_db = self._fast.update(*report), reported_db, self._slow.update(*report)
+        rate_bps = np.empty((len(gain_db), *reported_db.shape))
+        for own_db, own_bps in zip(gain_db, rate_bps, strict=True):
+            fill_user_rates(self._cells, own_db, self._allowed, payment, own_bps)
+        batches = (
+            *rate_bps,
+            self._fast.gain_db,
+            self._fast.drift_db2,
+            payment,
+            last_cell,
+            observations["last_rate_bps"],
+            self._cell_before,
+            self._backhaul_bps,
+            observations["band_price"],
+            observations["bit_price"],
+            observations["alpha"],
+            observations["slots_until_alpha"] / self._alpha_period,
+        )
+        self._cell_before = last_cell
+
+        shape = *payment.shape, min(SHORTLIST, len(self._cells))
+        cell, weight = np.zeros(shape, np.int64), np.zeros(shape, np.float32)
+        features, work = np.zeros((*shape, FEATURES), np.float32), np.empty((3, len(self._cells)))
+        for env, seen in enumerate(zip(*batches, strict=True)):
+            _describe(self._cells, self._loss, _Seen(*seen), work, cell[env], weight[env], features[env])
+        return {"cell": cell.astype(np.float32), "weight": weight, "features": features, "inp": self._inp}
+
+
+@kernel
+def _describe(
+    cells: Table, loss: Floats, seen: _Seen, work: Floats, shortlist: Ints, weight: Singles, out: Singles
+) -> None:
+    nominal, crowd, worth = work[0], work[1], work[2]
+    even_payment = 0.0
+    for paid in seen.payment:
+        even_payment += paid / len(cells)
+    for j in range(len(cells)):
+        nominal[j], crowd[j] = nominal_bit_price(cells[j], even_payment, seen.backhaul_bps[j]), 0.0
+    for user in range(len(seen.payment)):
+        if seen.last_cell[user] != UNSERVED:
+            crowd[int(seen.last_cell[user])] += seen.payment[user]
+
+    for user in range(len(seen.payment)):
+        paid, serving, rates_bps = seen.payment[user], int(seen.last_cell[user]), seen.rate_bps[user]
+        if paid == 0.0:
+            continue
+        for j in range(len(cells)):
+            worth[j] = rates_bps[j] / link_price(cells[j], even_payment, nominal[j], rates_bps[j])
+        _take_best(worth, serving, shortlist[user])
+        best_worth = best_value = 0.0
+        for choice in range(shortlist.shape[1]):
+            j, link = shortlist[user, choice], out[user, choice]
+            cell, rate_bps = cells[j], rates_bps[j]
+            if rate_bps == 0.0:
+                continue
+            weight[user, choice] = paid / even_payment
+            band = max(band_fraction(cell, seen.alpha[cell.inp]), _LEAST_BAND)
+            price = link_price(cell, even_payment, nominal[j], rate_bps)
+            last_price = link_price(cell, seen.band_price[j], seen.bit_price[j], rate_bps)
+            worth_nats = math.log(rate_bps / price)
+            value_nats = net_value(paid, rate_bps, last_price, band) / paid
+            if choice == 0:
+                best_worth, best_value = worth_nats, value_nats
+            on_band = (cell.access_price + even_payment) / price
+            held = seen.hold[0] > 0.0
+
+            link[0] = 0.5 * (worth_nats - best_worth)
+            link[1] = 0.5 * (value_nats - best_value)
+            link[2] = math.log(seen.reported_bps[user, j] / rate_bps)
+            link[3] = math.log(seen.slow_bps[user, j] / rate_bps)
+            link[4] = 3.0 * _surprise_nats(cell, loss, seen, user, band) if j == serving else 0.0
+            link[5] = 0.3 * math.sqrt(seen.drift_db2[user, j])
+            link[6] = 0.3 * math.log(rate_bps / cell.bandwidth_hz)
+            link[7] = 0.05 * (seen.gain_db[user, j] + 10.0 * math.log10(cell.power_w / cell.user_noise_w))
+            link[8] = 2.0 * on_band - 1.0
+            link[9] = j == serving
+            link[10] = 2.0 * math.log1p(-loss[serving, j])
+            link[11] = link[10] * on_band
+            link[12] = cell.is_macro
+            link[13] = cell.access_price / (cell.access_price + even_payment)
+            link[14] = math.log1p(band * cell.access_price / even_payment) * held
+            link[15] = 0.3 * math.log(band) * held
+            link[16] = not held
+            link[17] = seen.hold[0]
+            link[18] = math.log1p(max(crowd[j] - paid * (j == serving), 0.0) / even_payment)
+            link[19] = 0.5 * math.log(last_price / price)
+            link[20] = math.sqrt(cell.bandwidth_hz / seen.backhaul_bps[j]) if cell.self_backhauled else 0.0
+            link[21] = 2.0 * math.sqrt(paid / even_payment) - 1.0
+            for index in range(FEATURES):
+                link[index] = min(max(link[index], -_LIMIT), _LIMIT) if link[index] == link[index] else 0.0
+
+
+@formula
+def _take_best(worth: Floats, serving: int, shortlist: Ints) -> None:
+    """Fill the shortlist by falling worth, which is used up. The serving cell is always on it."""
+    for choice in range(len(shortlist)):
+        best = 0
+        for j in range(len(worth)):
+            best = j if worth[j] > worth[best] else best
+        if choice == len(shortlist) - 1 and serving != UNSERVED and worth[serving] >= 0.0:
+            best = serving
+        shortlist[choice], worth[best] = best, -1.0
+
+
+@formula
+def _surprise_nats(cell: Row, loss: Floats, seen: _Seen, user: int, band: float) -> float:
+    """ln of the rate that the user got in the last slot, over what the filtered gain would have given."""
+    j = int(seen.last_cell[user])
+    link_bps = seen.rate_bps[user, j] * (1.0 - loss[int(seen.cell_before[user]), j])
+    price = link_price(cell, seen.band_price[j], seen.bit_price[j], link_bps)
+    expected_bps = demand(seen.payment[user], price, band) * link_bps
+    return math.log(seen.last_rate_bps[user] / expected_bps) if seen.last_rate_bps[user] > 0.0 else 0.0

@@ -1,0 +1,161 @@
+"""A saved agent: a folder with `agent.json` and the safetensors file that it names. Neither holds code."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import safetensors.torch
+import torch
+from pydantic import Field
+from safetensors import SafetensorError
+
+from fdsc_agents.agent import BiasAgent, BiasNetwork, LinkAgent, agent_of
+from fdsc_agents.export import network_of
+from fdsc_agents.network import LinkNetwork
+from fdsc_baselines.registry import scenario_of
+from fdsc_gym import __version__
+from fdsc_gym._errors import InputError
+from fdsc_gym._files import PathLike, read_bytes, read_json, replacing, write_text
+from fdsc_gym._models import Frozen, check_format
+from fdsc_gym.network import Scenario
+from fdsc_gym.network.description import described
+
+FORMAT = 1
+DESCRIPTION = "agent.json"
+_SHIPPED = Path(__file__).parent / "weights"
+
+Size = Annotated[int, Field(ge=1, le=100_000)]
+
+
+class _LinkShape(Frozen):
+    kind: Literal["links"]
+    width: Size
+    rounds: int = Field(ge=0, le=100)
+
+
+class _BiasShape(Frozen):
+    kind: Literal["bias"]
+    sizes: list[Size] = Field(min_length=2, max_length=100)
+    activation: Literal["relu", "tanh"]
+    squashed: bool
+
+
+class Validation(Frozen):
+    """A point of the learning curve."""
+
+    steps: int
+    seconds: float
+    stage: str
+    regret: float
+
+
+class Training(Frozen):
+    """How `fdsc train` made an agent. The weights are those at the lowest point of `curve`."""
+
+    command: str
+    env: str
+    preset: str
+    settings: dict[str, Any]
+    seed: int
+    total_steps: int
+    training_seeds: tuple[int, int]  # first and last of each range
+    validation_seeds: tuple[int, int]
+    admm_regret: float  # on the validation seeds
+    steps: int
+    seconds: float
+    curve: list[Validation]
+
+
+class Description(Frozen):
+    """The content of `agent.json`."""
+
+    format: Literal[1]
+    version: str
+    network: _LinkShape | _BiasShape = Field(discriminator="kind")
+    weights: str = Field(pattern=r"^weights-[0-9a-f]{12}\.safetensors$")
+    scenario: dict[str, Any]
+    training: Training | None
+
+
+def save_agent(model: Any, folder: PathLike, scenario: Any) -> None:
+    """Save a Stable-Baselines3 model so that `load_agent` and `fdsc compare` take the folder.
+
+    Args:
+        scenario: the environment or scenario that it was trained on.
+    """
+    write_agent(network_of(model), Path(folder), scenario_of(scenario), None)
+
+
+def load_agent(scenario: Any, folder: PathLike | None = None) -> LinkAgent | BiasAgent:
+    """The agent saved in `folder`, or else the shipped one that suits the scenario.
+
+    Args:
+        scenario: the environment or scenario to play in.
+    """
+    scenario = scenario_of(scenario)
+    return agent_of(read_network(shipped_folder(scenario) if folder is None else Path(folder)), scenario)
+
+
+def shipped_folder(scenario: Scenario) -> Path:
+    """The Paper weights know no handover loss, no error and one payment; the Dynamic ones serve the rest."""
+    free_handovers = scenario.handover.within_inp_s == scenario.handover.between_inps_s == 0
+    like_paper = free_handovers and scenario.reports.exact and scenario.mean_payment <= 5e6
+    return _SHIPPED / ("paper" if like_paper else "dynamic")
+
+
+def write_agent(
+    network: LinkNetwork | BiasNetwork, folder: Path, scenario: Scenario, training: Training | None
+) -> None:
+    """The description is replaced last, and names its weights, so the folder is whole at every moment."""
+    agent_of(network, scenario)
+    content = safetensors.torch.save(network.state_dict())
+    name = _name_of(content)
+    with replacing(folder / name) as scratch:
+        scratch.write_bytes(content)
+    description = {
+        "format": FORMAT,
+        "version": __version__,
+        "network": {"kind": "links" if isinstance(network, LinkNetwork) else "bias", **network.shape},
+        "weights": name,
+        "scenario": described(scenario),
+        "training": training and training.model_dump(),
+    }
+    write_text(folder / DESCRIPTION, json.dumps(description, indent=1) + "\n")
+    for old in set(folder.glob("weights-????????????.safetensors")) - {folder / name}:
+        old.unlink()
+
+
+def read_description(folder: Path) -> Description:
+    """The checked `agent.json` of a folder."""
+    path = folder / DESCRIPTION
+    if not path.is_file():
+        raise InputError(f"{folder} holds no {DESCRIPTION}. Give a folder from fdsc train or save_agent.")
+    data = read_json(path)
+    check_format(data, FORMAT, str(path))
+    return Description.checked(data, str(path))
+
+
+def read_network(folder: Path) -> LinkNetwork | BiasNetwork:
+    """The network in a folder, which may also be named by its `agent.json`."""
+    folder = folder.parent if folder.name == DESCRIPTION else folder
+    description = read_description(folder)
+    path = folder / description.weights
+    content = read_bytes(path)
+    if _name_of(content) != path.name:
+        raise InputError(f"{path} is damaged: it does not match the checksum in its name. Copy it again.")
+    kind = LinkNetwork if description.network.kind == "links" else BiasNetwork
+    with torch.device(
+        "meta"
+    ):  # No memory is taken, and no random number drawn, before the sizes are checked.
+        network = kind(**description.network.model_dump(exclude={"kind"}))
+    try:
+        weights = {key: values.float() for key, values in safetensors.torch.load(content).items()}
+        network.load_state_dict(weights, assign=True)
+    except (SafetensorError, RuntimeError):
+        raise InputError(f"{path} does not fit the network in {DESCRIPTION}. Save the agent again.") from None
+    return network.requires_grad_(False)
+
+
+def _name_of(weights: bytes) -> str:
+    return f"weights-{hashlib.sha256(weights).hexdigest()[:12]}.safetensors"

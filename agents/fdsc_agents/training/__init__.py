@@ -1,0 +1,1 @@
+"""Training: presets, the two kinds of learner, validation and checkpoints."""

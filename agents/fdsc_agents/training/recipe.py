@@ -1,0 +1,148 @@
+"""The recipe behind the shipped agents: imitate a clairvoyant optimum, then improve on the reward.
+
+One reward for dozens of users says little about any one choice. So the second stage is an actor-critic
+in which each user is credited with the exact change in G'_VRM that each of its choices would have made,
+plus the critic's value of starting the next slot in that cell.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from fdsc_agents.network import MASKED, LinkNetwork
+from fdsc_agents.training.credit import WORST_NATS
+from fdsc_agents.training.rollout import Look, Playground
+from fdsc_gym.network import Scenario
+
+Batch = dict[str, Tensor]
+
+
+@dataclass(frozen=True)
+class RecipeSettings:
+    """`imitation` is the first stage's part of the steps. The learning rate and the entropy bonus decay."""
+
+    width: int = 32
+    rounds: int = 3
+    envs: int = 128
+    episode_slots: int = 80
+    rollout_slots: int = 10
+    minibatch: int = 16
+    epochs: int = 1
+    imitation: float = 0.15
+    learning_rate: float = 3e-3
+    entropy_nats: float = 0.02
+    discount: float = 0.95
+
+
+class Recipe:
+    """Trains `network` for `total_steps` slots in all, a rollout at a time."""
+
+    def __init__(
+        self, scenario: Scenario, settings: RecipeSettings, total_steps: int, first_seed: int
+    ) -> None:
+        self._settings, self._total_steps, self.steps = settings, total_steps, 0
+        self.network = LinkNetwork(settings.width, settings.rounds)
+        self._critic = nn.Sequential(
+            nn.Linear(settings.width, settings.width), nn.ReLU(), nn.Linear(settings.width, 1)
+        )
+        both = nn.ModuleDict({"network": self.network, "critic": self._critic})
+        self._parameters, self.tensors = list(both.parameters()), both.state_dict()
+        self._optimizer = torch.optim.Adam(self._parameters, betas=(0.9, 0.99), foreach=True)
+        self.optimizers: list[torch.optim.Optimizer] = [self._optimizer]
+        # Short episodes show more layouts of sites.
+        short = scenario.model_copy(update={"episode_slots": settings.episode_slots})
+        self._playground = Playground(short, settings.envs, first_seed)
+        self._waiting: Batch | None = None
+
+    @property
+    def stage(self) -> str:
+        return "imitation" if self.steps < self._settings.imitation * self._total_steps else "reinforcement"
+
+    def learn(self) -> dict[str, float]:
+        """Play one rollout and learn from it. Returns the mean losses."""
+        settings, left = self._settings, max(1.0 - self.steps / self._total_steps, 0.0)
+        imitating = self.stage == "imitation"
+        slots = self._play_with_teacher() if imitating else self._play_for_credit()
+        data = {key: torch.cat([slot[key] for slot in slots]) for key in slots[0]}
+        self.steps += len(slots) * settings.envs
+
+        self._optimizer.param_groups[0]["lr"] = settings.learning_rate * math.sin(0.5 * math.pi * left) ** 2
+        losses = []
+        for _ in range(settings.epochs):
+            for rows in torch.randperm(len(data["cell"])).split(settings.minibatch):
+                batch = {key: values[rows] for key, values in data.items()}
+                loss = self._imitation_loss(batch) if imitating else self._reward_loss(batch, left)
+                self._optimizer.zero_grad()
+                loss.backward()
+                nn.utils.clip_grad_norm_(self._parameters, 1.0, foreach=True)
+                self._optimizer.step()
+                losses.append(loss.item())
+        return {f"{'imitation' if imitating else 'reinforcement'}_loss": float(np.mean(losses))}
+
+    def _play_with_teacher(self) -> list[Batch]:
+        """The network acts, so that it is taught in the states that it will meet."""
+        slots = []
+        for _ in range(self._settings.rollout_slots):
+            look = self._playground.look(self.network)
+            taught = look.shortlist == self._playground.taught_cells()[..., None]
+            slots.append(look.seen | {"taught": torch.from_numpy(taught)})
+            self._playground.step(look.cell)
+        return slots
+
+    def _play_for_credit(self) -> list[Batch]:
+        """A slot waits for the next one, which tells what each choice would have led to."""
+        playground, slots = self._playground, []
+        while len(slots) < self._settings.rollout_slots:
+            look = playground.look(self.network)
+            gain_nats, slope = (torch.from_numpy(part).float() for part in playground.credits(look))
+            if self._waiting is not None:
+                self._waiting["value"] += self._settings.discount * self._prospects(
+                    self._waiting, look, slope
+                )
+                slots.append(self._waiting)
+            loss = playground.loss[playground.last_cell[..., None], look.shortlist]
+            handover_nats = slope * torch.from_numpy(np.log1p(-loss)).float()
+            self._waiting = look.seen | {"value": gain_nats, "handover_nats": handover_nats}
+            if playground.step(look.cell):
+                self._waiting = None
+        return slots
+
+    @torch.no_grad()
+    def _prospects(self, before: Batch, look: Look, slope: Tensor) -> Tensor:
+        """[env, seat, choice]: the value of the best choice now, had each choice `before` been made."""
+        usable = look.seen["weight"] > 0
+        worth = self._critic(look.links).squeeze(-1) + MASKED * ~usable
+        loss = self._playground.loss[before["cell"].long().numpy()[..., None], look.shortlist[:, :, None]]
+        options = worth.unsqueeze(2) + slope.unsqueeze(2) * torch.from_numpy(np.log1p(-loss)).float()
+        best = options.amax(-1)
+        return (best - best.amax(-1, keepdim=True)) * usable.any(-1, keepdim=True)
+
+    def _imitation_loss(self, batch: Batch) -> Tensor:
+        logits, _ = self.network(batch)
+        weight = batch["weight"] * batch["taught"]
+        return -(weight * logits.log_softmax(-1)).sum() / _total(weight)
+
+    def _reward_loss(self, batch: Batch, left: float) -> Tensor:
+        logits, links = self.network(batch)
+        log_chance, weight = logits.log_softmax(-1), batch["weight"]
+        chance = log_chance.exp()
+        # Only differences between one user's choices matter, so values count from its expected one.
+        value = batch["value"] - (chance.detach() * batch["value"]).sum(-1, keepdim=True)
+        entropy_nats = self._settings.entropy_nats * (0.25 + 0.75 * left)
+        actor = -(weight * chance * (value - entropy_nats * log_chance)).sum() / _total(
+            weight * chance.detach()
+        )
+
+        # The critic values a link as if it cost no handover, so it can answer for any last cell.
+        guess = self._critic(links).squeeze(-1) + batch["handover_nats"]
+        guess = guess - (chance.detach() * guess).sum(-1, keepdim=True)
+        error = guess - value.clamp(WORST_NATS, -WORST_NATS)
+        critic = (weight * error.square()).sum() / _total(weight)
+        return 10.0 * actor + critic
+
+
+def _total(weight: Tensor) -> Tensor:
+    return weight.sum().clamp(min=1e-9)

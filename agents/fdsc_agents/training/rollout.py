@@ -1,0 +1,96 @@
+"""Playing the network in training, beside a teacher who sees the true slot. The network never does."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fdsc_agents.features import LinkFeatures
+from fdsc_agents.network import LinkNetwork, as_tensors
+from fdsc_agents.training.credit import credit_choices
+from fdsc_baselines.lookahead import after_handovers
+from fdsc_baselines.optimum import optimize
+from fdsc_gym._arrays import Floats, Ints
+from fdsc_gym.envs import FdscVectorEnv
+from fdsc_gym.network import Scenario
+from fdsc_gym.network.handover import handover_loss
+from fdsc_gym.slot import Bound, Problem
+from fdsc_gym.slot.scheduler import HELD_ALPHA_RANGE, alpha_limits
+
+_TEACHER_HANDOVER_WEIGHT = 0.5
+
+
+class Look(NamedTuple):
+    """The network's view of one slot in every env, and its choice."""
+
+    seen: dict[str, Tensor]
+    links: Tensor
+    shortlist: Ints  # [env, seat, choice]
+    cell: Ints  # [env, seat]
+
+
+class Playground:
+    """A batch of episodes that run in step, from the seeds `first_seed` and up."""
+
+    def __init__(self, scenario: Scenario, size: int, first_seed: int) -> None:
+        self._envs = FdscVectorEnv(
+            size, scenario, control="association", autoreset_mode="Disabled", threads=1
+        )
+        self._core = self._envs._game.core
+        self._scenario, self.loss = scenario, handover_loss(scenario)
+        self._bounds: list[Bound | None] = [None] * size
+        self._begin(first_seed)
+
+    @property
+    def last_cell(self) -> Ints:
+        """[env, seat]."""
+        return self._observations["last_cell"].astype(np.int64)
+
+    @torch.no_grad()
+    def look(self, network: LinkNetwork) -> Look:
+        """Draw each user's cell from the network. Call it once per slot."""
+        seen = as_tensors(self._features(self._observations))
+        logits, links = network(seen)
+        choice = (logits - torch.empty_like(logits).exponential_().log()).argmax(-1, keepdim=True)
+        shortlist = seen["cell"].long()
+        return Look(seen, links, shortlist.numpy(), shortlist.gather(-1, choice).squeeze(-1).numpy())
+
+    def taught_cells(self) -> Ints:
+        """[env, seat]: the optimum of the true slot."""
+        cell = np.zeros(self._observations["present"].shape, np.int64)
+        for env in range(len(cell)):
+            present, problem = self._true_problem(env, _TEACHER_HANDOVER_WEIGHT)
+            answer = optimize(problem, self._held_alpha(env), HELD_ALPHA_RANGE, self._bounds[env])
+            cell[env, present], self._bounds[env] = answer.outcome.cell, answer.bound
+        return cell
+
+    def credits(self, look: Look) -> tuple[Floats, Floats]:
+        """`credit_choices` on the true slot, as [env, seat, choice]."""
+        gain_nats, slope = np.zeros((2, *look.shortlist.shape))
+        for env in range(len(gain_nats)):
+            present, problem = self._true_problem(env, 1.0)
+            limits = alpha_limits(problem, self._held_alpha(env), HELD_ALPHA_RANGE)
+            choices = look.cell[env, present], look.shortlist[env, present]
+            gain_nats[env, present], slope[env, present] = credit_choices(problem, *choices, limits)
+        return gain_nats, slope
+
+    def step(self, cell: Ints) -> bool:
+        """Play the slot. Returns whether that ended the episodes, and began new ones."""
+        self._observations, _, _, truncated, _ = self._envs.step(cell)
+        if truncated.all():
+            self._begin(None)
+        return bool(truncated.all())
+
+    def _begin(self, seed: int | None) -> None:
+        self._observations, _ = self._envs.reset(seed=seed)
+        self._features = LinkFeatures(self._scenario, self._observations)
+
+    def _held_alpha(self, env: int) -> Floats | None:
+        observations = self._observations
+        return observations["alpha"][env] if observations["slots_until_alpha"][env, 0] else None
+
+    def _true_problem(self, env: int, handover_weight: float) -> tuple[Ints, Problem]:
+        present = self._core.present(env)
+        loss = self.loss[self._core.seats["serving"][env, present]]
+        return present, after_handovers(self._core.true_slot(env).problem, loss, handover_weight)

@@ -1,0 +1,168 @@
+"""A training run: learn, validate against ADMM, keep the best agent, and checkpoint."""
+
+import shlex
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils.tensorboard import SummaryWriter
+
+from fdsc_agents.agent import agent_of
+from fdsc_agents.saved import DESCRIPTION, Training, Validation, read_network, write_agent
+from fdsc_agents.training.checkpoint import CHECKPOINT, Checkpoint, read_checkpoint, write_checkpoint
+from fdsc_agents.training.learner import Learner, make_learner
+from fdsc_agents.training.presets import preset_named
+from fdsc_baselines import make_policy
+from fdsc_baselines.trial import Trial
+from fdsc_gym import seeds
+from fdsc_gym._errors import InputError
+from fdsc_gym._files import PathLike
+from fdsc_gym._ids import preset_of
+from fdsc_gym._progress import progress_bar
+from fdsc_gym.network import Scenario, load_scenario
+from fdsc_gym.network.description import described
+from fdsc_gym.network.scenario_file import Source
+
+_VALIDATIONS = 12
+_CHECKPOINT_EVERY_S = 15.0
+_DEFAULTS = {"env": "FDSC-Dynamic-v0", "preset": "recipe", "seed": 0, "validation_episodes": 16}
+
+
+def train(
+    out: PathLike,
+    *,
+    env: str | None = None,
+    scenario: Source | None = None,
+    preset: str | None = None,
+    steps: int | None = None,
+    seed: int | None = None,
+    validation_episodes: int | None = None,
+    resume: bool = False,
+    progress: bool = True,
+) -> Training:
+    """`fdsc train`, with the same arguments and defaults. `load_agent` takes the folder `out`."""
+    folder = Path(out)
+    given = {"env": env and env.removeprefix("fdsc_gym:"), "preset": preset, "steps": steps, "seed": seed}
+    given["validation_episodes"] = validation_episodes
+    given = {key: value for key, value in given.items() if value is not None}
+    checkpoint = read_checkpoint(folder) if resume else None
+    if checkpoint:
+        training, network = checkpoint.training, _scenario_to_resume(checkpoint, given, scenario)
+    elif (folder / CHECKPOINT).exists() or (folder / DESCRIPTION).exists():
+        raise InputError(f"{folder} already holds an agent. Add --resume to go on, or choose another --out.")
+    else:
+        training = _planned(_DEFAULTS | given, scenario)
+        network = load_scenario(scenario, base=preset_of(training.env))
+
+    # Each start draws its own place among the training seeds, so that a resumed run meets new episodes.
+    room = seeds.TRAINING[: -training.settings["envs"]]
+    first_seed = room[np.random.default_rng([training.seed, training.steps]).integers(len(room))]
+    torch.manual_seed(first_seed)
+    learner = make_learner(training, network, first_seed)
+    if checkpoint:
+        checkpoint.restore(learner)
+    write_checkpoint(folder, described(network), training, learner)
+    with SummaryWriter(folder / "tensorboard", purge_step=training.steps + 1 if resume else None) as log:
+        return _Run(folder, network, training, learner, log).finish(progress)
+
+
+class _Run:
+    def __init__(
+        self, folder: Path, scenario: Scenario, training: Training, learner: Learner, log: SummaryWriter
+    ) -> None:
+        self._folder, self._scenario, self._learner, self._log = folder, scenario, learner, log
+        self._training, self._began_s = training, time.monotonic() - training.seconds
+        first, last = training.validation_seeds
+        self._trial = Trial(scenario, range(first, last + 1))
+
+    def finish(self, progress: bool) -> Training:
+        learner, total = self._learner, self._training.total_steps
+        with progress_bar("training", 100, progress) as count:
+            if not self._training.curve:
+                self._note(admm_regret=float(self._trial.regrets(make_policy("admm", self._scenario)).mean()))
+                self._validate("untrained", progress)
+            percent = 0
+            while learner.steps < total:
+                stage, period = learner.stage, learner.steps * _VALIDATIONS // total
+                for name, value in learner.learn().items():
+                    self._log.add_scalar(f"train/{name}", value, learner.steps)
+                if learner.stage != stage or learner.steps * _VALIDATIONS // total > period:
+                    self._validate(stage, progress)
+                elif self._elapsed_s() > self._training.seconds + _CHECKPOINT_EVERY_S:
+                    self._checkpoint()
+                while percent < min(100 * learner.steps // total, 100):
+                    percent += 1
+                    count()
+        return self._training
+
+    def _validate(self, stage: str, progress: bool) -> None:
+        network, steps, curve = self._learner.network, self._learner.steps, self._training.curve
+        regret = float(self._trial.regrets(agent_of(network, self._scenario)).mean())
+        point = Validation(steps=steps, seconds=self._elapsed_s(), stage=stage, regret=regret)
+        self._note(curve=[*curve, point], steps=steps, seconds=point.seconds)
+        is_best = all(regret < earlier.regret for earlier in curve)
+        best = network if is_best else read_network(self._folder)
+        write_agent(best, self._folder, self._scenario, self._training)
+        self._checkpoint()
+        admm_regret = self._training.admm_regret
+        self._log.add_scalar("validation/regret", regret, steps)
+        self._log.add_scalar("validation/admm_regret", admm_regret, steps)
+        self._log.flush()
+        if progress:
+            figures = (
+                f"{steps:>11,} steps {point.seconds:6.0f} s  regret {regret:.4f} (admm {admm_regret:.4f})"
+            )
+            print(f"{figures}  {stage}", file=sys.stderr)
+
+    def _checkpoint(self) -> None:
+        self._note(steps=self._learner.steps, seconds=self._elapsed_s())
+        write_checkpoint(self._folder, described(self._scenario), self._training, self._learner)
+
+    def _note(self, **changes: Any) -> None:
+        self._training = self._training.model_copy(update=changes)
+
+    def _elapsed_s(self) -> float:
+        return round(time.monotonic() - self._began_s, 1)
+
+
+def _planned(chosen: dict[str, Any], scenario: Source | None) -> Training:
+    preset = preset_named(chosen["preset"])
+    chosen.setdefault("steps", preset.steps)
+    for key, least in ("steps", 1), ("seed", 0), ("validation_episodes", 1):
+        if not isinstance(chosen[key], int) or chosen[key] < least:
+            raise InputError(f"{key} is {chosen[key]!r}. Give a whole number of at least {least}.")
+    flags = chosen | ({"scenario": scenario} if isinstance(scenario, str | Path) else {})
+    words = [word for key, value in flags.items() for word in (f"--{key.replace('_', '-')}", str(value))]
+    validation = seeds.VALIDATION[: chosen["validation_episodes"]]
+    return Training(
+        command=shlex.join(["fdsc", "train", *words, "--out", "DIR"]),
+        env=chosen["env"],
+        preset=chosen["preset"],
+        settings=preset.settings,
+        seed=chosen["seed"],
+        total_steps=chosen["steps"],
+        training_seeds=(seeds.TRAINING[0], seeds.TRAINING[-1]),
+        validation_seeds=(validation[0], validation[-1]),
+        admm_regret=0.0,
+        steps=0,
+        seconds=0.0,
+        curve=[],
+    )
+
+
+def _scenario_to_resume(checkpoint: Checkpoint, given: dict[str, Any], source: Source | None) -> Scenario:
+    """The run's scenario, after checking that what the user gave again is unchanged."""
+    training = checkpoint.training
+    first, last = training.validation_seeds
+    before = dict(training) | {"steps": training.total_steps, "validation_episodes": last - first + 1}
+    scenario = load_scenario(checkpoint.scenario if source is None else source, base=preset_of(training.env))
+    changed = [key for key, value in given.items() if value != before[key]]
+    if changed or described(scenario) != checkpoint.scenario:
+        raise InputError(
+            f"This run was started with another {', '.join(changed) or 'scenario'}: {training.command}. "
+            "Give only --out and --resume to go on, or choose another --out."
+        )
+    return scenario
