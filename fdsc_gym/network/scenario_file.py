@@ -1,7 +1,6 @@
 """Making a scenario from a preset, a TOML file and options, each laid over the one before."""
 
 import functools
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -10,15 +9,15 @@ import numpy as np
 from pydantic import BaseModel
 
 from fdsc_gym._errors import InputError, suggest
-from fdsc_gym._files import PathLike, read_text, write_text
+from fdsc_gym._files import PathLike
 from fdsc_gym._models import check_format
 from fdsc_gym.network.scenario import Inp, Scenario
+from fdsc_gym.network.toml_text import read_toml, write_toml
 from fdsc_gym.slot.market import MAX_CELLS
 from fdsc_gym.slot.slot import Slot
 
 FORMAT = 1
 PRESETS = ("paper", "dynamic", "city")
-_MAX_TOML_VALUES = 3_000_000  # Python's TOML reader takes some seconds for this many
 
 Source: TypeAlias = Scenario | PathLike | Mapping[str, Any]
 
@@ -40,7 +39,7 @@ def load_scenario(source: Source | None = None, /, base: str = "paper", **option
         values = _preset(source or base)
     else:
         if not isinstance(source, Mapping):
-            name, source = str(source), _read_toml(source)
+            name, source = str(source), _read_file(source)
         check_format(source, FORMAT, name)
         values = _over_base(source, base, name)
     return Scenario.checked(_laid_over(values, options, name), name)
@@ -53,13 +52,6 @@ def save_scenario(scenario: Scenario, path: PathLike) -> None:
             "A scenario file holds no code. Save it without your model, and pass that in Python."
         )
     write_toml(scenario.model_dump(exclude_none=True), path)
-
-
-def write_toml(values: Mapping[str, Any], path: PathLike) -> None:
-    """Write scenario keys atomically."""
-    import tomli_w
-
-    write_text(path, tomli_w.dumps(values))
 
 
 def scenario_of_slot(slot: Slot, scenario: Scenario) -> Scenario:
@@ -88,25 +80,17 @@ def scenario_of_slot(slot: Slot, scenario: Scenario) -> Scenario:
     )
 
 
-def _read_toml(path: Any) -> dict[str, Any]:
+def _read_file(path: Any) -> dict[str, Any]:
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise InputError(f"scenario is {path!r}. Give a preset's name, a TOML file or a dict.")
     if not Path(path).suffix and not Path(path).exists():
         raise InputError(f"{str(path)!r} is neither a file nor a preset. {suggest(path, PRESETS)}")
-    text = read_text(path)
-    if sum(map(text.count, ",=[\n")) > _MAX_TOML_VALUES:
-        raise InputError(f"{path} holds more than {_MAX_TOML_VALUES:,} values. Use fewer or shorter tracks.")
-    try:
-        return tomllib.loads(text)
-    except ValueError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Correct it there.") from None
-    except RecursionError:
-        raise InputError(f"{path} is nested too deeply to be a scenario. Check the path.") from None
+    return read_toml(path)
 
 
 @functools.cache
 def _preset(name: str) -> dict[str, Any]:
-    content = _read_toml(Path(__file__).parent / "presets" / f"{name}.toml")
+    content = read_toml(Path(__file__).parent / "presets" / f"{name}.toml")
     return _over_base(content, "", name) if "base" in content else _laid_over({"inps": [{}]}, content, name)
 
 
@@ -147,10 +131,11 @@ def _laid_over(values: Mapping[str, Any], changes: Mapping[str, Any], name: str)
 
 
 def _inp_entries(inps: Any, name: str) -> list[Any]:
-    if isinstance(inps, int | np.integer) and 1 <= inps <= MAX_CELLS:
+    if isinstance(inps, int | np.integer) and inps is not True and 1 <= inps <= MAX_CELLS:
         return [{}] * int(inps)
-    if isinstance(inps, list | tuple) and inps and all(isinstance(inp, Mapping | Inp) for inp in inps):
-        return list(inps)
+    entries = list(inps) if isinstance(inps, list | tuple) else []
+    if 1 <= len(entries) <= MAX_CELLS and all(isinstance(inp, Mapping | Inp) for inp in entries):
+        return entries
     raise InputError(f"{name}: inps must be a count from 1 to {MAX_CELLS}, or a list with a table per InP.")
 
 

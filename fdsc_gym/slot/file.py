@@ -10,7 +10,7 @@ from pydantic import Field
 
 from fdsc_gym._arrays import Floats
 from fdsc_gym._errors import InputError
-from fdsc_gym._files import PathLike, read_json, write_text
+from fdsc_gym._files import PathLike, parsing, read_json, write_text
 from fdsc_gym._models import check_format
 from fdsc_gym.slot.market import MAX_CELLS, MAX_USERS, InpTerms, Market, Payment, Rules, check_size
 from fdsc_gym.slot.rates import MAX_GAIN_DB, MIN_GAIN_DB
@@ -30,13 +30,14 @@ class _SlotFile(Rules):
     format: Literal[1]
     payment: list[Payment] = Field(max_length=MAX_USERS, fail_fast=True)
     mvno: list[Annotated[int, Field(ge=0, lt=MAX_USERS)]] = Field(max_length=MAX_USERS, fail_fast=True)
-    inps: list[_InpEntry] = Field(min_length=1, max_length=MAX_CELLS)
+    inps: list[_InpEntry] = Field(min_length=1, max_length=MAX_CELLS, fail_fast=True)
 
 
 def load_slot(source: PathLike | Mapping[str, Any]) -> Slot:
     """Read a slot from a JSON file, or from such a file's content as a dict."""
     if isinstance(source, str) or hasattr(source, "__fspath__"):
-        return _parse(read_json(source), str(source))
+        with parsing(source):
+            return _parse(read_json(source), str(source))
     return _parse(source, "The slot")
 
 

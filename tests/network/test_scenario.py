@@ -1,8 +1,11 @@
 import gymnasium as gym
+import numpy as np
 import pytest
 
-from fdsc_gym import InputError
+from fdsc_gym import ENV_IDS, InputError
 from fdsc_gym.network import load_scenario, save_scenario
+
+TRACK = {"time_s": [0, 1], "x_m": [0, 1], "y_m": [0, 1]}
 
 
 def test_the_presets_are_the_documented_networks():
@@ -27,6 +30,63 @@ def test_a_nested_option_keeps_its_neighbours():
         (None, 4e7, 3),
     ]
     assert load_scenario("city").reports.error_db == 3
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.parametrize(
+    ("table", "key", "value"),
+    [
+        ("mobility", "heading_memory_s", 7),
+        ("hotspots", "radius_m", 7),
+        ("channel", "wall_loss_db", 7),
+        ("arrivals", "mean_stay_s", 7),
+        ("reports", "error_db", 7),
+        ("handover", "within_inp_s", 0.07),
+    ],
+)
+def test_one_nested_option_changes_that_key_alone(env_id, table, key, value):
+    preset = gym.make(env_id).scenario
+    expected, change = preset.model_dump(), {table: {key: value}}
+    expected[table][key] = value
+    assert gym.make(env_id, **change).scenario.model_dump() == expected
+    assert gym.make(env_id, scenario=change).scenario.model_dump() == expected
+    assert load_scenario(preset, **change).model_dump() == expected
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_sites_and_users_are_placed_by_hand_in_every_environment(env_id):
+    env = gym.make(
+        env_id,
+        inps=[{"macro_m": (0, 0), "small_cells_m": np.array([[100, 100]])}],
+        users=2,
+        arrivals={"enabled": False},
+        mobility={"start_m": np.array([[100, 0], [0, 100]]), "speed_kmh": 0},
+        channel={"model": "tr36814", "shadowing_scale": 0},
+    )
+    env.reset(seed=0)
+    for _ in range(3):
+        gain_db = np.array(env.slot_data()["inps"][0]["user_gain_db"])
+        assert gain_db == pytest.approx(np.array([[14 - 90.5 - 20, 5 - 104.0 - 20]] * 2))
+        env.step(np.zeros(env.action_space.shape))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252", "cp1251"])
+def test_a_file_from_any_editor_is_read(encoding, tmp_path, recwarn):
+    name = "Петербург" if encoding == "cp1251" else "Orléans"
+    (tmp_path / "own.toml").write_bytes(f'name = "{name}"\r\nusers\xa0= 7 # few\r'.encode(encoding))
+    scenario = load_scenario(tmp_path / "own.toml")
+    assert scenario.users == 7
+    assert scenario.name == name or encoding == "cp1251"  # One word does not give its code page away.
+    assert ["not UTF-8" in str(warned.message) for warned in recwarn] == [True] * encoding.startswith("cp")
+
+
+def test_long_tracks_are_saved_to_the_last_digit(tmp_path):
+    values = np.random.default_rng(0).normal(size=(2, 300)) * np.logspace(-9, 5, 300)
+    scenario = load_scenario(
+        mobility={"tracks": [{"time_s": range(300), "x_m": values[0], "y_m": values[1]}]}
+    )
+    save_scenario(scenario, tmp_path / "saved.toml")
+    assert load_scenario(tmp_path / "saved.toml") == scenario
 
 
 def test_options_lie_over_the_file_which_lies_over_the_preset(tmp_path):
@@ -60,6 +120,8 @@ def test_a_saved_scenario_is_the_same_over_any_preset(preset, base, tmp_path):
         ({"channel": "tr38900"}, "Did you mean 'tr38901'"),
         ({"arrivals": {"enabled": True, "mean_stay_s": 0.3}}, "Raise mean_stay_s to 1"),
         ({"mobility": {"start_m": [(5000, 0)]}}, "outside area_m"),
+        ({"mobility": {"start_m": [(0, 0)], "tracks": [TRACK]}}, "cannot also start"),
+        ({"mobility": {"tracks": [TRACK | {"time_s": [1, 1]}]}}, "times rising"),
     ],
 )
 def test_a_wrong_option_names_the_cause(options, told):
@@ -71,11 +133,16 @@ def test_a_wrong_option_names_the_cause(options, told):
     ("text", "told"),
     [
         ("format = 2", "Upgrade"),
+        ("\n", "is empty"),
+        ("wired_price = false", r"inps\[0\].wired_price is true or false"),
+        ("area_m = 500", "a list, in square brackets"),
         ("users = ", "not valid TOML"),
         ("base = 'town'", "no preset"),
         ("mobility = 'os:system'", "callable"),
         ("channel = 'os:system'", "no channel model"),
         pytest.param("a = " + "[" * 5000, "nested too deeply", id="deep"),
+        pytest.param("a." * 5000 + "a = 1", "nested too deeply", id="deep key"),
+        pytest.param("payment = [" + "1," * 2_000_001 + "]", "limit of 2,000,000", id="long"),
     ],
 )
 def test_a_wrong_file_names_the_cause_and_runs_no_code(text, told, tmp_path):

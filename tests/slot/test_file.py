@@ -1,4 +1,5 @@
 import json
+import os
 
 import pytest
 
@@ -29,6 +30,8 @@ def test_editors_encodings_and_newlines_are_read(encoding, tmp_path):
         ({"mvno": [0]}, {}, "one per user"),
         ({"payment": [1, 1, 0, 1]}, {}, r"payment\[2\] is 0"),
         ({"virtualized": False, "mvno": [0, 1, 2, 0]}, {}, "MVNO 2 has no InP"),
+        ({"payment": [1, 1, True, 1]}, {}, r"payment\[2\] is true or false"),
+        ({}, {"wired_price": False}, r"inps\[0\].wired_price is true or false"),
         ({"inps": []}, {}, "at least 1"),
         ({}, {"bandwidth_hz": -1}, r"inps\[0\].bandwidth_hz is -1, but should be greater than 0"),
         ({}, {"user_gain_db": [[-100, -100]] * 3 + [[-100]]}, r"4 \(user\) × 2 \(cell\)"),
@@ -47,7 +50,7 @@ def test_a_wrong_slot_names_the_cause(top, inp, told):
 @pytest.mark.parametrize(
     ("content", "told"),
     [
-        (b"", "not valid JSON"),
+        (b"", "is empty"),
         (b'{"format": 1, "format": 1}', "stands twice"),
         (b"[" * 100_000, "nested too deeply"),
         (b"[1]", "table of keys"),
@@ -66,6 +69,17 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         file.truncate(_files.MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="limit of 256 MB"):
         load_slot(tmp_path / "slot.json")
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs links and pipes")
+def test_a_write_goes_through_a_link_and_never_replaces_a_pipe(tmp_path):
+    (tmp_path / "link").symlink_to("out.txt")
+    _files.write_text(tmp_path / "link", "new")
+    assert (tmp_path / "link").is_symlink() and (tmp_path / "out.txt").read_text() == "new"
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(InputError, match="a device or a pipe"):
+        _files.write_text(tmp_path / "pipe", "new")
+    assert (tmp_path / "pipe").is_fifo()
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):

@@ -1,0 +1,79 @@
+"""`fdsc scenario`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from fdsc_gym._errors import InputError
+
+
+def scenario(
+    sites: Annotated[
+        Path,
+        Option(
+            metavar="FILE",
+            help="CSV with latitude and longitude, or x_m and y_m. Optional: inp, tier, power_dbm.",
+        ),
+    ],
+    out: Annotated[Path, Option(metavar="FILE.toml", help="The scenario file to write.")],
+    tracks: Annotated[
+        list[Path] | None, Option(metavar="FILE...", help="GPX, or CSV with id, time and position.")
+    ] = None,
+    # An option takes one value, so the files after the first arrive as arguments.
+    more_tracks: Annotated[list[Path] | None, Argument(hidden=True, metavar="TRACKS")] = None,
+    inps: Annotated[
+        int | None,
+        Option(metavar="N", help="How many InPs share sites that have no InP or tier. [default: 2]"),
+    ] = None,
+    max_gap: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS", help="Cut a track at a longer silence. [default: 30, or 5 usual intervals]"
+        ),
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="point|comma", help="The decimal mark, if 1,234 is unclear.")
+    ] = None,
+    dates: Annotated[
+        str | None, Option(metavar="dmy|mdy|ymd", help="The order, if 01/02/2024 is unclear.")
+    ] = None,
+) -> None:
+    """Make a scenario of real sites and recorded tracks, to lay over any environment."""
+    from fdsc_gym.network import load_scenario
+    from fdsc_gym.network.importers.place import import_place
+    from fdsc_gym.network.importers.reading import Reading, counted
+    from fdsc_gym.network.toml_text import write_toml
+
+    if more_tracks and not tracks:
+        raise InputError(
+            f"{more_tracks[0]} follows no option. Give one file to --sites, and tracks after --tracks."
+        )
+    track_files = [*(tracks or []), *(more_tracks or [])]
+    if out.suffix.lower() != ".toml":
+        raise InputError(f"--out is {out}. Give a name that ends in .toml.")
+    if out.resolve() in [path.resolve() for path in (sites, *track_files)]:
+        raise InputError(f"--out would overwrite the input {out}. Give another name.")
+
+    reading = Reading(inps, max_gap, decimal, dates)
+    name = out.stem.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    place = import_place(sites, track_files, name, reading)
+    made = load_scenario(place.keys)
+    origin = f"Metres east and north of {place.origin}."
+    write_toml(
+        place.keys, out, f"Made by fdsc scenario. What is not set here comes from the environment.\n{origin}"
+    )
+
+    parts = counted(len(made.inps), "InP"), counted(len(made.market.cells), "cell")
+    lines = [
+        *reading.notes,
+        f"Wrote {out}: {', '.join(parts)}, {made.area_m[0]:,.0f} m by {made.area_m[1]:,.0f} m. {origin}",
+        "Users join the tracks at random moments, and are interpolated at each slot."
+        if track_files
+        else "Users walk anywhere in the area.",
+        f"Next: fdsc compare --env FDSC-Dynamic-v0 --scenario {shlex.quote(str(out))}",
+    ]
+    encoding = sys.stdout.encoding or "utf-8"
+    print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
