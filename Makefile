@@ -3,10 +3,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: demo test lint
+.PHONY: demo test lint wheel test-oldest
 
 demo: $(READY)
 	$(BIN)/python examples/ppo_vs_admm.py
+	$(BIN)/fdsc compare --env FDSC-Dynamic-v0 --episodes 5
 
 test: $(READY)
 	$(BIN)/pytest -q -n 2
@@ -16,6 +17,15 @@ lint: $(READY)
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel: $(READY)
+	$(BIN)/python .ci/check_wheel.py
+
+test-oldest:
+	uv venv --clear --seed --python $(PYTHON) .venv-oldest
+	.venv-oldest/bin/pip install --quiet --constraint constraints.txt torch
+	uv pip install --python .venv-oldest --resolution lowest-direct --editable ".[agents,multiagent,cluster,dev]"
+	.venv-oldest/bin/pytest -q -n 2
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=python3.11')"

@@ -17,5 +17,5 @@ torch.set_num_threads(1)  # A network this small is quickest on one thread.
 print(f"Training PPO for {arguments.steps:,} steps.", flush=True)
 model = PPO("MlpPolicy", gym.make("fdsc_gym:FDSC-Paper-v0"), seed=0).learn(arguments.steps)
 
-rivals = {name: name for name in ("admm", "optimum", "range-expansion", "max-rsrp", "random")}
+rivals = {name: name for name in ("agent", "admm", "optimum", "range-expansion", "max-rsrp", "random")}
 print(compare({"ppo (just trained)": model, **rivals}, episodes=arguments.episodes))

@@ -8,8 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from fdsc_agents.array_ops import NUMPY
 from fdsc_agents.features import LinkFeatures
-from fdsc_agents.network import LinkNetwork, as_tensors
+from fdsc_agents.network import LinkNetwork, score_links
 from fdsc_baselines.policy import Links, Memory, Policy
 from fdsc_gym._arrays import Ints
 from fdsc_gym._errors import InputError
@@ -24,15 +25,15 @@ class LinkAgent(Policy):
 
     def __init__(self, scenario: Scenario, network: LinkNetwork) -> None:
         super().__init__(scenario)
-        self.network = network
+        self._layers, self._rounds = network.numpy_layers(), network.shape["rounds"]
 
     def act(self, observation: Links, memory: Memory) -> Ints:
         batch = {key: values[None] for key, values in observation.items()}
         if not memory:
             memory["features"] = LinkFeatures(self.scenario, batch)
         seen = memory["features"](batch)
-        with torch.inference_mode():
-            choice = self.network(as_tensors(seen))[0].numpy()[0].argmax(axis=1)
+        logits, _ = score_links(NUMPY, self._layers, self._rounds, seen)
+        choice = logits[0].argmax(axis=1)
         return seen["cell"][0, np.arange(len(choice)), choice].astype(np.int64)
 
 

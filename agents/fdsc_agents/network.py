@@ -1,10 +1,11 @@
 """A network that scores links. Its weights are shared by all links, so it runs at any size."""
 
 from collections.abc import Mapping
+from typing import Any
 
-import torch
 from torch import Tensor, nn
 
+from fdsc_agents.array_ops import TORCH, Ops
 from fdsc_agents.features import FEATURES
 
 MASKED = -1e4  # Finite, so that a vacant seat, with every choice masked, still has a distribution.
@@ -12,61 +13,57 @@ _BIDS = 8
 _LOGIT_SCALE = 4.0  # A tenth of a nat should decide a choice.
 
 
-class LinkNetwork(nn.Module):
-    """Each round, users bid for cells by their present leaning, and reconsider in view of the others' bids.
+class LinkNetwork(nn.ModuleDict):
+    """The layers of `score_links`, to be trained with torch."""
 
+    def __init__(self, width: int, rounds: int) -> None:
+        sizes = {"read": (FEATURES, 2 * width), "embed": (2 * width, width), "choose": (width, 1)}
+        for index in range(rounds):
+            sizes[f"bid{index}"] = width, 1 + _BIDS
+            sizes[f"link{index}"] = width + 1 + 2 * _BIDS, width
+            sizes[f"user{index}"] = sizes[f"update{index}"] = width, width
+        super().__init__({name: nn.Linear(*size) for name, size in sizes.items()})
+        self.shape = {"width": width, "rounds": rounds}
+
+    def forward(self, seen: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
+        layers = {name: (layer.weight, layer.bias) for name, layer in self.items()}
+        return score_links(TORCH, layers, self.shape["rounds"], seen)
+
+    def numpy_layers(self) -> dict[str, list[Any]]:
+        """A copy of each layer's weight and bias."""
+        return {
+            name: [part.numpy(force=True).copy("F") for part in layer.parameters()]
+            for name, layer in self.items()
+        }
+
+
+def score_links(ops: Ops, layers: Mapping[str, Any], rounds: int, seen: Mapping[str, Any]) -> tuple[Any, Any]:
+    """From `LinkFeatures`: logits, [env, seat, choice], and link states, [env, seat, choice, width].
+
+    Each round, users bid for cells by their present leaning, and reconsider in view of the others' bids.
     Bids are summed over a cell's users and averaged over an InP's cells, so no order matters.
     """
 
-    def __init__(self, width: int, rounds: int) -> None:
-        super().__init__()
-        self.shape = {"width": width, "rounds": rounds}
-        self.embed = nn.Sequential(nn.Linear(FEATURES, 2 * width), nn.ReLU(), nn.Linear(2 * width, width))
-        self.rounds = nn.ModuleList(_Round(width) for _ in range(rounds))
-        self.choose = nn.Linear(width, 1)
+    def through(name: str, values: Any) -> Any:
+        return ops.linear(values, *layers[name])
 
-    def forward(self, seen: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
-        """From `LinkFeatures`: logits, [env, seat, choice], and link states, [env, seat, choice, width]."""
-        weight, inp = seen["weight"].unsqueeze(-1), seen["inp"]
-        mask = (weight == 0) * MASKED
-        in_cell = (seen["cell"].flatten(1).unsqueeze(-1) == torch.arange(inp.shape[1])).float()
-        same_inp = (inp.unsqueeze(1) == inp.unsqueeze(2)).float()
-        inp_mean = same_inp / same_inp.sum(-1, keepdim=True)
-        links = self.embed(seen["features"])
-        for bidding in self.rounds:
-            links = bidding(links, weight, mask, in_cell, inp_mean)
-        return (_LOGIT_SCALE * self.choose(links) + mask).squeeze(-1), links
+    weight, inp = seen["weight"][..., None], seen["inp"]
+    mask = MASKED * ops.single(weight == 0)
+    in_cell = ops.single(seen["cell"].reshape(len(inp), -1, 1) == ops.indices(inp))  # [env, link, cell]
+    same_inp = ops.single(inp[:, :, None] == inp[:, None])
+    inp_mean = same_inp / same_inp.sum(-1)[..., None]
 
-
-class _Round(nn.Module):
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.bid = nn.Linear(width, 1 + _BIDS)
-        self.from_link = nn.Linear(width + 1 + 2 * _BIDS, width)
-        self.from_user = nn.Linear(width, width, bias=False)
-        self.update = nn.Linear(width, width)
-
-    def forward(
-        self, links: Tensor, weight: Tensor, mask: Tensor, in_cell: Tensor, inp_mean: Tensor
-    ) -> Tensor:
-        logit, size = self.bid(links).split((1, _BIDS), -1)
-        leaning = torch.softmax(_LOGIT_SCALE * logit + mask, 2)
-        bids = leaning * weight * torch.sigmoid(size)
-        per_cell = in_cell.mT @ bids.flatten(1, 2)
+    links = through("embed", ops.relu(through("read", seen["features"])))
+    for index in range(rounds):
+        intent = through(f"bid{index}", links)
+        leaning = ops.softmax(_LOGIT_SCALE * intent[..., :1] + mask)
+        bids = leaning * weight * ops.sigmoid(intent[..., 1:])
+        per_cell = in_cell.swapaxes(1, 2) @ bids.reshape(len(inp), -1, _BIDS)
         # A link's price depends on the others in its cell, so the user's own bid is taken out.
-        others = ((in_cell @ per_cell).view_as(bids) - bids).relu()
-        per_inp = (in_cell @ (inp_mean @ per_cell)).view_as(bids)
-        crowds = torch.log1p(4.0 * torch.cat((others, per_inp), -1))
-        user = (leaning * links).sum(2, keepdim=True)
-        mixed = self.from_link(torch.cat((links, leaning, crowds), -1)) + self.from_user(user)
-        return links + self.update(mixed.relu())
-
-
-def use_one_thread() -> None:
-    """Networks this small gain nothing from more, and lose much when the cores are shared."""
-    torch.set_num_threads(1)
-
-
-def as_tensors(seen: Mapping[str, object]) -> dict[str, Tensor]:
-    """`LinkFeatures`' arrays, without a copy."""
-    return {key: torch.from_numpy(values) for key, values in seen.items()}
+        others = ops.relu((in_cell @ per_cell).reshape(bids.shape) - bids)
+        per_inp = (in_cell @ (inp_mean @ per_cell)).reshape(bids.shape)
+        crowds = ops.log1p(4.0 * ops.join((others, per_inp)))
+        user = through(f"user{index}", (leaning * links).sum(2))[:, :, None]
+        mixed = through(f"link{index}", ops.join((links, leaning, crowds))) + user
+        links = links + through(f"update{index}", ops.relu(mixed))
+    return (_LOGIT_SCALE * through("choose", links) + mask)[..., 0], links

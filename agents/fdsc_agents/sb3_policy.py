@@ -18,7 +18,7 @@ from fdsc_gym.envs import FdscEnv
 from fdsc_gym.envs.controls import masks_of
 from fdsc_gym.network import Scenario
 
-# By a word in the module of the model's policy class. A2C's policy is PPO's, and DDPG's is TD3's.
+# By a word in the module of the model's policy or buffer. A2C's policy is PPO's, and DDPG's is TD3's.
 _ALGORITHMS: dict[str, type[BaseAlgorithm]] = {
     "maskable": MaskablePPO,
     "recurrent": RecurrentPPO,
@@ -32,10 +32,12 @@ def load_zip(path: Path) -> BaseAlgorithm:
     """A model from Stable-Baselines3's `save`. The file holds pickles, which run code: it must be trusted."""
     try:
         with zipfile.ZipFile(path) as archive:
-            module = json.loads(archive.read("data"))["policy_class"]["__module__"]
+            data = json.loads(archive.read("data"))
+        modules = [data["policy_class"]["__module__"], data.get("rollout_buffer_class", {}).get("__module__")]
     except (OSError, zipfile.BadZipFile, KeyError, ValueError):
         raise InputError(f"{path} is no Stable-Baselines3 model. Give a file from model.save().") from None
-    algorithm = next((kind for word, kind in _ALGORITHMS.items() if word in module.split(".")), PPO)
+    words = ".".join(filter(None, modules)).split(".")
+    algorithm = next((kind for word, kind in _ALGORITHMS.items() if word in words), PPO)
     return algorithm.load(path, device="cpu")
 
 

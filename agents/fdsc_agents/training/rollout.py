@@ -6,8 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from fdsc_agents.array_ops import as_tensors
 from fdsc_agents.features import LinkFeatures
-from fdsc_agents.network import LinkNetwork, as_tensors
+from fdsc_agents.network import LinkNetwork
 from fdsc_agents.training.credit import credit_choices
 from fdsc_baselines.lookahead import after_handovers
 from fdsc_baselines.optimum import optimize

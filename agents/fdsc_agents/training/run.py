@@ -92,6 +92,7 @@ class _Run:
                 if learner.stage != stage or learner.steps * _VALIDATIONS // total > period:
                     self._validate(stage, progress)
                 elif self._elapsed_s() > self._training.seconds + _CHECKPOINT_EVERY_S:
+                    self._note(steps=learner.steps, seconds=self._elapsed_s())
                     self._checkpoint()
                 while percent < min(100 * learner.steps // total, 100):
                     percent += 1
@@ -118,7 +119,6 @@ class _Run:
             print(f"{figures}  {stage}", file=sys.stderr)
 
     def _checkpoint(self) -> None:
-        self._note(steps=self._learner.steps, seconds=self._elapsed_s())
         write_checkpoint(self._folder, described(self._scenario), self._training, self._learner)
 
     def _note(self, **changes: Any) -> None:

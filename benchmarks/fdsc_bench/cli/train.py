@@ -28,7 +28,7 @@ def train(
 ) -> None:
     """Train an agent on training seeds, and keep the one that does best on validation seeds."""
     import fdsc_agents
-    from fdsc_agents.network import use_one_thread
+    from fdsc_agents.array_ops import use_one_thread
 
     use_one_thread()
     try:

@@ -1,5 +1,6 @@
 """The speed benchmarks. Each figure is a ratio or a limit, measured side by side in one run."""
 
+from fdsc_bench.speed.frames import measure_frames
 from fdsc_bench.speed.growth import measure_growth
 from fdsc_bench.speed.solvers import measure_admm, measure_bound, measure_optimum
 from fdsc_bench.speed.startup import measure_startup
@@ -12,5 +13,6 @@ PARTS = {
     "admm": measure_admm,
     "growth": measure_growth,
     "startup": measure_startup,
+    "frames": measure_frames,
     "training": measure_training,
 }

@@ -1,0 +1,131 @@
+import subprocess
+import sys
+import time
+
+import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from fdsc_agents import load_agent, train
+from fdsc_agents.saved import read_description
+from fdsc_agents.training import presets, run
+from fdsc_agents.training.checkpoint import read_checkpoint, write_checkpoint
+from fdsc_agents.training.learner import make_learner
+from fdsc_baselines.trial import Trial
+from fdsc_bench.curves import draw_curves
+from fdsc_gym import InputError, seeds
+from fdsc_gym.network import load_scenario
+
+TINY = {"users": 6, "small_cells": 1, "episode_slots": 10}
+SCENARIO = load_scenario("dynamic", **TINY)
+QUICK = {"scenario": TINY, "validation_episodes": 3, "progress": False}
+
+
+@pytest.fixture(autouse=True)
+def small_presets(monkeypatch):
+    smaller = {"envs": 8, "n_steps": 8, "batch_size": 32, "learning_starts": 32, "episode_slots": 10}
+    for name, preset in presets._PRESETS.items():
+        settings = {key: smaller.get(key, value) for key, value in preset.settings.items()}
+        monkeypatch.setitem(presets._PRESETS, name, preset._replace(settings=settings))
+    monkeypatch.setattr("fdsc_agents.training.learner._STEPS_AT_A_TIME", 64)
+
+
+def test_the_recipe_learns_keeps_its_best_and_logs(tmp_path):
+    training = train(tmp_path, steps=1200, **QUICK)
+    regrets = [point.regret for point in training.curve]
+    assert list(dict.fromkeys(point.stage for point in training.curve)) == [
+        "untrained",
+        "imitation",
+        "reinforcement",
+    ]
+    assert regrets[-1] < 0.7 * regrets[0]
+    validation = Trial(SCENARIO, seeds.VALIDATION[:3])
+    assert validation.regrets(load_agent(SCENARIO, tmp_path)).mean() == min(regrets)
+    assert read_description(tmp_path).training == training
+    logged = EventAccumulator(str(tmp_path / "tensorboard")).Reload().Scalars("validation/regret")
+    assert [event.value for event in logged] == pytest.approx(regrets)
+    draw_curves([tmp_path], tmp_path / "curves.png")
+    assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_reinforcement_alone_learns(tmp_path):
+    presets._PRESETS["recipe"].settings["imitation"] = 0
+    curve = train(tmp_path, steps=1200, **QUICK).curve
+    assert "imitation" not in {point.stage for point in curve} and curve[-1].regret < 0.7 * curve[0].regret
+
+
+@pytest.mark.parametrize("preset", presets._PRESETS)
+def test_a_checkpoint_restores_the_weights_and_the_optimizers(preset, tmp_path):
+    training = train(tmp_path / "first", preset=preset, steps=128, **QUICK)
+    saved, learner = read_checkpoint(tmp_path / "first"), make_learner(training, SCENARIO, 5)
+    saved.restore(learner)
+    write_checkpoint(tmp_path, saved.scenario, training, learner)
+    again = read_checkpoint(tmp_path).tensors
+    assert any(key.startswith("optimizer") for key in again) and again.keys() == saved.tensors.keys()
+    assert all(torch.equal(again[key], values) for key, values in saved.tensors.items())
+    assert learner.learn() and learner.steps > training.steps
+
+
+def test_the_same_seed_gives_the_same_agent_from_training_seeds_alone(tmp_path, monkeypatch):
+    first_seeds = []
+    monkeypatch.setattr(
+        run, "make_learner", lambda *given: first_seeds.append(given[2]) or make_learner(*given)
+    )
+    for name, seed in ("a", 1), ("b", 1), ("c", 2):
+        train(tmp_path / name, steps=160, seed=seed, **QUICK)
+    weights = [read_description(tmp_path / name).weights for name in "abc"]
+    assert weights[0] == weights[1] != weights[2]
+    assert all(seed + 8 in seeds.TRAINING for seed in first_seeds)
+
+
+def test_ctrl_c_says_how_to_go_on_and_going_on_finishes(tmp_path, fdsc, monkeypatch):
+    def interrupt(folder, scenario, training, learner):
+        write_checkpoint(folder, scenario, training, learner)
+        if training.steps:
+            raise KeyboardInterrupt
+
+    (tmp_path / "tiny.toml").write_text("".join(f"{key} = {value}\n" for key, value in TINY.items()))
+    command = "train", "--out", tmp_path / "run", "--scenario", tmp_path / "tiny.toml", "--steps", 240
+    with monkeypatch.context() as patched:
+        patched.setattr(run, "write_checkpoint", interrupt)
+        code, _, errors = fdsc(*command)
+    assert code == 130 and "--resume" in errors
+    before = read_checkpoint(tmp_path / "run").training
+    code, _, errors = fdsc(*command)
+    assert code == 2 and "already holds" in errors
+    code, _, errors = fdsc(*command, "--resume", "--seed", 4)
+    assert code == 2 and "another seed" in errors
+    code, output, _ = fdsc("train", "--out", tmp_path / "run", "--resume")
+    after = read_description(tmp_path / "run").training
+    assert code == 0 and "fdsc compare" in output
+    assert before.steps < after.steps == 240 and after.curve[: len(before.curve)] == before.curve
+
+
+def test_a_killed_run_goes_on(tmp_path):
+    program = (
+        f"import fdsc_agents; fdsc_agents.train({str(tmp_path)!r}, preset='ppo', steps=15_000, **{QUICK})"
+    )
+    with subprocess.Popen([sys.executable, "-c", program]) as process:
+        while process.poll() is None and not (
+            (tmp_path / "agent.json").exists() and read_checkpoint(tmp_path).training.steps
+        ):
+            time.sleep(0.01)
+        process.kill()
+    load_agent(SCENARIO, tmp_path)
+    steps = [point.steps for point in train(tmp_path, resume=True, progress=False).curve]
+    assert steps == sorted(set(steps)) and steps[-1] >= 15_000
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"preset": "pp0"}, "Did you mean 'ppo'"),
+        ({"steps": 0}, "at least 1"),
+        ({"env": "FDSC-Dinamic-v0"}, "FDSC-Dynamic-v0"),
+        ({"resume": True}, "without --resume"),
+    ],
+)
+def test_bad_input_leaves_no_file(options, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        train(tmp_path / "run", **options)
+    assert not list(tmp_path.iterdir())
