@@ -16,6 +16,7 @@ from fdsc_gym._models import Frozen
 from fdsc_gym.network import Scenario
 from fdsc_gym.slot import SolverWarning
 
+_TRACE_FORMAT = 1
 RATE_PERCENTILES = tuple(range(1, 100, 2))
 SETTLED = (
     "small_cell_share",
@@ -109,7 +110,8 @@ def _told(error: BaseException) -> str:
 
 def _trace_line(head: dict[str, Any], info: dict[str, Any]) -> str:
     per_user = {key: info[key][info["present"]].tolist() for key in ("cell", "share", "lost")}
-    return json.dumps(head | per_user | {"alpha": info["alpha"].tolist(), "utility": info["utility"]}) + "\n"
+    applied = per_user | {"alpha": info["alpha"].tolist(), "utility": info["utility"]}
+    return json.dumps({"format": _TRACE_FORMAT} | head | applied) + "\n"
 
 
 def _summary(

@@ -106,19 +106,23 @@ def _key(policy: str, seed: int) -> str:
     return f"{policy}-{hashlib.sha256(policy.encode()).hexdigest()[:6]}-{seed}"
 
 
-# A cluster's worker outlives a run, and Python keeps a module as it first imported it.
-_imported_as: dict[str, str | None] = {}
-
-
 def _play(
     expected: str | None, scenario: Scenario, name: str, spec: Any, seed: int, trace_as: int | None
 ) -> tuple[Played | Failed, str]:
     """Play an episode, after checking that this process has the policy with the `expected` fingerprint."""
-    if expected is not None:
-        found = fingerprint(spec)
-        if found != expected or (":" in spec and _imported_as.setdefault(spec, found) != expected):
-            raise InputError(
-                f"A worker lacks {spec!r}, or has another version of it. "
-                "Put the same file at the same path there, restart the workers, and run this again."
-            )
+    if expected is not None and _fingerprint_as_loaded(spec) != expected:
+        raise InputError(
+            f"A worker lacks {spec!r}, or has another version of it. "
+            "Put the same file at the same path there, restart the workers, and run this again."
+        )
     return play_episode(scenario, name, spec, seed, trace_as)
+
+
+_first_seen: dict[str, str] = {}
+
+
+def _fingerprint_as_loaded(spec: str) -> str | None:
+    """None if the module has changed since: a cluster's worker outlives a run, and imports only once."""
+    found, module = fingerprint(spec), spec.rpartition(":")[0]
+    source = str(found).removeprefix(spec)
+    return found if not module or _first_seen.setdefault(module, source) == source else None

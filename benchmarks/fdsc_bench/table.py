@@ -22,13 +22,13 @@ HEADERS = (
 
 def rows_of(summary: dict[str, Any]) -> list[list[str]]:
     """One row for the bound, then one per policy, under `HEADERS`."""
-    rows = [] if summary["bound"] is None else [["bound", f"{summary['bound']:.5g}", "0", *[""] * 5]]
+    rows = [] if summary["bound"] is None else [["bound", f"{summary['bound']:.4e}", "0", *[""] * 5]]
     for name, own in summary["policies"].items():
         paired = "regret_minus_admm" in own
         rows.append(
             [
                 name,
-                f"{own['utility']:.5g}",
+                f"{own['utility']:.4e}",
                 with_interval(own["regret"], own["regret_ci"], ".3f"),
                 with_interval(own["regret_minus_admm"], own["regret_minus_admm_ci"], "+.3f")
                 if paired

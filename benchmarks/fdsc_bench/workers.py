@@ -31,6 +31,8 @@ _LEAN_WORKERS = {
     "distributed.worker.memory.monitor-interval": "1s",
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
+# The command stops its workers itself. If they heard Ctrl-C too, each would print a traceback.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 # The current folder, standard output and the warning filters each belong to a whole process.
 _ONE_TASK_AT_A_TIME = threading.Lock()
 
@@ -133,19 +135,25 @@ def _local_cluster(processes: int) -> Iterator[Any]:
     import dask.config
     from distributed import LocalCluster
 
-    with (
-        dask.config.set(_LEAN_WORKERS),
-        LocalCluster(
-            n_workers=processes,
-            threads_per_worker=1,
-            memory_limit=0,  # Nothing is kept on a worker, so pausing one could free nothing.
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-    ):
-        yield cluster
+    with dask.config.set(_LEAN_WORKERS):
+        try:
+            cluster = LocalCluster(
+                n_workers=processes,
+                threads_per_worker=1,
+                memory_limit=0,  # Nothing is kept on a worker, so pausing one could free nothing.
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                silence_logs=logging.CRITICAL,
+                preload=[_IGNORE_CTRL_C],
+            )
+        except RuntimeError as error:
+            raise InputError(
+                f"The workers did not start: {error} Each imports your script, "
+                'so put its work under `if __name__ == "__main__":`.'
+            ) from None
+        with cluster:
+            yield cluster
 
 
 @contextlib.contextmanager

@@ -50,7 +50,7 @@ def latex_table(summary: dict[str, Any]) -> str:
         f"% fdsc-gym table, format {summary['format']}. It needs \\usepackage{{booktabs}}.",
         r"\begin{table*}",
         r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
-        "\\caption{" + "\n".join(caption) + "}",
+        "\\caption{" + "\n".join(caption) + r"}\smallskip",
         r"\begin{tabular}{l" + "r" * (len(HEADERS) - 1) + "}",
         r"\toprule",
         " & ".join(_HEADERS) + r" \\",

@@ -1,0 +1,85 @@
+"""Files that release 0.1 wrote. Later releases must open them, so never write them anew."""
+
+import csv
+import io
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from fdsc_bench import Comparison, compare
+from fdsc_bench.ledger import Ledger
+from fdsc_bench.report.episode_csv import episodes_csv
+from fdsc_bench.report.latex import latex_table
+from fdsc_bench.sweep import Sweep
+from fdsc_bench.workers import Workers
+from fdsc_gym import InputError
+from fdsc_gym.network import load_scenario
+from fdsc_gym.slot import evaluate, load_slot
+from support import case_path
+
+SAMPLES = Path(__file__).parent / "results"
+
+
+def text(name):
+    return (SAMPLES / name).read_text(encoding="utf-8")
+
+
+def assert_holds(new, old):
+    """A later release may add keys, but keeps those that it had."""
+    if isinstance(old, dict):
+        for key in old:
+            assert_holds(new[key], old[key])
+    elif isinstance(old, list):
+        for pair in zip(new, old, strict=True):
+            assert_holds(*pair)
+    else:
+        assert new == pytest.approx(old, rel=1e-9)
+
+
+def test_stored_results_give_the_stored_summary_csv_and_table():
+    results = Comparison.load(SAMPLES / "results.json")
+    assert len(results.episodes) == 4 and len(results.failures) == 2
+    assert_holds(results.summary(), json.loads(text("summary.json")))
+    assert_holds(
+        *(list(csv.DictReader(io.StringIO(one))) for one in (episodes_csv(results), text("episodes.csv")))
+    )
+    rows = {line for line in text("table.tex").splitlines() if line.startswith("{")}
+    assert len(rows) == 3 and rows <= set(latex_table(results.summary()).splitlines())
+
+
+def test_stored_episodes_are_resumed(tmp_path, monkeypatch):
+    monkeypatch.setattr("fdsc_bench.sweep.play_episode", None)
+    results = Comparison.load(SAMPLES / "results.json")
+    shutil.copytree(SAMPLES / "episodes", tmp_path / "episodes")
+    ledger = Ledger(tmp_path / "episodes", json.loads(text("episodes/settings.json"))["settings"])
+    specs = {"admm": "admm", "max-rsrp": "max-rsrp"}
+    sweep = Sweep(load_scenario(SAMPLES / "rerun.toml"), specs, results.seeds, ledger, traced=False)
+    assert sweep.play(Workers(), progress=False) == results.episodes
+
+
+def test_a_stored_trace_scores_the_same_and_todays_has_its_keys(tmp_path):
+    compare(["admm"], scenario=SAMPLES / "rerun.toml", episodes=1, trace=tmp_path)
+    todays = json.loads((tmp_path / "admm.jsonl").read_text().splitlines()[0])
+    for line in map(json.loads, text("admm.jsonl").splitlines()):
+        outcome = evaluate(load_slot(line["slot"]).problem, line["cell"], line["share"], line["alpha"])
+        assert outcome.utility == pytest.approx(line["utility"], rel=1e-9)
+        assert line["format"] == 1 and line.keys() <= todays.keys()
+
+
+def test_solve_prints_the_keys_that_it_did(fdsc):
+    stored = json.loads(text("solve.json"))
+    todays = json.loads(fdsc("solve", case_path("one-user"), "--alpha", "0.5", "--json")[1])
+    assert stored.keys() <= todays.keys() and stored["history"][0].keys() <= todays["history"][0].keys()
+    assert todays["utility"] == pytest.approx(stored["utility"], rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["results.json", "episodes/settings.json", "episodes/admm-*0.json"])
+def test_a_newer_format_is_refused_by_name(tmp_path, name):
+    folder = shutil.copytree(SAMPLES, tmp_path / "samples")
+    path = next(folder.glob(name))
+    path.write_text(json.dumps(json.loads(path.read_text(encoding="utf-8")) | {"format": 2, "new": 1}))
+    with pytest.raises(InputError, match=r"has format 2.*Upgrade"):
+        Comparison.load(folder / "results.json")
+        Ledger(folder / "episodes", json.loads(text("episodes/settings.json"))["settings"]).load(path.stem)
