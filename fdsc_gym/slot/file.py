@@ -1,4 +1,4 @@
-"""The slot file: a slot as JSON. docs/model.md describes its keys."""
+"""The slot file: a slot as JSON. docs/scenarios.md describes its keys."""
 
 import itertools
 import json

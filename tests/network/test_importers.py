@@ -176,11 +176,12 @@ def test_without_tiers_the_strongest_site_is_the_macro_and_the_rest_share_the_me
         ("x;y\n1,200;0\n0;0", {"decimal": "point"}, 1200),
         ("x;y\n11,200;0\n0;0", {"decimal": "comma"}, 11.2),
         ("x,y\n11.200,0\n0,0", {}, 11.2),
+        ("x;y\n2,300;0.5\n600.125;0", {}, 1699.88),
         ("x;y\n123,450;0\n623,450;0", {}, 500),
     ],
 )
 def test_a_mark_before_three_digits_is_read_by_the_option_or_the_file(text, options, width_m, imported):
-    assert imported(text, **options)[0]["area_m"][0] == pytest.approx(200 + width_m)
+    assert imported(text, **options)[0]["area_m"][0] == pytest.approx(200 + width_m, abs=0.011)
 
 
 @pytest.mark.parametrize(
@@ -208,6 +209,7 @@ def test_a_mark_before_three_digits_is_read_by_the_option_or_the_file(text, opti
         (SITES.replace("Zed,small", "Zedd,small"), r"InP 2 \('Zedd'\) has no macro"),
         (SITES.replace("Zed,small", "Zed,macro"), r"InP 1 \('Zed'\) has 2 macros, on lines 4, 5"),
         pytest.param("x,y\n" + "1,2\n" * 1001, "limit of 1,000", id="many"),
+        pytest.param("x,y" + "\n" * 2_000_001, "more lines than the limit", id="long"),
     ],
 )
 def test_an_unclear_or_wrong_site_file_names_the_cause(text, told, imported):

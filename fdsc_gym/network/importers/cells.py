@@ -48,6 +48,7 @@ def decimal_mark(columns: Mapping[str, Column], reading: Reading) -> str | None:
         return DECIMAL_MARKS[reading.decimal]
     proven: set[str] = set()
     unclear: set[str] = set()
+    too_wide_as_thousands = False
     for role in columns.keys() & _NUMERIC_ROLES:
         as_thousands = []
         for found in filter(None, map(_QUANTITY.fullmatch, map(tidy, set(columns[role].cells)))):
@@ -57,10 +58,11 @@ def decimal_mark(columns: Mapping[str, Column], reading: Reading) -> str | None:
             elif len(set(readings.values())) > 1:
                 unclear.add(min(readings, key=readings.__getitem__))
                 as_thousands.append(max(readings.values()))
-        if role in ("x", "y") and as_thousands and np.ptp(as_thousands) > FARTHEST_SITE_M:
-            proven |= unclear  # No place is so wide.
-    if not proven and unclear == {"."} and next(iter(columns.values())).separator == ",":
-        return "."
+        if role in ("x", "y") and as_thousands:
+            too_wide_as_thousands |= max(as_thousands) - min(as_thousands) > FARTHEST_SITE_M
+    usual_csv = unclear == {"."} and next(iter(columns.values())).separator == ","
+    if not proven and (too_wide_as_thousands or usual_csv):
+        proven = unclear
     return proven.pop() if len(proven) == 1 else None
 
 

@@ -16,6 +16,7 @@ _SEPARATORS = ",;\t| "
 _HEADER_WITHIN_ROWS = 100
 _HEADER_WITHIN_CHARACTERS = 2**16
 _MOST_FOOTER_ROWS = 10
+_MOST_LINES = 2_000_000  # empty ones too
 _SUMMARY = re.compile("(?:grand|sub)?totals?|sum|summe|gesamt|average|mean|count")
 _NUMBER = re.compile(r"\s*[-+]?\d[\d.,]*\s*")
 
@@ -41,6 +42,8 @@ def read_table(
     text: str, source: str, roles: Sequence[str], most_rows: int, reading: Reading
 ) -> dict[str, Column]:
     """The two columns of a position, and those of `roles` that hold anything."""
+    if text.count("\n") > _MOST_LINES:
+        raise InputError(f"{source} has more lines than the limit of {_MOST_LINES:,}. Keep a part of them.")
     separator, header_line, names = _find_header(text, source)
     chosen = _choose_columns(names, source, roles)
     lines: list[int] = []

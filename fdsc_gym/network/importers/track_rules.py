@@ -60,8 +60,8 @@ def _one_per_moment(recording: Recording, place_m: Floats, reading: Reading) -> 
     clashes = int((repeated & np.diff(place_m[order], axis=0).any(axis=1)).sum())
     if clashes > _MOST_CLASHING_SHARE * len(order):
         raise InputError(
-            f"{recording.source}: {clashes:,} of {len(order):,} points repeat a time of their track at another "
-            "place. Save the times with their seconds, or give each track its own value in a column 'id'."
+            f"{recording.source}: {clashes:,} of {len(order):,} points repeat a time of their track at "
+            "another place. Save the times with their seconds, or tell the tracks apart in a column 'id'."
         )
     if repeated.any():
         reading.note(
