@@ -167,7 +167,7 @@ def _without_dasks_log() -> Iterator[None]:
 
 def _packed(work: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
     """As bytes, Dask cannot mistake an argument for a task's key, and the scheduler need not load it."""
-    import cloudpickle
+    import cloudpickle  # type: ignore[import-untyped]
 
     try:
         return cloudpickle.dumps((work, arguments))

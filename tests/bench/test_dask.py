@@ -129,8 +129,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results_and_refuses_stale_
 
 
 def test_actors_on_a_cluster_give_the_same_iterates(cluster):
-    slot, settings = case("uneven"), AdmmSettings()
-    expected, alpha = solve(slot, "admm", [0.4] * 3), [0.4] * 3
+    slot, settings = case("uneven"), AdmmSettings(tolerance=0.05)
+    expected, alpha = solve(slot, "admm", [0.4] * 3, settings), [0.4] * 3
     spread = inp_actors.solve_distributed(slot, alpha, settings, Workers(cluster=cluster.with_two_workers()))
     assert spread.solution.run.iterations == expected.run.iterations and spread.processes == 2
     assert np.array_equal(spread.solution.outcome.share, expected.outcome.share)

@@ -150,6 +150,18 @@ def test_a_report_is_written_even_if_every_episode_failed(tmp_path):
     assert [row["failed_step"] for row in episode_rows(tmp_path)] == ["0"]
 
 
+@pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+def test_a_policy_that_serves_nobody_can_be_drawn(tmp_path):
+    class Idle:
+        control, schedule = "full", True
+
+        def predict(self, observation):
+            return {"cell": np.full(8, -1), "alpha": np.full(2, 0.5)}, None
+
+    assert not compare({"idle": Idle}, scenario=SCENARIO, episodes=1, out=tmp_path).failures
+    assert all("idle" in texts for texts in Page(tmp_path / "report.html").charts.values())
+
+
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not on PATH")
 def test_chromium_opens_the_page_offline_with_a_clean_console(out, tmp_path):
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"

@@ -43,6 +43,9 @@ def test_a_slot_with_no_user_is_solved(fdsc, method, tmp_path):
         ([case_path("tiny"), "--alpha", "2"], "from 0 to 1"),
         ([case_path("tiny"), "--rho", "-1"], "positive"),
         ([case_path("tiny"), "--rho", "1", "--method", "optimum"], "Leave it out"),
+        ([case_path("tiny"), "--jobs", "2", "--method", "optimum"], "Only admm"),
+        ([case_path("tiny"), "--jobs", "0"], "at least 1"),
+        ([case_path("tiny"), "--jobs", "2", "--alpha", "2"], "from 0 to 1"),
     ],
 )
 def test_bad_input_exits_with_2_and_one_message(fdsc, arguments, told):

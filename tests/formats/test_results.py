@@ -35,7 +35,7 @@ def assert_holds(new, old):
         for pair in zip(new, old, strict=True):
             assert_holds(*pair)
     else:
-        assert new == pytest.approx(old, rel=1e-9)
+        assert new == (pytest.approx(old, rel=1e-9) if isinstance(old, float) else old)
 
 
 def test_stored_results_give_the_stored_summary_csv_and_table():

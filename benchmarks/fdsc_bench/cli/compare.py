@@ -14,8 +14,8 @@ from fdsc_bench.table import notes_of, printable
 from fdsc_gym import seeds
 
 _POLICIES_HELP = (
-    f"Any of {', '.join(POLICY_NAMES)}; your own module:Class; or a Stable-Baselines3 .zip. "
-    "A .zip holds pickles, which run code: load only one that you trust."
+    f"Any of agent, {', '.join(POLICY_NAMES)}; your own module:Class; a folder from fdsc train; "
+    "or a Stable-Baselines3 .zip. A .zip holds pickles, which run code: load only one that you trust."
 )
 
 
