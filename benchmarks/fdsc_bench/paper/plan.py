@@ -99,14 +99,14 @@ class Plan(Frozen):
 
 FULL_DROPS, QUICK_DROPS = 30, 4
 FULL = Plan(
-    users=(10, 20, 40, 60, 80),
+    users=(10, 20, 40, 80),
     self_interference_db=(-110, -90, -70, -60, -50, -40, -30, -10),
     self_interference_users=(10, 20, 40),
     wired_prices=(0.1, 0.5, 1, 5, 20),
     start_alphas=(0.1, 0.5, 0.9),
     iterations=(1, 2, 3, 4, 5, 7, 10, 15, 20, 30, 40, 70, 100, 150, 200, 300),
     rounds=30,
-    large_rho_rounds=12,
+    large_rho_rounds=10,
 )
 QUICK = Plan(
     users=(10, 20, 40),

@@ -3,6 +3,8 @@
 import dataclasses
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from fdsc_baselines import AdmmSettings
 from fdsc_bench.ledger import Ledger
 from fdsc_bench.paper.drawing import draw
@@ -56,7 +58,10 @@ def solve_drops(plan: Plan, drop_seeds: range, folder: Path, workers: Workers) -
 
 def _saved(ledger: Ledger, seed: int) -> Drop | None:
     content = ledger.load(str(seed))
-    return None if content is None else Drop.checked(content, f"Delete the damaged {ledger.path(str(seed))}")
+    try:
+        return None if content is None else Drop.model_validate(content)
+    except ValidationError:
+        raise InputError(f"{ledger.path(str(seed))} is damaged. Delete it, and run this again.") from None
 
 
 def _convergence(plan: Plan, drops: list[Drop]) -> str:
