@@ -13,7 +13,7 @@ from fdsc_gym._errors import InputError, require_extra, suggest
 from fdsc_gym._ids import preset_of
 from fdsc_gym.envs.cells_observation import CellsObservation
 from fdsc_gym.envs.controls import margin_scale_nats
-from fdsc_gym.envs.game import FIRST_ENV, Game, Interface, checked_options, checked_seed
+from fdsc_gym.envs.game import FIRST_ENV, Game, Interface, checked_options, checked_seed, row_of
 from fdsc_gym.envs.rendering.scene import Picture
 from fdsc_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from fdsc_gym.network.handover import handover_loss
@@ -146,7 +146,7 @@ class FdscParallelEnv(ParallelEnv):
 
     def state(self) -> Any:
         """The `cells` observation of the whole network, for a central critic."""
-        return self._game.started().observer.observe(FIRST_ENV)[0]
+        return row_of(self._game.started().observer.observe(FIRST_ENV), 0)
 
     def slot_data(self) -> dict[str, Any]:
         """The true slot that the next step scores, as in a slot file."""

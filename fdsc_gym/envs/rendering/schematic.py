@@ -31,7 +31,7 @@ def schematic_places(scenario: Scenario, rate_bps: Floats) -> tuple[Floats, Floa
 
 def _around(count: int, ring_of: int, inner: float) -> Floats:
     """Points on the unit circle, or if there are more than `ring_of`, spread evenly down to `inner`."""
-    index = np.arange(count)
+    index = np.arange(count, dtype=np.float64)
     if count <= ring_of:
         return _unit((index + 0.3) / max(count, 1))
     radius = np.sqrt(inner**2 + (1 - inner**2) * index / (count - 1))
