@@ -33,7 +33,9 @@ def check_contents(names: set[str]) -> None:
     } | {f"{package}/py.typed" for package in PACKAGES}
     shipped = {name for name in names if ".dist-info/" not in name}
     if shipped != expected:
-        sys.exit(f"The wheel lacks {sorted(expected - shipped)}, and has the stray {sorted(shipped - expected)}.")
+        sys.exit(
+            f"The wheel lacks {sorted(expected - shipped)}, and has the stray {sorted(shipped - expected)}."
+        )
 
 
 def main() -> None:

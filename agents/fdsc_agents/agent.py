@@ -42,7 +42,7 @@ class BiasNetwork(nn.Module):
 
     def __init__(self, sizes: Sequence[int], activation: str, squashed: bool) -> None:
         super().__init__()
-        self.shape = {"sizes": list(sizes), "activation": activation, "squashed": squashed}
+        self.shape: dict[str, Any] = {"sizes": list(sizes), "activation": activation, "squashed": squashed}
         self.layers = nn.ModuleList(nn.Linear(*pair) for pair in itertools.pairwise(sizes))
         self._between, self._last = ACTIVATIONS[activation](), nn.Tanh() if squashed else nn.Hardtanh()
 

@@ -25,9 +25,8 @@ def network_of(model: Any) -> LinkNetwork | BiasNetwork:
         raise InputError(
             "This model reads normalized observations, which no saved agent has. Use model.save."
         )
-    activation = {kind: name for name, kind in ACTIVATIONS.items()}.get(
-        getattr(policy, "activation_fn", type)
-    )
+    used = getattr(policy, "activation_fn", None)
+    activation = next((name for name, kind in ACTIVATIONS.items() if kind is used), None)
     if (
         type(policy) not in (ActorCriticPolicy, SACPolicy)
         or policy.features_extractor_class is not FlattenExtractor
@@ -46,6 +45,6 @@ def network_of(model: Any) -> LinkNetwork | BiasNetwork:
         parts = [*policy.mlp_extractor.policy_net, policy.action_net]
     layers = nn.ModuleList(part for part in parts if isinstance(part, nn.Linear))
     sizes = [layers[0].in_features, *(layer.out_features for layer in layers)]
-    network = BiasNetwork(sizes, activation, squashed)  # type: ignore[arg-type]
+    network = BiasNetwork(sizes, activation, squashed)
     network.layers.load_state_dict(layers.state_dict())
     return network

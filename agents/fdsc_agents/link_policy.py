@@ -92,7 +92,7 @@ class LinkPolicy(MaskableActorCriticPolicy):
         """A torch distribution over all seats' cells."""
         return self._judge(obs, action_masks)[0]
 
-    def _predict(self, observation: Any, deterministic: bool = False, action_masks: Any = None) -> Tensor:  # type: ignore[override]
+    def _predict(self, observation: Any, deterministic: bool = False, action_masks: Any = None) -> Tensor:
         return self.forward(observation, deterministic, action_masks)[0]
 
     def _judge(self, seen: dict[str, Tensor], action_masks: Any) -> tuple[Independent, Tensor]:

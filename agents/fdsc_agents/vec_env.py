@@ -84,6 +84,8 @@ class Sb3VecEnv(VecEnv):
             return list(self.envs.action_masks()[list(self._get_indices(indices))])
         if method_name == "slot_data":
             return [self.envs.slot_data(env) for env in self._get_indices(indices)]
+        if method_name == "render":  # Stable-Baselines3 asks for this in the human mode.
+            return [self.envs.render()]
         raise InputError(f"The batch has no method {method_name!r}. It has action_masks and slot_data.")
 
     def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:

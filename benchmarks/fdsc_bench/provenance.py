@@ -1,6 +1,5 @@
 """What a comparison was made from: all that is needed to run it again."""
 
-import json
 import os
 import platform
 import sys
@@ -10,20 +9,17 @@ from typing import Any
 from fdsc_bench.comparison import Settings
 from fdsc_gym import __version__
 from fdsc_gym.network import Scenario
+from fdsc_gym.network.description import code_name, described
 
 
 def settings_of(env: str, scenario: Scenario) -> Settings:
-    """The scenario as JSON values, with the name of a plugged-in model in its place."""
-    values = json.loads(json.dumps(scenario.model_dump(), default=source_of))
-    return Settings(version=__version__, env=env.removeprefix("fdsc_gym:"), scenario=values)
+    """What a rerun must match."""
+    return Settings(version=__version__, env=env.removeprefix("fdsc_gym:"), scenario=described(scenario))
 
 
 def source_of(spec: Any) -> str:
-    """A policy's or model's name as the user gave it, or else `module:Class`."""
-    if isinstance(spec, str):
-        return spec
-    named = spec if hasattr(spec, "__qualname__") else type(spec)
-    return f"{named.__module__}:{named.__qualname__}"
+    """A policy's name as the user gave it, or else `module:Class`."""
+    return spec if isinstance(spec, str) else code_name(spec)
 
 
 def has_own_code(scenario: Scenario) -> bool:

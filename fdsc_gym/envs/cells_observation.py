@@ -39,15 +39,7 @@ class CellsObservation:
 
     def observe(self, envs: Ints) -> NDArray[np.float32]:
         core, out = self._core, np.empty((len(envs), self._width), np.float32)
-        seen = (
-            core.cells,
-            core.clock,
-            core.frames.payment,
-            core.frames.reported_rate_bps,
-            core.seats,
-            core.loads,
-        )
-        _summarize(envs, *seen, core.alpha, *self._span, *self._constants, self._work, out)
+        _summarize(envs, *core.seen, core.alpha, *self._span, *self._constants, self._work, out)
         return out
 
 

@@ -69,15 +69,9 @@ class BiasControl:
 
     def decide(self, checked: Floats, envs: Ints) -> None:
         core = self._core
-        seen = (
-            core.cells,
-            core.clock,
-            core.frames.payment,
-            core.frames.reported_rate_bps,
-            core.seats,
-            core.loads,
+        _follow_biases(
+            envs, checked, self._margin_nats, *core.seen, self._work, core.grants, core.alpha_limits
         )
-        _follow_biases(envs, checked, self._margin_nats, *seen, self._work, core.grants, core.alpha_limits)
 
 
 class AssociationControl:

@@ -55,6 +55,18 @@ class Core:
         reports = truth if scenario.reports.exact else (np.zeros((*shape, cells)), np.zeros((*shape, cells)))
         self.frames = Frames(np.zeros(shape), np.zeros((*shape, 2)), np.zeros(shape), *truth, *reports)
 
+    @property
+    def seen(self) -> tuple[Table, Table, Floats, Floats, Table, Table]:
+        """What a manager may know, as the kernels of controls and observations take it."""
+        return (
+            self.cells,
+            self.clock,
+            self.frames.payment,
+            self.frames.reported_rate_bps,
+            self.seats,
+            self.loads,
+        )
+
     def restart(self, env: int, rng: np.random.Generator) -> None:
         """Begin the episode that `rng` picks."""
         episode = Episode(self.scenario, int(rng.integers(2**63)), self.replay)

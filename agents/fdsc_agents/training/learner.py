@@ -6,7 +6,6 @@ from typing import Any, Protocol
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 from torch.optim import Optimizer
 
@@ -60,8 +59,10 @@ class _Sb3Learner:
         rate = settings["learning_rate"]
         settings["learning_rate"] = lambda _: rate * max(1.0 - self.steps / training.total_steps, 0.0)
         masked = training.preset == "maskable-ppo"
-        options = {"control": "association" if masked else "bias", "reward_reference": True, "threads": 1}
-        envs: VecEnv = make_vec_env(training.env, settings.pop("envs"), scenario=scenario, **options)
+        control, size = "association" if masked else "bias", settings.pop("envs")
+        envs = make_vec_env(
+            training.env, size, scenario=scenario, control=control, reward_reference=True, threads=1
+        )
         settings.update(seed=first_seed, device="cpu")
         model: Any
         if masked:

@@ -19,7 +19,7 @@ _PRESETS = {
     "recipe": Preset(120_000, asdict(RecipeSettings())),
     "recipe-paper": Preset(60_000, asdict(RecipeSettings(width=16, rounds=1, episode_slots=20))),
     "ppo": Preset(
-        1_000_000,
+        600_000,
         {
             "envs": 64,
             "n_steps": 40,
@@ -32,12 +32,12 @@ _PRESETS = {
         },
     ),
     "sac": Preset(
-        200_000,
+        100_000,
         {
             "envs": 32,
             "gradient_steps": 2,
             "learning_starts": 4_000,
-            "buffer_size": 200_000,
+            "buffer_size": 100_000,
             "learning_rate": 1e-3,
             "gamma": 0.8,
             "tau": 0.02,
@@ -46,7 +46,7 @@ _PRESETS = {
         },
     ),
     "maskable-ppo": Preset(
-        100_000,
+        60_000,
         {
             "envs": 64,
             "n_steps": 20,

@@ -94,7 +94,7 @@ class Recipe:
 
     def _play_for_credit(self) -> list[Batch]:
         """A slot waits for the next one, which tells what each choice would have led to."""
-        playground, slots = self._playground, []
+        playground, slots = self._playground, list[Batch]()
         while len(slots) < self._settings.rollout_slots:
             look = playground.look(self.network)
             gain_nats, slope = (torch.from_numpy(part).float() for part in playground.credits(look))
