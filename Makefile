@@ -22,8 +22,7 @@ wheel: $(READY)
 	$(BIN)/python .ci/check_wheel.py
 
 test-oldest:
-	uv venv --clear --seed --python $(PYTHON) .venv-oldest
-	.venv-oldest/bin/pip install --quiet --constraint constraints.txt torch
+	uv venv --clear --python $(PYTHON) .venv-oldest
 	uv pip install --python .venv-oldest --resolution lowest-direct --editable ".[agents,multiagent,cluster,dev]"
 	.venv-oldest/bin/pytest -q -n 2
 

@@ -43,8 +43,8 @@ def network_of(model: Any) -> LinkNetwork | BiasNetwork:
         parts = [*policy.actor.latent_pi, policy.actor.mu]
     else:
         parts = [*policy.mlp_extractor.policy_net, policy.action_net]
-    layers = nn.ModuleList(part for part in parts if isinstance(part, nn.Linear))
+    layers = [part for part in parts if isinstance(part, nn.Linear)]
     sizes = [layers[0].in_features, *(layer.out_features for layer in layers)]
     network = BiasNetwork(sizes, activation, squashed)
-    network.layers.load_state_dict(layers.state_dict())
+    network.layers.load_state_dict(nn.ModuleList(layers).state_dict())
     return network
