@@ -1,6 +1,6 @@
 """Solving one slot by a named method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from fdsc_baselines.admm.policy import manager_for, warn_if_unconverged
 from fdsc_baselines.centralized import solve_centrally
 from fdsc_baselines.exhaustive import enumerate_best
 from fdsc_baselines.heuristics import received_power_db
-from fdsc_baselines.optimum import optimize
+from fdsc_baselines.optimum import optimize, tightened
 from fdsc_gym._arrays import Floats
 from fdsc_gym._errors import InputError, suggest
 from fdsc_gym.slot import Outcome, Problem, Slot, bound, schedule
@@ -21,12 +21,18 @@ METHODS = ("admm", "centralized", "optimum", "exhaustive", "max-rsrp")
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A method's outcome, the slot's bound, and the regret in nats per user. `run` is ADMM's record."""
+    """A method's outcome, the slot's bound, and the regret in nats per user.
+
+    Attributes:
+        run: from `admm`, its record.
+        certified_gap: from `optimum`: no decision, at the same α if that was held, is better by more.
+    """
 
     outcome: Outcome
     bound: float
     regret: float
     run: AdmmRun | None
+    certified_gap: float | None = None
 
 
 def solve(
@@ -45,8 +51,11 @@ def solve(
     elif method == "centralized":
         best = solve_centrally(problem, fixed)
         outcome = schedule(problem, best.cell, best.alpha)
+    elif method == "optimum":
+        answer = tightened(problem, optimize(problem, fixed), fixed)
+        return replace(_judged(problem, answer.outcome, None), certified_gap=answer.gap_nats)
     else:
-        outcome = optimize(problem, fixed).outcome if method == "optimum" else enumerate_best(problem, fixed)
+        outcome = enumerate_best(problem, fixed)
     return _judged(problem, outcome, None)
 
 

@@ -1,6 +1,6 @@
 """The optimum of a slot with a certificate: round the relaxation, then search near it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from fdsc_gym.slot import Bound, Outcome, Problem, bound, schedule
 from fdsc_gym.slot.relaxation import link_lags
 from fdsc_gym.slot.scheduler import HELD_ALPHA_RANGE, alpha_limits
 from fdsc_gym.slot.utility import UNSERVED
+
+_LEAST_SPLIT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +42,34 @@ def optimize(
     return Certified(outcome, limit, problem.nats_per_user(limit.value - outcome.utility))
 
 
-class Optimum(PlanningPolicy):
-    """The optimum of each reported slot, taken alone.
+def tightened(problem: Problem, answer: Certified, alpha: Floats | None = None) -> Certified:
+    """The same decision with a smaller gap, by one step of branch and bound.
 
-    Attributes:
-        last_answer: the last decision with its certified gap, for the slot as the policy saw it.
+    Most of the gap is the relaxation's own: it gains by splitting users. But the most evenly split user
+    either takes its main cell or does not, so the larger bound of those two cases is a bound too.
     """
+    split = np.sort(answer.bound.association, axis=1)[:, -2:-1]
+    if not split.size or split.max() < _LEAST_SPLIT:
+        return answer
+    user, limits = split.argmax(), []
+    is_main = np.arange(len(problem.cells)) == answer.bound.association[user].argmax()
+    for kept in is_main, ~is_main:
+        case = problem._replace(rate_bps=problem.rate_bps.copy())
+        case.rate_bps[user] *= kept
+        limits.append(bound(case, alpha, answer.bound).value)
+    gap_nats = problem.nats_per_user(max(limits) - answer.outcome.utility)
+    return replace(answer, gap_nats=min(gap_nats, answer.gap_nats))
 
-    last_answer: Certified | None = None
+
+class Optimum(PlanningPolicy):
+    """The optimum of each reported slot, taken alone."""
+
+    _last: tuple[Problem, Certified, Floats | None] | None = None
+
+    @property
+    def last_answer(self) -> Certified | None:
+        """The last decision with its certified gap, for the slot as the policy saw it."""
+        return self._last and tightened(*self._last)
 
     def believed_problem(self, observation: Links, memory: Memory) -> Problem:
         """The problem to solve."""
@@ -56,6 +78,6 @@ class Optimum(PlanningPolicy):
     def plan(self, observation: Links, held_alpha: Floats | None, memory: Memory) -> tuple[Ints, Floats]:
         alpha_range = HELD_ALPHA_RANGE if self.scenario.alpha_period_slots > 1 else (0.0, 1.0)
         problem = self.believed_problem(observation, memory)
-        self.last_answer = answer = optimize(problem, held_alpha, alpha_range, memory.get("bound"))
-        memory["bound"] = answer.bound
+        answer = optimize(problem, held_alpha, alpha_range, memory.get("bound"))
+        memory["bound"], self._last = answer.bound, (problem, answer, held_alpha)
         return answer.outcome.cell, answer.outcome.alpha

@@ -3,10 +3,11 @@ import itertools
 import pytest
 from hypothesis import given
 
-from fdsc_baselines import METHODS, solve
+from fdsc_baselines import METHODS, make_policy, solve
 from fdsc_baselines.exhaustive import enumerate_best
-from fdsc_baselines.optimum import optimize
+from fdsc_baselines.optimum import optimize, tightened
 from fdsc_gym import InputError
+from fdsc_gym.envs import FdscEnv
 from fdsc_gym.slot import schedule
 from support import CASES, EXPECTED, assert_feasible, case, slots
 
@@ -32,10 +33,19 @@ def test_enumeration_matches_the_reference_and_a_plain_loop(name):
 @given(slots(most_users=4, most_small_cells=2, most_inps=2))
 def test_the_true_optimum_lies_within_the_certified_gap(slot):
     problem = slot.problem
-    answer = optimize(problem)
+    answer = tightened(problem, optimize(problem))
     assert_feasible(slot, answer.outcome)
     shortfall = problem.nats_per_user(enumerate_best(problem).utility - answer.outcome.utility)
     assert -1e-7 <= shortfall <= answer.gap_nats + 1e-9
+
+
+def test_branching_tightens_the_certificate_of_the_method_and_the_policy():
+    solution = solve(case("paper-a"), "optimum")
+    assert 0 < solution.certified_gap < 0.9 * solution.regret
+    env = FdscEnv(control="full", schedule=True, alpha_period_slots=1)
+    observation, _ = env.reset(options={"slot": case("paper-a")})
+    (policy := make_policy("optimum", env)).predict(observation)
+    assert policy.last_answer.gap_nats == pytest.approx(solution.certified_gap, abs=1e-5)
 
 
 def test_enumeration_refuses_a_large_slot():

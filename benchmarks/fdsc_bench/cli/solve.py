@@ -73,6 +73,8 @@ def _as_dict(method: str, solution: fdsc_baselines.Solution) -> dict[str, Any]:
         "bound": solution.bound,
         "regret": solution.regret,
     }
+    if method == "optimum":
+        answer["certified_gap"] = solution.certified_gap or 0.0
     if method == "admm":
         iterations = run.iterations if run else []
         answer |= {"iterations": len(iterations), "rounds": len(run.rounds) if run else 0}
@@ -104,6 +106,8 @@ def _as_text(slot: Slot, method: str, solution: fdsc_baselines.Solution) -> str:
         f"bound    {solution.bound:.7g}",
         f"regret   {solution.regret:.5f} nat per user",
     ]
+    if solution.certified_gap is not None:
+        lines.append(f"gap      at most {max(solution.certified_gap, 0):.5f} from the best decision")
     if run := solution.run:
         ending = "converged" if run.converged else "did NOT converge"
         lines.append(f"ADMM     {len(run.iterations)} iterations in {len(run.rounds)} rounds; {ending}")

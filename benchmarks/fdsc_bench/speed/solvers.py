@@ -9,7 +9,7 @@ from fdsc_baselines import AdmmSettings
 from fdsc_baselines.admm.manager import Consensus, Manager
 from fdsc_baselines.admm.provider import Provider, providers_of
 from fdsc_baselines.exhaustive import enumerate_best
-from fdsc_baselines.optimum import optimize
+from fdsc_baselines.optimum import optimize, tightened
 from fdsc_bench.speed.figure import Figure, seconds_for, side_by_side
 from fdsc_bench.speed.slots import first_problem, varied_problem
 from fdsc_bench.tournament import compare
@@ -65,9 +65,10 @@ def measure_optimum(quick: bool) -> Iterator[Figure]:
         at_least=99,
         detail=f"{equal} of {count} tiny slots",
     )
-    problems, gaps = [first_problem(seed) for seed in range(count)], list[float]()
-    seconds = seconds_for(lambda: gaps.extend(optimize(problem).gap_nats for problem in problems))
-    detail = f"{count} slots, {1e3 * seconds / count:.1f} ms each"
+    problems = [first_problem(seed) for seed in range(count)]
+    answers = [optimize(problem) for problem in problems]
+    gaps = [tightened(*pair).gap_nats for pair in zip(problems, answers, strict=True)]
+    detail = f"{count} slots; {np.mean([answer.gap_nats for answer in answers]):.4f} before branching"
     yield Figure("optimum's mean certified gap", float(np.mean(gaps)), " nat", at_most=0.005, detail=detail)
 
 
