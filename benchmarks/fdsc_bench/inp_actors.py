@@ -68,7 +68,9 @@ class InpActor:
                 if self._host is None:
                     self._host = self._await(self._started)
                 return self._await(self._host.answer(request))
-        except (OSError, RuntimeError, CancelledError):
+        except (OSError, RuntimeError, ValueError, CancelledError) as error:  # Which one depends on Dask.
+            if isinstance(error, InputError):
+                raise
             raise self._lost("was lost") from None
 
     def _await(self, future: Any) -> Any:

@@ -220,11 +220,11 @@ def test_the_usual_wrappers_work(env_id, observation, tmp_path):
 def test_the_usual_vector_wrappers_work(env_id):
     envs = gym.make_vec(env_id, 2, observation="links", episode_slots=3)
     envs = wrappers.vector.RecordEpisodeStatistics(wrappers.vector.FlattenObservation(envs))
-    envs = wrappers.vector.DictInfoToList(envs)
     _, *steps = played(envs, actions_for(envs, 3), seed=0)
     assert all(step[0] in envs.observation_space for step in steps)
-    returns = [info["episode"]["r"] for info in steps[-1][4]]
-    assert returns == pytest.approx(sum(step[1] for step in steps))
+    assert steps[-1][4]["episode"]["r"] == pytest.approx(sum(step[1] for step in steps))
+    *_, last = played(wrappers.vector.DictInfoToList(envs.unwrapped), actions_for(envs, 3), seed=0)
+    assert [info["utility"] for info in last[4]] == steps[-1][4]["utility"].tolist()
 
 
 @pytest.mark.parametrize("observation", ["cells", "links"])

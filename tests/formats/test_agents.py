@@ -1,0 +1,38 @@
+"""Agents and a checkpoint of format 1. Never change these samples: every release must open them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from fdsc_agents import load_agent, train
+
+HERE = Path(__file__).parent
+SCENARIO = {"users": 6, "small_cells": 2, "episode_slots": 5}
+
+
+def actions_of(folder):
+    env = gym.make("fdsc_gym:FDSC-Dynamic-v0", **SCENARIO)
+    agent = load_agent(env, folder)
+    env = gym.make("fdsc_gym:FDSC-Dynamic-v0", **SCENARIO, **agent.env_options)
+    observation, actions = env.reset(seed=0)[0], []
+    for _ in range(5):
+        actions.append(agent.predict(observation)[0].tolist())
+        observation = env.step(actions[-1])[0]
+    return actions
+
+
+@pytest.mark.parametrize("name", ["link-agent-1", "bias-agent-1"])
+def test_a_stored_agent_acts_as_when_it_was_saved(name):
+    recorded = json.loads((HERE / name / "actions.json").read_text())
+    np.testing.assert_allclose(actions_of(HERE / name), recorded, atol=1e-5)
+
+
+def test_a_stored_run_goes_on(tmp_path):
+    training = train(shutil.copytree(HERE / "link-agent-1", tmp_path / "run"), resume=True, progress=False)
+    stored = json.loads((HERE / "link-agent-1" / "agent.json").read_text())["training"]
+    assert stored["steps"] < training.total_steps <= training.steps
+    assert training.curve[-1].regret < 0.5 * stored["curve"][0]["regret"]
