@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fdsc_gym._arrays import Floats, Ints, Table
 from fdsc_gym._compiled import formula, kernel
-from fdsc_gym.envs.controls import ALPHA_LOGIT_SCALE
+from fdsc_gym.envs.controls import ALPHA_LOGIT_SCALE, BIAS_FACTOR
 from fdsc_gym.envs.core import Core
 from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, unranked
 
@@ -18,7 +18,7 @@ NETWORK_FEATURES = 3
 _LIMIT = 4.0
 # Eighty inputs of unit spread make an untuned network's action jitter from slot to slot.
 _CELL_SCALE = 0.25
-_CLOSE = math.exp(-1.0)  # a runner-up counts if a bias of 1 would make it the best
+_CLOSE = 1 / BIAS_FACTOR  # a runner-up counts if a bias of 1 would make it the best
 
 
 class CellsObservation:

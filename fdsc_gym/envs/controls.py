@@ -22,6 +22,8 @@ CONTROLS = ("bias", "association", "full")
 # An action of ±1 gives α = 0.99 or 0.01. With a wider scale, exploration noise drives a learner's α so
 # near 0 that the macro's users starve.
 ALPHA_LOGIT_SCALE = math.log(HELD_ALPHA_RANGE[1] / HELD_ALPHA_RANGE[0])
+# A bias of ±1 doubles or halves a cell's worth. With more, an untuned learner's drift costs it dearly.
+BIAS_FACTOR = 2.0
 _LEAST_MARGIN_NATS = 0.25
 
 
@@ -163,14 +165,14 @@ def _follow_biases(
     grants: Table,
     alpha_limits: Floats,
 ) -> None:
-    """Each user takes the cell with the largest ln(r / π⁰) + bias, plus the margin for its own cell."""
+    """Each user takes the cell with the largest ln(r / π⁰) + bias · ln 2, plus a margin for its own."""
     for env in envs:
         frame, bit_price, boost = clock[env].frame, work[env, 0], work[env, 1]
         for index in range(action.shape[1]):
             action[env, index] = min(max(action[env, index], -1.0), 1.0)
         even_payment = post_nominal_prices(cells, loads[env], payment[env, frame], bit_price)
         for j in range(len(cells)):
-            boost[j] = math.exp(action[env, j])
+            boost[j] = math.exp(math.log(BIAS_FACTOR) * action[env, j])
         loyalty = math.exp(margin_nats * action[env, len(cells)])
         for user in range(seats.shape[1]):
             best, serving, rate_bps = 0, seats[env, user].serving, reported_bps[env, frame, user]

@@ -98,7 +98,7 @@ def test_bias_follows_the_nominal_prices():
         price = 5e7 * np.where(small, 1e-4, power_w) + even + problem.rate_bps * per_bit
         score = (
             np.log(problem.rate_bps / price)
-            + action[:10]
+            + np.log(2) * action[:10]
             + 0.25 * action[10] * (last_cell[:, None] == np.arange(10))
         )
         info = env.step(action)[-1]
