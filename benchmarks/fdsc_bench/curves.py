@@ -7,6 +7,7 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogLocator
 
 from fdsc_agents.saved import Training, read_description
 from fdsc_gym._errors import InputError
@@ -38,6 +39,8 @@ def _draw_panel(axes: Axes, env: str, trainings: list[Training]) -> None:
     axes.axhline(trainings[0].admm_regret, color="black", linestyle="--", label="admm")
     axes.axhline(0, color="black", label="the bound")
     axes.set(title=env, xscale="log", xlabel="training steps", ylabel="validation regret (nats per user)")
+    axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=EngFormatter(sep=""))
+    axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.grid(alpha=0.3)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, fontsize="small", frameon=False)
 
