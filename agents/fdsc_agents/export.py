@@ -19,8 +19,6 @@ def network_of(model: Any) -> LinkNetwork | BiasNetwork:
     policy = getattr(model, "policy", model)
     if isinstance(policy, LinkPolicy):
         return policy.network
-    if isinstance(policy, LinkNetwork | BiasNetwork):
-        return policy
     if hasattr(model, "get_vec_normalize_env") and getattr(model.get_vec_normalize_env(), "norm_obs", False):
         raise InputError(
             "This model reads normalized observations, which no saved agent has. Use model.save."

@@ -16,6 +16,7 @@ from fdsc_baselines.filtering import GainFilter
 from fdsc_baselines.policy import Links
 from fdsc_gym._arrays import Floats, Ints, Row, Table
 from fdsc_gym._compiled import formula, kernel
+from fdsc_gym.envs.nominal import nominal_worth
 from fdsc_gym.network import Scenario
 from fdsc_gym.network.handover import handover_loss
 from fdsc_gym.slot.prices import demand, link_price, net_value, nominal_bit_price
@@ -138,7 +139,7 @@ def _describe(
         if paid == 0.0:
             continue
         for j in range(len(cells)):
-            worth[j] = rates_bps[j] / link_price(cells[j], even_payment, nominal[j], rates_bps[j])
+            worth[j] = nominal_worth(cells, j, even_payment, nominal, rates_bps[j])
         _take_best(worth, serving, shortlist[user])
         best_worth = best_value = 0.0
         for choice in range(shortlist.shape[1]):

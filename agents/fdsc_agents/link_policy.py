@@ -9,11 +9,11 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
-from torch import Tensor, nn
+from torch import Tensor
 from torch.distributions import Categorical, Independent
 
 from fdsc_agents.features import LinkFeatures, feature_space
-from fdsc_agents.network import MASKED, LinkNetwork
+from fdsc_agents.network import MASKED, LinkNetwork, value_head
 from fdsc_gym._errors import InputError
 from fdsc_gym.envs.game import row_of
 
@@ -64,8 +64,7 @@ class LinkPolicy(MaskableActorCriticPolicy):
         has_features = "features" in getattr(self.observation_space, "spaces", ())
         if not has_features or not isinstance(self.action_space, spaces.MultiDiscrete):
             raise InputError("LinkPolicy needs WithLinkFeatures(make_vec_env(id, n, control='association')).")
-        self.network, width = LinkNetwork(**self._shape), self._shape["width"]
-        self.critic = nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
+        self.network, self.critic = LinkNetwork(**self._shape), value_head(self._shape["width"])
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 

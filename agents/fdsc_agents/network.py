@@ -37,6 +37,11 @@ class LinkNetwork(nn.ModuleDict):
         }
 
 
+def value_head(width: int) -> nn.Module:
+    """A critic: from a link's state, or a mean of such states, to one value."""
+    return nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 1))
+
+
 def score_links(ops: Ops, layers: Mapping[str, Any], rounds: int, seen: Mapping[str, Any]) -> tuple[Any, Any]:
     """From `LinkFeatures`: logits, [env, seat, choice], and link states, [env, seat, choice, width].
 

@@ -108,7 +108,7 @@ def write_agent(
     network: LinkNetwork | BiasNetwork, folder: Path, scenario: Scenario, training: Training | None
 ) -> None:
     """The description is replaced last, and names its weights, so the folder is whole at every moment."""
-    agent_of(network, scenario)
+    agent_of(network, scenario)  # This refuses a network that does not fit the scenario.
     content = safetensors.torch.save(network.state_dict())
     name = _name_of(content)
     with replacing(folder / name) as scratch:
@@ -145,9 +145,8 @@ def read_network(folder: Path) -> LinkNetwork | BiasNetwork:
     if _name_of(content) != path.name:
         raise InputError(f"{path} is damaged: it does not match the checksum in its name. Copy it again.")
     kind = LinkNetwork if description.network.kind == "links" else BiasNetwork
-    with torch.device(
-        "meta"
-    ):  # No memory is taken, and no random number drawn, before the sizes are checked.
+    # No memory is taken, and no random number drawn, before the sizes are checked.
+    with torch.device("meta"):
         network = kind(**description.network.model_dump(exclude={"kind"}))
     try:
         weights = {key: values.float() for key, values in safetensors.torch.load(content).items()}

@@ -14,7 +14,7 @@ from fdsc_baselines.optimum import optimize, tightened
 from fdsc_gym._arrays import Floats
 from fdsc_gym._errors import InputError, suggest
 from fdsc_gym.slot import Outcome, Problem, Slot, bound, schedule
-from fdsc_gym.slot.scheduler import alpha_limits
+from fdsc_gym.slot.scheduler import held_alpha
 
 METHODS = ("admm", "centralized", "optimum", "exhaustive", "max-rsrp")
 
@@ -57,11 +57,6 @@ def solve(
     else:
         outcome = enumerate_best(problem, fixed)
     return _judged(problem, outcome, None)
-
-
-def held_alpha(problem: Problem, alpha: ArrayLike | None) -> Floats | None:
-    """A user's α, checked, with one value per InP."""
-    return None if alpha is None else alpha_limits(problem, alpha, (0.0, 1.0))[:, 0]
 
 
 def solve_by_admm(problem: Problem, manager: Manager, fixed: Floats | None) -> Solution:

@@ -13,10 +13,11 @@ from fdsc_baselines import AdmmSettings, Solution, solve
 from fdsc_baselines.admm.manager import Consensus, Manager
 from fdsc_baselines.admm.messages import ProviderHost, RemoteProvider, Traffic, encode
 from fdsc_baselines.admm.provider import Provider, providers_of
-from fdsc_baselines.methods import held_alpha, solve_by_admm
+from fdsc_baselines.methods import solve_by_admm
 from fdsc_bench.workers import POLL_S, Workers, await_workers, live_workers
 from fdsc_gym._errors import InputError
 from fdsc_gym.slot import Problem, Slot
+from fdsc_gym.slot.scheduler import held_alpha
 
 _ANSWER_WAIT_S = 120  # An InP's first step may have to compile.
 

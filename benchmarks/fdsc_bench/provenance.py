@@ -22,11 +22,6 @@ def source_of(spec: Any) -> str:
     return spec if isinstance(spec, str) else code_name(spec)
 
 
-def has_own_code(scenario: Scenario) -> bool:
-    """Whether the user's own mobility or channel model is plugged in."""
-    return callable(scenario.mobility.model) or callable(scenario.channel.model)
-
-
 def software() -> dict[str, str]:
     """This process's versions of the packages that a result can depend on, and its platform."""
     learning = [name for name in ("torch", "stable_baselines3") if name in sys.modules]

@@ -8,13 +8,13 @@ from typing import Any
 from fdsc_bench.entrants import fingerprint
 from fdsc_bench.episodes import Failed, Played, play_episode
 from fdsc_bench.ledger import Ledger, safe_name
-from fdsc_bench.provenance import has_own_code
 from fdsc_bench.workers import Workers
 from fdsc_gym._errors import InputError
 from fdsc_gym._files import replacing, write_text
 from fdsc_gym._models import Frozen
 from fdsc_gym._progress import progress_bar
 from fdsc_gym.network import Scenario
+from fdsc_gym.network.description import has_own_code
 
 
 class _Saved(Frozen):

@@ -8,6 +8,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from fdsc_gym._text import printable
+
 HEADERS = (
     "policy",
     "G'_VRM",
@@ -77,11 +79,6 @@ def text_table(headers: tuple[str, ...], rows: list[list[str]]) -> str:
     text = io.StringIO()
     Console(file=text, width=1000, color_system=None).print(table)
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
-
-
-def printable(text: str) -> str:
-    """A user's text on one line, with a space for each control character."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def with_interval(mean: float, limits: list[float | None], style: str) -> str:

@@ -12,7 +12,7 @@ from fdsc_gym._compiled import kernel
 from fdsc_gym._errors import InputError, suggest
 from fdsc_gym.envs.core import Core
 from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, unranked
-from fdsc_gym.network.handover import handover_loss
+from fdsc_gym.network.handover import dearest_handover_nats
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.slot.referee import checked_cells, checked_numbers
 from fdsc_gym.slot.scheduler import HELD_ALPHA_RANGE
@@ -29,7 +29,7 @@ _LEAST_MARGIN_NATS = 0.25
 
 def margin_scale_nats(scenario: Scenario) -> float:
     """The margin at an action of 1: a little more than the dearest handover costs in ln(rate)."""
-    return _LEAST_MARGIN_NATS - math.log1p(-handover_loss(scenario).max())
+    return _LEAST_MARGIN_NATS + dearest_handover_nats(scenario)
 
 
 class Control(Protocol):

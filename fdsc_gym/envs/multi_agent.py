@@ -16,7 +16,7 @@ from fdsc_gym.envs.controls import margin_scale_nats
 from fdsc_gym.envs.game import FIRST_ENV, Game, Interface, checked_options, checked_seed, row_of
 from fdsc_gym.envs.rendering.scene import Picture
 from fdsc_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
-from fdsc_gym.network.handover import handover_loss
+from fdsc_gym.network.handover import dearest_handover_nats
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.network.scenario_file import Source, load_scenario
 from fdsc_gym.slot.file import slot_data
@@ -179,7 +179,7 @@ class FdscParallelEnv(ParallelEnv):
 
 def _margin_action(given: float | None, scenario: Scenario) -> float:
     if given is None:
-        return float(-np.log1p(-handover_loss(scenario).max()) / margin_scale_nats(scenario))
+        return dearest_handover_nats(scenario) / margin_scale_nats(scenario)
     margin = float(checked_numbers(given, (), "handover_margin"))
     if abs(margin) > 1:
         raise InputError(f"handover_margin is {margin:g}. Give a number from -1 to 1.")

@@ -11,6 +11,11 @@ def described(scenario: Scenario) -> dict[str, Any]:
     return json.loads(json.dumps(scenario.model_dump(), default=code_name))
 
 
+def has_own_code(scenario: Scenario) -> bool:
+    """Whether the user's own mobility or channel model is plugged in. No file can hold one."""
+    return callable(scenario.mobility.model) or callable(scenario.channel.model)
+
+
 def code_name(code: Any) -> str:
     """`module:name` of a class or function, or of an object's class."""
     named = code if hasattr(code, "__qualname__") else type(code)

@@ -1,5 +1,7 @@
 """What changing cells costs."""
 
+import math
+
 import numpy as np
 
 from fdsc_gym._arrays import Floats
@@ -15,3 +17,8 @@ def handover_loss(scenario: Scenario) -> Floats:
     lost_s = np.where(inp[:, None] == inp, scenario.handover.within_inp_s, scenario.handover.between_inps_s)
     np.fill_diagonal(lost_s, 0.0)
     return np.vstack([lost_s / scenario.slot_s, np.zeros(len(inp))])
+
+
+def dearest_handover_nats(scenario: Scenario) -> float:
+    """What the longest handover costs in ln(rate)."""
+    return -math.log1p(-handover_loss(scenario).max())

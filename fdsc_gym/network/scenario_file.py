@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from fdsc_gym._errors import InputError, suggest
 from fdsc_gym._files import PathLike
 from fdsc_gym._models import check_format
+from fdsc_gym.network.description import has_own_code
 from fdsc_gym.network.scenario import Inp, Scenario
 from fdsc_gym.network.toml_text import read_toml, write_toml
 from fdsc_gym.slot.market import MAX_CELLS
@@ -47,7 +48,7 @@ def load_scenario(source: Source | None = None, /, base: str = "paper", **option
 
 def save_scenario(scenario: Scenario, path: PathLike) -> None:
     """Write every key of a scenario to a TOML file."""
-    if scenario.mobility.model is not None or callable(scenario.channel.model):
+    if has_own_code(scenario):
         raise InputError(
             "A scenario file holds no code. Save it without your model, and pass that in Python."
         )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fdsc_gym._arrays import Floats
 from fdsc_gym.slot.dual import Dual, fill_link_values, new_dual
-from fdsc_gym.slot.scheduler import alpha_limits
+from fdsc_gym.slot.scheduler import held_alpha
 from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.smoothing import COLD_SMOOTHING_NATS, WARM_SMOOTHING_NATS, follow_path
 
@@ -51,7 +51,7 @@ def bound(problem: Problem, alpha: ArrayLike | None = None, warm_start: Bound | 
     `warm_start` is the bound of a similar slot with the same cells. It saves time, and moves the
     result by no more than the tolerance.
     """
-    fixed = None if alpha is None else alpha_limits(problem, alpha, (0.0, 1.0))[:, 0]
+    fixed = held_alpha(problem, alpha)
     if not len(problem.payment):
         return Bound(0.0, 0.0, np.zeros(problem.rate_bps.shape), "prices", new_dual(problem, fixed))
     if warm_start is not None and len(warm_start._dual.markets) == len(problem.cells):

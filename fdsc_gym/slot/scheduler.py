@@ -42,6 +42,11 @@ def alpha_limits(problem: Problem, alpha: ArrayLike | None, alpha_range: tuple[f
     return limits
 
 
+def held_alpha(problem: Problem, alpha: ArrayLike | None) -> Floats | None:
+    """A user's α, checked, with one value per InP."""
+    return None if alpha is None else alpha_limits(problem, alpha, (0.0, 1.0))[:, 0]
+
+
 @kernel
 def schedule_all(cells: Table, grants: Table, loads: Table, limits: Floats, alpha: Floats) -> None:
     """Set every share, price and α. The InPs do not interact."""

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from fdsc_agents.network import MASKED, LinkNetwork
+from fdsc_agents.network import MASKED, LinkNetwork, value_head
 from fdsc_agents.training.credit import WORST_NATS
 from fdsc_agents.training.rollout import Look, Playground
 from fdsc_gym.network import Scenario
@@ -45,9 +45,7 @@ class Recipe:
     ) -> None:
         self._settings, self._total_steps, self.steps = settings, total_steps, 0
         self.network = LinkNetwork(settings.width, settings.rounds)
-        self._critic = nn.Sequential(
-            nn.Linear(settings.width, settings.width), nn.ReLU(), nn.Linear(settings.width, 1)
-        )
+        self._critic = value_head(settings.width)
         both = nn.ModuleDict({"network": self.network, "critic": self._critic})
         self._parameters, self.tensors = list(both.parameters()), both.state_dict()
         self._optimizer = torch.optim.Adam(self._parameters, betas=(0.9, 0.99), foreach=True)

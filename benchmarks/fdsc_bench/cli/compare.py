@@ -10,8 +10,9 @@ from typer import Exit, Option
 from fdsc_baselines import POLICY_NAMES
 from fdsc_bench import tournament
 from fdsc_bench.cli.options import AsJson, Cluster, Env, Jobs, ScenarioFile, comma_separated, print_json
-from fdsc_bench.table import notes_of, printable
+from fdsc_bench.table import notes_of
 from fdsc_gym import seeds
+from fdsc_gym._text import printable
 
 _POLICIES_HELP = (
     f"Any of agent, {', '.join(POLICY_NAMES)}; your own module:Class; a folder from fdsc train; "

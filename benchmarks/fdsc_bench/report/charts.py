@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from fdsc_bench.comparison import Comparison
 from fdsc_bench.report.scales import from_zero, logarithmic, nats
 from fdsc_bench.statistics import interval
-from fdsc_bench.table import printable
+from fdsc_gym._text import printable
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
 _MARKERS = "osD^vPX<>"

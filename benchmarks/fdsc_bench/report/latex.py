@@ -3,7 +3,8 @@
 import re
 from typing import Any
 
-from fdsc_bench.table import HEADERS, notes_of, printable, rows_of
+from fdsc_bench.table import HEADERS, notes_of, rows_of
+from fdsc_gym._text import printable
 
 _HEADERS = (
     "Policy",

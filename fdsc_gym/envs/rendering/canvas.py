@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from fdsc_gym._text import printable
 from fdsc_gym.envs.rendering._pygame import pygame
 from fdsc_gym.envs.rendering.scene import Picture
 from fdsc_gym.envs.rendering.style import INK, PAPER, Colour
@@ -91,7 +92,7 @@ class Canvas:
 
 def shortened(text: str, width: float, size: int, bold: bool = False) -> str:
     """`text` on one line, with its start cut off if it is wider than `width`."""
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    text = printable(text)
     while (needed := _letters(text, INK, size, bold).get_width()) > width and len(text) > 2:
         text = "…" + text[-max(int(len(text) * width / needed) - 2, 1) :]
     return text
