@@ -1,67 +1,102 @@
 """Rules that need no optimization. The scheduler gives them the best shares and α."""
 
+import math
 import zlib
+from typing import ClassVar
 
 import numpy as np
 
+from fdsc_baselines.knobs import Knob, Tunable
 from fdsc_baselines.policy import Links, Memory, Policy
-from fdsc_gym._arrays import Floats, Ints
+from fdsc_baselines.rsrp import received_power_db, suited_offset_db, with_offset
+from fdsc_gym._arrays import Bools, Floats, Ints
 from fdsc_gym.network import Scenario
-from fdsc_gym.slot.market import Market
+from fdsc_gym.network.handover import handover_loss
 from fdsc_gym.slot.utility import UNSERVED
 
-
-def received_power_db(market: Market, mvno: Ints, gain_db: Floats) -> Floats:
-    """RSRP in dBW, [user, cell], and −∞ where the user may not use the cell."""
-    return np.where(market.allowed(mvno), 10 * np.log10(market.cells["power_w"]) + gain_db, -np.inf)
+_OFFSET = Knob(4.0, least=-math.inf)
 
 
-def _reported_power_db(scenario: Scenario, observation: Links) -> Floats:
+def _power_db(scenario: Scenario, observation: Links, offset_db: float = 0.0) -> Floats:
     gain_db = observation["gain_db"].reshape(scenario.seats, -1)
-    return received_power_db(scenario.market, observation["mvno"].astype(np.int64), gain_db)
+    power_db = received_power_db(scenario.market, observation["mvno"].astype(np.int64), gain_db)
+    return with_offset(scenario.market, power_db, offset_db)
 
 
 class MaxRsrp(Policy):
     """Each user takes the cell that it hears best."""
 
     def act(self, observation: Links, memory: Memory) -> Ints:
-        return _reported_power_db(self.scenario, observation).argmax(axis=1)
+        return _power_db(self.scenario, observation).argmax(axis=1)
 
 
-class RangeExpansion(Policy):
-    """`MaxRsrp` with `offset_db` added to every small cell."""
+class RangeExpansion(Tunable):
+    """`MaxRsrp` with `offset_db` added to every small cell: by default, what suits the scenario."""
 
-    def __init__(self, scenario: Scenario, offset_db: float = 15.0) -> None:
+    knobs: ClassVar = {"offset_db": _OFFSET}
+
+    def __init__(self, scenario: Scenario, offset_db: float | None = None) -> None:
         super().__init__(scenario)
-        self._offset_db = offset_db * ~scenario.market.cells["is_macro"]
+        self._adopt(offset_db=suited_offset_db(scenario) if offset_db is None else offset_db)
 
     def act(self, observation: Links, memory: Memory) -> Ints:
-        return (_reported_power_db(self.scenario, observation) + self._offset_db).argmax(axis=1)
+        return _power_db(self.scenario, observation, self.tuned_settings["offset_db"]).argmax(axis=1)
 
 
-class A3(Policy):
+class A3(Tunable):
     """3GPP's event A3: hand over once a neighbour has led by the hysteresis for the time to trigger.
 
-    The defaults are tuned for `FDSC-Dynamic-v0`, by `python -m fdsc_bench.tuning`.
+    Args:
+        hysteresis_db: by default 3, or 0 where handovers are free.
+        offset_db: added to every small cell, as in `RangeExpansion`.
+        filter_k: the coefficient of TS 38.331's layer-3 filter, in which a new report has the weight
+            1 / 2^(k/4). By default 4, or 0 (no filter) where reports have no error.
     """
 
-    def __init__(self, scenario: Scenario, hysteresis_db: float = 1.0, trigger_slots: int = 3) -> None:
+    knobs: ClassVar = {
+        "offset_db": _OFFSET,
+        "filter_k": Knob(2.0, whole=True),
+        "hysteresis_db": Knob(1.0),
+        "trigger_slots": Knob(1.0, whole=True),
+    }
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        hysteresis_db: float | None = None,
+        trigger_slots: int = 1,
+        offset_db: float | None = None,
+        filter_k: float | None = None,
+    ) -> None:
         super().__init__(scenario)
-        self._hysteresis_db, self._trigger_slots = hysteresis_db, trigger_slots
+        if hysteresis_db is None:
+            hysteresis_db = 3.0 if handover_loss(scenario).any() else 0.0
+        if filter_k is None:
+            filter_k = 4.0 if scenario.reports.error_db else 0.0
+        if offset_db is None:
+            offset_db = suited_offset_db(scenario)
+        self._adopt(
+            hysteresis_db=hysteresis_db, trigger_slots=trigger_slots, offset_db=offset_db, filter_k=filter_k
+        )
 
     def act(self, observation: Links, memory: Memory) -> Ints:
-        power_db, serving = (
-            _reported_power_db(self.scenario, observation),
-            observation["last_cell"].astype(int),
-        )
+        settings, serving = self.tuned_settings, observation["last_cell"].astype(int)
         attached = serving != UNSERVED
+        gain_db = self._filtered_db(observation["gain_db"].reshape(len(serving), -1), attached, memory)
+        power_db = _power_db(self.scenario, {**observation, "gain_db": gain_db}, settings["offset_db"])
         serving_db = power_db[np.arange(len(serving)), serving]
-        leads = attached[:, None] & (power_db > (serving_db + self._hysteresis_db)[:, None])
+        leads = attached[:, None] & (power_db > (serving_db + settings["hysteresis_db"])[:, None])
         slots_ahead = (memory.get("slots_ahead", 0) + 1) * leads
-        eligible = (slots_ahead >= self._trigger_slots) & leads | ~attached[:, None]
+        eligible = (slots_ahead >= settings["trigger_slots"]) & leads | ~attached[:, None]
         moves = eligible.any(axis=1)
         memory["slots_ahead"] = slots_ahead * ~moves[:, None]
         return np.where(moves, np.where(eligible, power_db, -np.inf).argmax(axis=1), serving)
+
+    def _filtered_db(self, reported_db: Floats, attached: Bools, memory: Memory) -> Floats:
+        # A newcomer has no cell yet, so its filter starts from its own first report.
+        weight = np.where(attached, 2.0 ** (-self.tuned_settings["filter_k"] / 4), 1.0)[:, None]
+        memory["gain_db"] = (1 - weight) * memory.get("gain_db", reported_db) + weight * reported_db
+        return memory["gain_db"]
 
 
 class RandomCell(Policy):

@@ -1,10 +1,15 @@
-"""The optimum on filtered reports, with a weighted handover loss."""
+"""The optimum and the paper's algorithm, on filtered reports and with a weighted handover loss."""
+
+from typing import Any, ClassVar
 
 import numpy as np
 
+from fdsc_baselines.admm.manager import AdmmSettings
+from fdsc_baselines.admm.policy import Admm
 from fdsc_baselines.filtering import GainFilter
+from fdsc_baselines.knobs import Knob, Tunable
 from fdsc_baselines.optimum import Optimum
-from fdsc_baselines.policy import Links, Memory
+from fdsc_baselines.policy import Links, Memory, PlanningPolicy
 from fdsc_gym._arrays import Floats
 from fdsc_gym.envs import reported_slot
 from fdsc_gym.network import Scenario
@@ -17,12 +22,17 @@ def after_handovers(problem: Problem, loss: Floats, weight: float = 1.0) -> Prob
     return problem._replace(rate_bps=problem.rate_bps * (1.0 - loss) ** weight)
 
 
-class Lookahead(Optimum):
-    """`Optimum` on the gains of a `GainFilter`, whose two drifts it takes.
+class Aware(Tunable, PlanningPolicy):
+    """Gives a solver the gains of a `GainFilter`, whose two drifts it takes, and the cost of handovers.
 
     A handover is paid once and pays back over several slots, so `handover_weight` is below 1.
-    The defaults are tuned for `FDSC-Dynamic-v0`, by `python -m fdsc_bench.tuning`.
     """
+
+    knobs: ClassVar = {
+        "handover_weight": Knob(0.1),
+        "small_drift_db2_per_m": Knob(2.0, scales=True),
+        "macro_drift_db2_per_m": Knob(2.0, scales=True),
+    }
 
     def __init__(
         self,
@@ -32,8 +42,13 @@ class Lookahead(Optimum):
         macro_drift_db2_per_m: float = 8.0,
     ) -> None:
         super().__init__(scenario)
-        self._weight, self._loss = handover_weight, handover_loss(scenario)
-        self._drifts = small_drift_db2_per_m, macro_drift_db2_per_m
+        self._adopt(
+            handover_weight=handover_weight,
+            small_drift_db2_per_m=small_drift_db2_per_m,
+            macro_drift_db2_per_m=macro_drift_db2_per_m,
+        )
+        self._weight, *self._drifts = self.tuned_settings.values()
+        self._loss = handover_loss(scenario)
 
     def act(self, observation: Links, memory: Memory) -> dict[str, Floats]:
         if "filter" not in memory:
@@ -46,3 +61,15 @@ class Lookahead(Optimum):
         last_cell = observation["last_cell"][observation["present"] > 0].astype(np.int64)
         problem = reported_slot(self.scenario, observation).problem
         return after_handovers(problem, self._loss[last_cell], self._weight)
+
+
+class Lookahead(Aware, Optimum):
+    """`Optimum`, made `Aware`."""
+
+
+class AdmmAware(Aware, Admm):
+    """The paper's algorithm, made `Aware`. Its InPs could each filter their own gains."""
+
+    def __init__(self, scenario: Scenario, settings: AdmmSettings | None = None, **knobs: Any) -> None:
+        super().__init__(scenario, **knobs)
+        self.settings = settings or self.settings

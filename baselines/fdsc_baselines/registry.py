@@ -1,12 +1,14 @@
 """The built-in policies, by name."""
 
+import inspect
 from typing import Any
 
 from fdsc_baselines.admm.policy import Admm
 from fdsc_baselines.centralized import Centralized
 from fdsc_baselines.exhaustive import Exhaustive
 from fdsc_baselines.heuristics import A3, MaxRsrp, RandomCell, RangeExpansion
-from fdsc_baselines.lookahead import Lookahead
+from fdsc_baselines.knobs import Tunable
+from fdsc_baselines.lookahead import AdmmAware, Lookahead
 from fdsc_baselines.optimum import Optimum
 from fdsc_baselines.policy import Policy
 from fdsc_gym._errors import InputError, suggest
@@ -14,6 +16,7 @@ from fdsc_gym.network import Scenario, load_scenario
 
 _POLICIES: dict[str, type[Policy]] = {
     "admm": Admm,
+    "admm-aware": AdmmAware,
     "centralized": Centralized,
     "optimum": Optimum,
     "lookahead": Lookahead,
@@ -24,6 +27,7 @@ _POLICIES: dict[str, type[Policy]] = {
     "random": RandomCell,
 }
 POLICY_NAMES = tuple(_POLICIES)
+TUNABLE = {name: kind for name, kind in _POLICIES.items() if issubclass(kind, Tunable)}
 
 
 def make_policy(name: str, scenario: Any, **settings: Any) -> Policy:
@@ -35,7 +39,18 @@ def make_policy(name: str, scenario: Any, **settings: Any) -> Policy:
     """
     if name not in _POLICIES:
         raise InputError(f"{name!r} is no built-in policy. {suggest(name, _POLICIES)}")
+    known = _setting_names(_POLICIES[name])
+    for key in settings:
+        if key not in known:
+            fix = suggest(key, known) if known else "It takes none."
+            raise InputError(f"{name} has no setting {key!r}. {fix}")
     return _POLICIES[name](scenario_of(scenario), **settings)
+
+
+def _setting_names(kind: type[Policy]) -> list[str]:
+    _scenario, *others = inspect.signature(kind).parameters.values()
+    named = [one.name for one in others if one.kind is not one.VAR_KEYWORD]
+    return list(dict.fromkeys([*named, *getattr(kind, "knobs", ())]))
 
 
 def scenario_of(source: Any) -> Scenario:

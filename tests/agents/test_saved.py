@@ -38,7 +38,7 @@ def edit(folder, **changes):
         ("dynamic", {}, "admm", 0.55),
         ("dynamic", {}, "lookahead", 1),
         ("dynamic", {"users": 20}, "admm", 1),
-        ("paper", {}, "range-expansion", 0.02),
+        ("paper", {}, "range-expansion", 0.2),
     ],
 )
 def test_the_shipped_agents_win(preset, options, rival, most_ratio):

@@ -38,13 +38,14 @@ class Admm(PlanningPolicy):
         self.settings = settings or AdmmSettings()
         self.last_run: AdmmRun | None = None
 
+    def believed_problem(self, observation: Links, memory: Memory) -> Problem:
+        """The problem to solve."""
+        return reported_slot(self.scenario, observation).problem
+
     def plan(self, observation: Links, held_alpha: Floats | None, memory: Memory) -> tuple[Ints, Floats]:
-        problem, seats = (
-            reported_slot(self.scenario, observation).problem,
-            np.flatnonzero(observation["present"]),
-        )
+        problem, seats = self.believed_problem(observation, memory), np.flatnonzero(observation["present"])
         start = Consensus.start(problem.rate_bps > 0, problem.inp_count)
-        if memory:
+        if "consensus" in memory:
             _, now, before = np.intersect1d(seats, memory["seats"], assume_unique=True, return_indices=True)
             start.association[now] = memory["consensus"].association[before]
             start.multipliers[:, now] = memory["consensus"].multipliers[:, before]

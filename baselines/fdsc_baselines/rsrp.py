@@ -1,0 +1,71 @@
+"""Received power, and the offset for small cells that a scenario's prices call for."""
+
+import functools
+import math
+from collections.abc import Hashable
+
+import numpy as np
+
+from fdsc_gym import seeds
+from fdsc_gym._arrays import Floats, Ints
+from fdsc_gym.envs import FdscEnv, reported_slot
+from fdsc_gym.network import Scenario, load_scenario
+from fdsc_gym.slot import Slot, schedule
+from fdsc_gym.slot.market import Market
+
+_SAMPLED_USERS = 1000
+_MOST_SAMPLED_SLOTS = 24
+_OFFSET_STEP_DB = 2.0
+
+
+def received_power_db(market: Market, mvno: Ints, gain_db: Floats) -> Floats:
+    """RSRP in dBW over the whole band, [user, cell], and −∞ where the user may not use the cell."""
+    return np.where(market.allowed(mvno), 10 * np.log10(market.cells["power_w"]) + gain_db, -np.inf)
+
+
+def with_offset(market: Market, power_db: Floats, offset_db: float) -> Floats:
+    """`power_db`, [user, cell], with the offset added to every small cell."""
+    return power_db + offset_db * ~market.cells["is_macro"]
+
+
+def suited_offset_db(scenario: Scenario) -> float:
+    """The offset with the highest G'_VRM in the first slot of a few training episodes.
+
+    The prices say how much rate a cheaper cell is worth. How many decibels that is depends on the sites
+    and the channel too, so it is measured.
+    """
+    plugged_in = scenario.mobility.model, scenario.channel.model
+    can_be_cached = all(isinstance(model, Hashable) for model in plugged_in)
+    return (_best_offset_db if can_be_cached else _best_offset_db.__wrapped__)(scenario)
+
+
+@functools.lru_cache(maxsize=16)  # A comparison makes its policies anew for each episode.
+def _best_offset_db(scenario: Scenario) -> float:
+    market, slots = scenario.market, _first_slots(scenario)
+    powers_db = [received_power_db(market, slot.mvno, slot.user_gain_db) for slot in slots]
+
+    def utility(offset_db: float) -> float:
+        return sum(
+            schedule(slot.problem, with_offset(market, power_db, offset_db).argmax(axis=1)).utility
+            for slot, power_db in zip(slots, powers_db, strict=True)
+        )
+
+    offsets_db = _telling_offsets_db(market, np.concatenate(powers_db)) if slots else [0.0]
+    return max(offsets_db, key=utility)
+
+
+def _first_slots(scenario: Scenario) -> list[Slot]:
+    exact = load_scenario(scenario, episode_slots=1, reports={"delay_slots": 0, "error_db": 0})
+    env = FdscEnv(exact, control="association")
+    count = min(_MOST_SAMPLED_SLOTS, math.ceil(_SAMPLED_USERS / scenario.users))
+    slots = [reported_slot(exact, env.reset(seed=seed)[0]) for seed in seeds.TRAINING[:count]]
+    return [slot for slot in slots if len(slot.payment)]
+
+
+def _telling_offsets_db(market: Market, power_db: Floats) -> list[float]:
+    """Offsets from one that leaves every user on a macro to one that leaves none."""
+    is_macro = market.cells["is_macro"]
+    macro_db, small_db = (np.where(tier, power_db, -np.inf).max(axis=1) for tier in (is_macro, ~is_macro))
+    leads_db = (macro_db - small_db)[np.isfinite(small_db)]
+    steps = np.unique(np.floor(leads_db / _OFFSET_STEP_DB))
+    return (_OFFSET_STEP_DB * np.union1d(steps, steps + 1)).tolist() or [0.0]

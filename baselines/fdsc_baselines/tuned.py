@@ -1,0 +1,86 @@
+"""The file that `fdsc tune` writes: a built-in policy's name and settings, and where they were tuned."""
+
+import contextlib
+import json
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from fdsc_baselines.policy import Policy
+from fdsc_baselines.registry import TUNABLE, make_policy
+from fdsc_gym._errors import InputError, suggest
+from fdsc_gym._files import read_json, write_text
+from fdsc_gym._models import Frozen, check_format
+from fdsc_gym.network import Scenario, load_scenario
+from fdsc_gym.network.description import described
+
+FORMAT = 1
+_KEYS_ASIDE = ("name", "episode_slots", "format")
+
+
+class Tuned(Frozen):
+    """The result of a search. Its regrets are means over the episodes with these `seeds`."""
+
+    format: Literal[1] = 1
+    policy: str
+    settings: dict[str, float]
+    regret: float
+    default_settings: dict[str, float]
+    default_regret: float
+    seeds: list[int]
+    version: str  # of fdsc-gym
+    scenario: dict[str, Any]
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        content = read_json(path)
+        if not isinstance(content, Mapping) or "policy" not in content:
+            raise InputError(f"{path} names no policy. Give a file that fdsc tune wrote.")
+        check_format(content, FORMAT, str(path))
+        return cls.checked(content, str(path))
+
+    def save(self, path: Path) -> None:
+        write_text(path, json.dumps(self.model_dump(), indent=1) + "\n")
+
+
+def has_tuned_name(path: Path) -> bool:
+    """Whether the name is a JSON file's, but not that of a saved agent's description."""
+    return path.suffix.lower() == ".json" and not path.name.endswith("agent.json")
+
+
+def is_tuned_file(path: Path) -> bool:
+    """Whether `load_tuned` is the reader for this path. A damaged file counts, so that it can say why."""
+    try:
+        return has_tuned_name(path) and path.is_file()
+    except OSError:  # such as a name that is too long
+        return False
+
+
+def load_tuned(path: Path, scenario: Scenario) -> Policy:
+    """The policy with the file's settings. It warns if they were tuned for another scenario."""
+    tuned = Tuned.load(path)
+    if tuned.policy not in TUNABLE:
+        raise InputError(f"{path}: {tuned.policy!r} is no tunable policy. {suggest(tuned.policy, TUNABLE)}")
+    knobs = TUNABLE[tuned.policy].knobs
+    if unknown := sorted(tuned.settings.keys() - knobs):
+        raise InputError(
+            f"{path}: {tuned.policy} has no setting {unknown[0]!r}. {suggest(unknown[0], knobs)}"
+        )
+    try:
+        policy = make_policy(tuned.policy, scenario, **tuned.settings)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if keys := _differing_keys(tuned.scenario, described(scenario)):
+        warnings.warn(
+            f"{path} was tuned for another scenario, which differs in {', '.join(keys)}. Give the --env and "
+            f"--scenario that it was tuned for, or tune it for this one: fdsc tune {tuned.policy}",
+            stacklevel=2,
+        )
+    return policy
+
+
+def _differing_keys(stored: dict[str, Any], present: dict[str, Any]) -> list[str]:
+    with contextlib.suppress(InputError):  # A plugged-in model is stored only by name, and cannot be loaded.
+        stored = described(load_scenario(stored))  # This fills in the keys that later releases add.
+    return [key for key, value in present.items() if key not in _KEYS_ASIDE and stored.get(key) != value]
