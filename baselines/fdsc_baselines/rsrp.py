@@ -10,11 +10,11 @@ from fdsc_gym import seeds
 from fdsc_gym._arrays import Floats, Ints
 from fdsc_gym.envs import FdscEnv, reported_slot
 from fdsc_gym.network import Scenario, load_scenario
-from fdsc_gym.slot import Slot, schedule
+from fdsc_gym.slot import load_slot, schedule
 from fdsc_gym.slot.market import Market
 
-_SAMPLED_USERS = 1000
-_MOST_SAMPLED_SLOTS = 24
+_SAMPLED_USERS = 2000
+_MOST_SAMPLED_SLOTS = 50
 _OFFSET_STEP_DB = 2.0
 
 
@@ -32,7 +32,7 @@ def suited_offset_db(scenario: Scenario) -> float:
     """The offset with the highest G'_VRM in the first slot of a few training episodes.
 
     The prices say how much rate a cheaper cell is worth. How many decibels that is depends on the sites
-    and the channel too, so it is measured.
+    and the channel too, so it is measured: cells are chosen on the reports, and scored on the true gains.
     """
     plugged_in = scenario.mobility.model, scenario.channel.model
     can_be_cached = all(isinstance(model, Hashable) for model in plugged_in)
@@ -41,25 +41,20 @@ def suited_offset_db(scenario: Scenario) -> float:
 
 @functools.lru_cache(maxsize=16)  # A comparison makes its policies anew for each episode.
 def _best_offset_db(scenario: Scenario) -> float:
-    market, slots = scenario.market, _first_slots(scenario)
-    powers_db = [received_power_db(market, slot.mvno, slot.user_gain_db) for slot in slots]
+    market, env = scenario.market, FdscEnv(load_scenario(scenario, episode_slots=1), control="association")
+    problems, powers_db = [], []
+    for seed in seeds.TRAINING[: min(_MOST_SAMPLED_SLOTS, math.ceil(_SAMPLED_USERS / scenario.users))]:
+        reported = reported_slot(scenario, env.reset(seed=seed)[0])
+        problems.append(load_slot(env.slot_data()).problem)
+        powers_db.append(received_power_db(market, reported.mvno, reported.user_gain_db))
 
     def utility(offset_db: float) -> float:
         return sum(
-            schedule(slot.problem, with_offset(market, power_db, offset_db).argmax(axis=1)).utility
-            for slot, power_db in zip(slots, powers_db, strict=True)
+            schedule(problem, with_offset(market, power_db, offset_db).argmax(axis=1)).utility
+            for problem, power_db in zip(problems, powers_db, strict=True)
         )
 
-    offsets_db = _telling_offsets_db(market, np.concatenate(powers_db)) if slots else [0.0]
-    return max(offsets_db, key=utility)
-
-
-def _first_slots(scenario: Scenario) -> list[Slot]:
-    exact = load_scenario(scenario, episode_slots=1, reports={"delay_slots": 0, "error_db": 0})
-    env = FdscEnv(exact, control="association")
-    count = min(_MOST_SAMPLED_SLOTS, math.ceil(_SAMPLED_USERS / scenario.users))
-    slots = [reported_slot(exact, env.reset(seed=seed)[0]) for seed in seeds.TRAINING[:count]]
-    return [slot for slot in slots if len(slot.payment)]
+    return max(_telling_offsets_db(market, np.concatenate(powers_db)), key=utility)
 
 
 def _telling_offsets_db(market: Market, power_db: Floats) -> list[float]:

@@ -24,7 +24,7 @@ class Tuned(Frozen):
 
     format: Literal[1] = 1
     policy: str
-    settings: dict[str, float]
+    settings: dict[str, Any]  # Each knob checks its own.
     regret: float
     default_settings: dict[str, float]
     default_regret: float
@@ -67,17 +67,14 @@ def load_tuned(path: Path, scenario: Scenario) -> Policy:
         raise InputError(
             f"{path}: {tuned.policy} has no setting {unknown[0]!r}. {suggest(unknown[0], knobs)}"
         )
-    try:
-        policy = make_policy(tuned.policy, scenario, **tuned.settings)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    settings = {key: knobs[key].checked(f"{path}: {key}", value) for key, value in tuned.settings.items()}
     if keys := _differing_keys(tuned.scenario, described(scenario)):
         warnings.warn(
             f"{path} was tuned for another scenario, which differs in {', '.join(keys)}. Give the --env and "
             f"--scenario that it was tuned for, or tune it for this one: fdsc tune {tuned.policy}",
             stacklevel=2,
         )
-    return policy
+    return make_policy(tuned.policy, scenario, **settings)
 
 
 def _differing_keys(stored: dict[str, Any], present: dict[str, Any]) -> list[str]:

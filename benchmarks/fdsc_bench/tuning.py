@@ -1,44 +1,85 @@
-"""Tune the rules for `FDSC-Dynamic-v0` on training seeds: python -m fdsc_bench.tuning"""
+"""Tuning a built-in policy on training seeds. `python -m fdsc_bench.tuning` tunes them all for Dynamic."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 
 from fdsc_baselines import make_policy
+from fdsc_baselines.knobs import Knob
+from fdsc_baselines.registry import TUNABLE
 from fdsc_baselines.trial import Trial
-from fdsc_gym import seeds
+from fdsc_baselines.tuned import Tuned
+from fdsc_gym import __version__, seeds
+from fdsc_gym._errors import InputError
+from fdsc_gym._progress import progress_bar
 from fdsc_gym.network import Scenario, load_scenario
+from fdsc_gym.network.description import described
 
 EPISODES = 20
-CHOICES: dict[str, dict[str, Sequence[float]]] = {
-    "a3": {"hysteresis_db": (0, 1, 2, 3, 4, 6, 9), "trigger_slots": (1, 2, 3, 5)},
-    "lookahead": {
-        "handover_weight": (0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0),
-        "small_drift_db2_per_m": (2, 4, 8, 16, 32),
-        "macro_drift_db2_per_m": (1, 2, 4, 8, 16, 32),
-    },
-}
+_STRIDES = (2.0, 1.0, 1.0, 0.5)  # in steps of a knob, for each pass over the knobs
+_LEAST_GAIN_NATS = 1e-5
 
 
-def tune(
-    name: str, choices: Mapping[str, Sequence[float]], scenario: Scenario, trial: Trial
-) -> tuple[dict[str, float], float]:
-    """The settings that no change of a single one improves, and their regret."""
+def check_request(name: str, episodes: int) -> None:
+    """Refuse a policy without settings, and more episodes than there are training seeds."""
+    if name not in TUNABLE:
+        raise InputError(f"{name!r} is no policy with settings to tune. Use one of: {', '.join(TUNABLE)}.")
+    if not 1 <= episodes <= len(seeds.TRAINING):
+        raise InputError(f"episodes is {episodes}. Give 1 to {len(seeds.TRAINING):,}, the training seeds.")
 
-    @functools.cache
-    def regret(**settings: float) -> float:
-        return float(trial.regrets(make_policy(name, scenario, **settings)).mean())
 
-    best = {key: values[len(values) // 2] for key, values in choices.items()}
-    while True:
-        before = best
-        for key, values in choices.items():
-            best = min([best, *(best | {key: value} for value in values)], key=lambda one: regret(**one))
-        if best == before:
-            return best, regret(**best)
+def tune(name: str, scenario: Scenario, episodes: int = EPISODES, progress: bool = True) -> Tuned:
+    """Search from a policy's defaults for the lowest regret on the first training episodes."""
+    check_request(name, episodes)
+    knobs, training = TUNABLE[name].knobs, seeds.TRAINING[:episodes]
+    with progress_bar(f"Tuning {name}", len(_STRIDES) * len(knobs), progress) as advance:
+        trial, defaults = Trial(scenario, training), TUNABLE[name](scenario).tuned_settings
+
+        @functools.cache
+        def regret(**settings: float) -> float:
+            return float(trial.regrets(make_policy(name, scenario, **settings)).mean())
+
+        best = search(regret, knobs, defaults, advance)
+    return Tuned(
+        policy=name,
+        settings=best,
+        regret=regret(**best),
+        default_settings=defaults,
+        default_regret=regret(**defaults),
+        seeds=list(training),
+        version=__version__,
+        scenario=described(scenario),
+    )
+
+
+def search(
+    regret: Callable[..., float],
+    knobs: Mapping[str, Knob],
+    start: dict[str, float],
+    advance: Callable[[], None] = lambda: None,
+) -> dict[str, float]:
+    """Turn one knob at a time, either way, for as long as the regret falls. Later passes are finer."""
+    best = start
+    for stride in _STRIDES:
+        for key, knob in knobs.items():
+            for steps in stride, -stride:
+                while True:
+                    tried = best | {key: knob.turned(best[key], steps)}
+                    if not regret(**tried) < regret(**best) - _LEAST_GAIN_NATS:
+                        break
+                    best = tried
+            advance()
+    return best
+
+
+def in_words(tuned: Tuned) -> str:
+    """The settings that were found, and what they gain."""
+    settings = ", ".join(f"{key}={value:g}" for key, value in tuned.settings.items())
+    return (
+        f"{tuned.policy}: {settings}\n"
+        f"Regret on the training seeds: {tuned.regret:.4f}; with the defaults: {tuned.default_regret:.4f}."
+    )
 
 
 if __name__ == "__main__":
-    dynamic = load_scenario("dynamic")
-    training = Trial(dynamic, seeds.TRAINING[:EPISODES])
-    for policy, own_choices in CHOICES.items():
-        print("{}: {} gives a regret of {:.4f}".format(policy, *tune(policy, own_choices, dynamic, training)))
+    for policy in TUNABLE:
+        print(in_words(tune(policy, load_scenario("dynamic"))), flush=True)

@@ -5,7 +5,6 @@ from fdsc_baselines import make_policy
 from fdsc_baselines.filtering import GainFilter
 from fdsc_baselines.trial import Trial
 from fdsc_bench import compare
-from fdsc_bench.tuning import tune
 from fdsc_gym.network import load_scenario
 
 SHORT = load_scenario("dynamic", episode_slots=30)
@@ -46,10 +45,3 @@ def test_lookahead_beats_the_optimum_of_the_reports_and_a_trial_agrees_with_comp
     assert regret["lookahead"] < 0.7 * regret["optimum"]
     compared = compare(["lookahead"], scenario=SHORT, episodes=3, seed=0, progress=False).summary()
     assert compared["policies"]["lookahead"]["regret"] == pytest.approx(regret["lookahead"], abs=1e-9)
-
-
-def test_tuning_finds_the_best_setting():
-    trial, offsets_db = Trial(SHORT, [0]), (-20, 10, 0, 90)
-    regrets = [trial.regrets(make_policy("range-expansion", SHORT, offset_db=one))[0] for one in offsets_db]
-    best, regret = tune("range-expansion", {"offset_db": offsets_db}, SHORT, trial)
-    assert (best, regret) == ({"offset_db": offsets_db[np.argmin(regrets)]}, min(regrets))

@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from fdsc_bench.cli import compare, render, reproduce, scenario, solve, speed, train
+from fdsc_bench.cli import compare, render, reproduce, scenario, solve, speed, train, tune
 from fdsc_gym._errors import InputError
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 _COMMANDS = solve.solve, compare.compare, scenario.scenario, train.train, render.render, reproduce.reproduce
-for _command in (*_COMMANDS, speed.speed):
+for _command in (*_COMMANDS, tune.tune, speed.speed):
     app.command()(_command)
 
 
