@@ -15,6 +15,7 @@ import pytest
 
 from fdsc_bench import Comparison, compare
 from fdsc_bench.provenance import settings_of
+from fdsc_bench.report import write_report
 from fdsc_bench.report.rerun import scenario_toml
 from fdsc_gym._ids import PRESET_OF_ID
 from fdsc_gym.network import load_scenario
@@ -63,7 +64,7 @@ class Page(HTMLParser):
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
-    policies = {"admm": "admm", MARKUP: "max-rsrp", FORMULA: "random", "[_x--y]": "optimum", "-": Broken}
+    policies = {"admm": "admm", MARKUP: "max-rsrp", FORMULA: "random", "[_x--y]": "lookahead", "-": Broken}
     compare(policies, "FDSC-Dynamic-v0", SCENARIO, episodes=3, out=folder, trace=folder / "trace")
     return folder
 
@@ -77,7 +78,9 @@ def test_the_page_stands_alone_and_keeps_names_as_text(out):
     page = Page(out / "report.html")
     assert "script" not in page.tags and all(link.startswith("data:") for link in page.links)
     assert {MARKUP, FORMULA} <= {row[0] for row in page.rows}
-    assert len(page.charts) == 6
+    assert len(page.charts) == 7
+    against_rival = page.charts.pop("Chart: Paired with the strongest rival")
+    assert {"admm", "regret less [_x--y]'s (nats per user)"} <= set(against_rival)
     for texts in page.charts.values():
         assert {"[_x--y]", FORMULA.replace("\n", " ")} <= set(texts)
     assert f"- failed in episode 2 (seed 2000002) at step 0: SystemExit: {MARKUP}" in html.unescape(
@@ -101,9 +104,59 @@ def test_the_page_the_csv_and_the_json_agree(out):
         row for row in Page(out / "report.html").rows if row[0] == MARKUP
     )
     assert ranking[2].startswith(f"{column(MARKUP, 'regret').mean():.3f} [")
+    assert ranking[4].startswith(f"{(column(MARKUP, 'regret') - column('[_x--y]', 'regret')).mean():+.3f} [")
     assert against[2] == f"{(column(MARKUP, 'regret') < column('admm', 'regret')).sum()} of 3"
     assert utilities[2] == f"{mvnos[1].mean() / 1e6:,.2f}"
     assert bills[3] == f"{column(MARKUP, 'bill_1_0').mean() / 1e6:,.2f}"
+
+
+def test_each_table_gives_the_difference_from_the_strongest_rival(out):
+    results = Comparison.load(out / "results.json")
+    summary = results.summary()
+    admm, rival = summary["policies"]["admm"], summary["policies"]["[_x--y]"]
+    assert summary["strongest_rival"] == "[_x--y]" and "regret_minus_rival" not in rival
+    assert admm["regret_minus_rival"] == pytest.approx(admm["regret"] - rival["regret"])
+    assert admm["regret_minus_rival_ci"] == pytest.approx(-np.flip(rival["regret_minus_admm_ci"]))
+    assert "less [_x--y]'s [95%]" in str(results)
+    for text in str(results), (out / "table.tex").read_text(encoding="utf-8"):
+        assert f"{admm['regret_minus_rival_ci'][1]:+.3f}]" in text and "strongest rival" in text
+
+
+@pytest.mark.parametrize(
+    ("source", "fingerprint", "is_rival"),
+    [
+        ("a3", "a3", True),
+        ("tuned.json", "a3 0123abcd", True),
+        ("fdsc_baselines.heuristics:A3", None, True),
+        ("agent", "agent", False),
+        ("mine:Mine", None, False),
+        ("a3 again.py:Mine", "a3 again.py:Mine 0123abcd", False),
+    ],
+)
+def test_the_rival_is_chosen_by_what_it_was_made_from(out, source, fingerprint, is_rival):
+    results = Comparison.load(out / "results.json")
+    results.entrants["[_x--y]"], results.fingerprints["[_x--y]"] = source, fingerprint
+    assert results.summary()["strongest_rival"] == ("[_x--y]" if is_rival else "admm")
+
+
+def test_a_rival_must_be_built_in_and_finish_every_episode(out):
+    results = Comparison.load(out / "results.json")
+    results.episodes.remove(results.played_by("[_x--y]")[0])
+    assert results.summary()["strongest_rival"] == "admm" and str(results).count("less admm's") == 1
+    for name in results.entrants:
+        results.entrants[name], results.fingerprints[name] = "mine:Mine", None
+    summary = results.summary()
+    assert summary["strongest_rival"] is None and "rival" not in str(results) + str(summary["policies"])
+
+
+def test_warnings_are_stored_and_reported_but_not_printed_again(out, tmp_path):
+    warned = Comparison.load(out / "results.json").model_copy(
+        update={"warnings": {"admm": ["a <b>"], "-": []}}
+    )
+    write_report(warned, tmp_path)
+    assert Comparison.load(tmp_path / "results.json").summary()["warnings"] == {"admm": ["a <b>"]}
+    assert "warned: a &lt;b&gt;" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "a <b>" not in str(warned)
 
 
 def test_no_csv_cell_is_a_formula(out):
@@ -117,7 +170,7 @@ def test_latex_keeps_names_as_text(out):
     assert r"{=1+1, \$\textbackslash{}x\{\$ 5\%\_\#\textasciitilde{}\textasciicircum{} 名} & " in table
     assert r"{[\_x-{}-y]} & " in table and "- finished no episode" in table
     assert [len(re.findall(r"(?<!\\)&", line)) for line in table.splitlines() if line.endswith("\\\\")] == [
-        7
+        8
     ] * 6
 
 
@@ -176,5 +229,5 @@ def test_chromium_opens_the_page_offline_with_a_clean_console(out, tmp_path):
         (out / "report.html").as_uri(),
     ]
     shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300, check=True)
-    assert shown.stdout.count("<img ") == 6 and "<script" not in shown.stdout
+    assert shown.stdout.count("<img ") == 7 and "<script" not in shown.stdout
     assert "CONSOLE" not in shown.stderr

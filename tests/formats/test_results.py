@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -41,12 +42,27 @@ def assert_holds(new, old):
 def test_stored_results_give_the_stored_summary_csv_and_table():
     results = Comparison.load(SAMPLES / "results.json")
     assert len(results.episodes) == 4 and len(results.failures) == 2
-    assert_holds(results.summary(), json.loads(text("summary.json")))
+    summary, stored = results.summary(), json.loads(text("summary.json"))
+    # The stored intervals span just the two episodes, which covers half the time, and the chance is 0.
+    assert stored["policies"]["max-rsrp"].pop("chance_to_beat_admm") == 0
+    assert summary["policies"]["max-rsrp"]["chance_to_beat_admm"] == 1 / 8
+    for name, own in stored["policies"].items():
+        for key in [key for key in own if key.endswith("_ci")]:
+            (old_low, old_high), (low, high) = own.pop(key), summary["policies"][name][key]
+            assert low < old_low < old_high < high
+    assert_holds(summary, stored)
     assert_holds(
         *(list(csv.DictReader(io.StringIO(one))) for one in (episodes_csv(results), text("episodes.csv")))
     )
-    rows = {line for line in text("table.tex").splitlines() if line.startswith("{")}
-    assert len(rows) == 3 and rows <= set(latex_table(results.summary()).splitlines())
+    rows, stored_rows = (
+        [re.sub(r"\\ \[.*?\]", "", line) for line in table.splitlines() if line.startswith("{")]
+        for table in (latex_table(summary), text("table.tex"))
+    )
+    assert len(rows) == 3 and rows == stored_rows
+
+
+def test_results_without_warnings_are_written_with_the_stored_keys():
+    assert json.loads(Comparison.load(SAMPLES / "results.json").stored()) == json.loads(text("results.json"))
 
 
 def test_stored_episodes_are_resumed(tmp_path, monkeypatch):

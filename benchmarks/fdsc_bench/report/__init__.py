@@ -1,4 +1,4 @@
-"""The files that `fdsc compare --out` writes. docs/benchmark.md describes each."""
+"""The files that `fdsc compare --out` writes. docs/results.md describes each."""
 
 import json
 from pathlib import Path
@@ -15,7 +15,7 @@ def write_report(comparison: Comparison, folder: Path) -> None:
     """Write the page and the data. All are made before any is written, so that they stay in step."""
     summary = comparison.summary()
     texts = {
-        "results.json": comparison.model_dump_json() + "\n",
+        "results.json": comparison.stored(),
         "summary.json": json.dumps(summary, indent=1, allow_nan=False) + "\n",
         "episodes.csv": episodes_csv(comparison),
         "table.tex": latex_table(summary),

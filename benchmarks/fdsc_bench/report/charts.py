@@ -63,7 +63,7 @@ class Charts:
             nats(axis)
 
         samples = {name: values for name, values in paired.items() if values}
-        return self._dots(samples, f"regret less {rival}'s (nats per user)", around_zero)
+        return self._dots(samples, f"regret less {_label(rival)}'s (nats per user)", around_zero, signed=True)
 
     def handovers(self) -> str:
         percent = {name: [100 * rate for rate in own] for name, own in self._samples("handover_rate").items()}
@@ -91,22 +91,29 @@ class Charts:
     def _samples(self, figure: str) -> Samples:
         return {name: [getattr(one, figure) for one in played] for name, played in self._played.items()}
 
-    def _dots(self, samples: Samples, label: str, scale: Callable[[Axis], None]) -> str:
+    def _dots(self, samples: Samples, label: str, scale: Callable[[Axis], None], signed: bool = False) -> str:
         """A row per policy: its episodes as faint ticks, and their mean with its 95% interval."""
 
         def draw(axes: Axes) -> None:
+            down_to_zero = []
             for row, (name, values) in enumerate(samples.items()):
                 look, (low, high) = self._looks[name], interval(values)
                 axes.plot(
                     values, [row + 0.25] * len(values), "|", color=look["color"], alpha=0.4, markersize=5
                 )
                 if low is not None and high is not None:
+                    if low <= 0 and not signed:
+                        low = float(np.mean(values))
+                        down_to_zero.append((row, low, look["color"]))
                     axes.plot([low, high], [row, row], color=look["color"], linewidth=2)
                 axes.plot(np.mean(values), row, **look)
             axes.set_yticks(range(len(samples)), [_label(name) for name in samples])
             axes.set(xlabel=label, ylim=(len(samples) - 0.4, -0.6))
             axes.grid(False, axis="y")
             scale(axes.xaxis)
+            axes.set_xlim(axes.get_xlim())
+            for row, mean, colour in down_to_zero:  # Drawn last: a 0 would rule out the log scale.
+                axes.plot([0, mean], [row, row], color=colour, linewidth=2, zorder=1.9)
 
         return _svg(draw, 0.9 + 0.34 * len(samples))
 

@@ -3,19 +3,10 @@
 import re
 from typing import Any
 
-from fdsc_bench.table import HEADERS, notes_of, rows_of
+from fdsc_bench.table import notes_of, opponents_of, rival_of, rows_of
 from fdsc_gym._text import printable
 
-_HEADERS = (
-    "Policy",
-    r"$G'_\mathrm{VRM}$",
-    r"Regret [95\%]",
-    r"Less ADMM's [95\%]",
-    "Small",
-    "Jain",
-    "HO",
-    "ms",
-)
+_PAIRED_HEADERS = {"regret_minus_admm": r"Less ADMM's [95\%]", "regret_minus_rival": r"Less rival's [95\%]"}
 _ESCAPES = str.maketrans(
     {sign: "\\" + sign for sign in "#$%&_{}"}
     | {
@@ -35,12 +26,15 @@ def latex_table(summary: dict[str, Any]) -> str:
     """A `table*` to `\\input`. It needs the booktabs package."""
     # The braces keep a name's leading [ or * from being read as an argument of the \\ before it.
     rows = [[f"{{{_text(name)}}}", *map(_numbers, figures)] for name, *figures in rows_of(summary)]
+    paired = [_PAIRED_HEADERS[key] for key in opponents_of(summary)]
+    headers = ["Policy", r"$G'_\mathrm{VRM}$", r"Regret [95\%]", *paired, "Small", "Jain", "HO", "ms"]
     caption = [
         f"{_text(summary['env'])}, scenario {_text(summary['scenario'])}: means per slot over "
         f"{len(summary['seeds'])} episodes from seed {summary['seeds'][0]}.",
-        "Regret is in nats per user, with bootstrap intervals over episodes; lower is better.",
+        "Regret is in nats per user, with intervals over episodes; lower is better.",
         "Small: users on small cells. Jain: fairness. HO: users handed over. ms: time per decision.",
-        *map(_text, notes_of(summary | {"failures": []})),
+        *map(_text, rival_of(summary) + notes_of(summary | {"failures": []})),
+        *(f"{_text(name)} gave warnings, which the report lists." for name in summary["warnings"]),
         *(
             f"{_text(name)} finished no episode."
             for name in dict.fromkeys(failure["policy"] for failure in summary["failures"])
@@ -50,11 +44,11 @@ def latex_table(summary: dict[str, Any]) -> str:
     lines = [
         f"% fdsc-gym table, format {summary['format']}. It needs \\usepackage{{booktabs}}.",
         r"\begin{table*}",
-        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
+        r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
         "\\caption{" + "\n".join(caption) + r"}\smallskip",
-        r"\begin{tabular}{l" + "r" * (len(HEADERS) - 1) + "}",
+        r"\begin{tabular}{l" + "r" * (len(headers) - 1) + "}",
         r"\toprule",
-        " & ".join(_HEADERS) + r" \\",
+        " & ".join(headers) + r" \\",
         r"\midrule",
         *(" & ".join(row) + r" \\" for row in rows),
         r"\bottomrule",

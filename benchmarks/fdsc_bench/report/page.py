@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from fdsc_bench.comparison import REFERENCE, Comparison
+from fdsc_bench.comparison import Comparison
 from fdsc_bench.report import rerun
 from fdsc_bench.report.charts import Charts
-from fdsc_bench.table import HEADERS, notes_of, rows_of, with_interval
+from fdsc_bench.table import headers_of, notes_of, opponents_of, rows_of, with_interval
 from fdsc_gym import seeds
 
 Policies = dict[str, dict[str, Any]]
@@ -36,12 +36,14 @@ def html_page(comparison: Comparison, summary: dict[str, Any]) -> str:
         comparison=comparison,
         scenario=comparison.settings.scenario,
         notes=notes_of(summary),
+        warnings=summary["warnings"],
+        rival=summary["strongest_rival"] if len(policies) > 1 else None,
         on_test_seeds=all(seed in seeds.TEST for seed in comparison.seeds),
-        ranking=_Table(HEADERS, rows_of(summary)),
+        ranking=_Table(headers_of(summary), rows_of(summary)),
         against_admm=_against_admm(paired),
         service=_service(policies),
         money=_settlement(policies) if policies else None,
-        charts=_charts(Charts(comparison, list(policies)), bool(paired)) if policies else None,
+        charts=_charts(Charts(comparison, list(policies)), opponents_of(summary)) if policies else None,
         command=rerun.rerun_command(comparison),
         scenario_file=rerun.SCENARIO_FILE,
         scenario_toml=rerun.scenario_toml(comparison),
@@ -49,14 +51,14 @@ def html_page(comparison: Comparison, summary: dict[str, Any]) -> str:
     )
 
 
-def _charts(charts: Charts, paired: bool) -> dict[str, str]:
+def _charts(charts: Charts, opponents: dict[str, str]) -> dict[str, str]:
     drawn = {
         "regret": charts.regret(),
         "over_time": charts.regret_over_time(),
         "rates": charts.rates(),
         "handovers": charts.handovers(),
         "decision_time": charts.decision_time(),
-    } | ({"against_admm": charts.regret_against(REFERENCE)} if paired else {})
+    } | {key: charts.regret_against(name) for key, name in opponents.items()}
     return {
         name: "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
         for name, svg in drawn.items()
@@ -77,7 +79,7 @@ def _against_admm(paired: Policies) -> _Table:
 
 
 def _chance(chance: float | None) -> str:
-    """Resampling a few episodes cannot make anything certain."""
+    """Rounding must not make anything certain."""
     if chance is None:
         return "needs 2 episodes"
     return "< 1%" if chance < 0.01 else "> 99%" if chance > 0.99 else f"{chance:.0%}"
