@@ -13,6 +13,11 @@ Table: TypeAlias = NDArray[Any]
 Row: TypeAlias = Any
 
 
+def read_only(table: Table) -> Table:
+    """A copy of a table that nothing can write to. It rests on bytes, so its flag cannot be set again."""
+    return np.frombuffer(table.tobytes(), table.dtype)
+
+
 def table_type(**fields: type) -> np.dtype[Any]:
     """The dtype of a table whose rows have these fields."""
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))

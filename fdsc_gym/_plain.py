@@ -15,7 +15,7 @@ def plain(value: Any) -> Any:
 
     All else is returned as it is, such as a class, a path or a scenario.
     """
-    if type(value) in _PLAIN:
+    if type(value) in _PLAIN or callable(value):
         return value
     if isinstance(value, np.floating):
         return float(value)  # `item` would leave a long double as it is.

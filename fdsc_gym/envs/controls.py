@@ -1,7 +1,7 @@
 """The three ways to act. A control owns its action space, and turns an action into a decision."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -110,7 +110,8 @@ class FullControl:
         self.space: spaces.Space[Any] = spaces.Dict(parts)
 
     def check(self, action: Any, batch: tuple[int, ...]) -> dict[str, Any]:
-        if batch and isinstance(action, list | tuple | np.ndarray) and np.ndim(action) == 1 and len(action):
+        listed = action.ndim == 1 if isinstance(action, np.ndarray) else isinstance(action, Sequence)
+        if batch and listed and len(action):
             for one in action:  # A policy's `predict` gives one dict per environment.
                 self._check_keys(one)
             action = {key: [one[key] for one in action] for key in self._widths}

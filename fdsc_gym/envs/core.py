@@ -1,6 +1,7 @@
 """The state of a batch of networks, and one slot's play. Every environment is a face on this."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,10 @@ class Core:
         truth = np.zeros((*shape, cells)), np.zeros((*shape, cells))
         reports = truth if scenario.reports.exact else (np.zeros((*shape, cells)), np.zeros((*shape, cells)))
         self.frames = Frames(np.zeros(shape), np.zeros((*shape, 2)), np.zeros(shape), *truth, *reports)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A copied table is writable, and Numba would compile every kernel again for it.
+        vars(self).update(state, cells=state["scenario"].market.cells)
 
     @property
     def seen(self) -> tuple[Table, Table, Floats, Floats, Table, Table]:

@@ -9,12 +9,14 @@ from gymnasium.error import ResetNeeded
 
 from fdsc_gym._arrays import Floats, Ints
 from fdsc_gym._errors import InputError, suggest
+from fdsc_gym._plain import plain
 from fdsc_gym.envs.cells_observation import CellsObservation
 from fdsc_gym.envs.controls import make_control
 from fdsc_gym.envs.core import Core
 from fdsc_gym.envs.links_observation import LinksObservation
 from fdsc_gym.envs.reference import Reference
 from fdsc_gym.envs.rendering.scene import Recorder
+from fdsc_gym.envs.rendering.schematic import schematic_places
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.slot.referee import SCORE, Outcome
 from fdsc_gym.slot.relaxation import Bound, bound
@@ -23,7 +25,7 @@ from fdsc_gym.slot.slot import Slot
 
 FIRST_ENV = np.zeros(1, np.int64)
 _OBSERVATIONS = ("cells", "links")
-_EXTRA_INFO = ("bound", "settlement")
+_EXTRA_INFO = ("bound", "settlement", "positions")
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Interface:
     rendered: bool = False
 
     def __post_init__(self) -> None:
+        vars(self).update(plain(vars(self)))
         for name in "schedule", "reward_reference":
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} is {getattr(self, name)!r}. Give True or False.")
@@ -138,7 +141,10 @@ class Game:
 
     def _extra_info(self, env: int) -> dict[str, Any]:
         core, scenario = self.core, self.core.scenario
-        slot, extras = core.true_slot(env), {}
+        extras: dict[str, Any] = self._positions(env) if "positions" in self.interface.extra_info else {}
+        if self.interface.extra_info == ("positions",):
+            return extras
+        slot = core.true_slot(env)
         if "bound" in self.interface.extra_info:
             self._bounds[env] = limit = bound(slot.problem, warm_start=self._bounds[env])
             extras["bound"] = limit.value
@@ -150,10 +156,19 @@ class Game:
             return extras | {"settlement": settle(slot, outcome, scenario.required_rate_bps, scenario.mvnos)}
         return extras
 
+    def _positions(self, env: int) -> dict[str, Floats]:
+        core, now = self.core, (env, self.core.clock["frame"][env])
+        if core.replay:
+            site_m, position_m = schematic_places(core.scenario, core.frames.rate_bps[now])
+        else:
+            site_m, position_m = core.episodes[env].site_m, core.frames.position_m[now]
+        return {"position_m": position_m.copy(), "site_m": site_m.copy()}
+
 
 def checked_seed(seed: Any) -> int | None:
     """A seed as the plain integer that Gymnasium wants. NumPy's integers are welcome."""
-    if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
+    seed = plain(seed)
+    if seed is not None and (not isinstance(seed, int) or seed < 0):
         raise InputError(f"seed is {seed!r}. Give a whole number of at least 0, or None.")
     return None if seed is None else int(seed)
 
@@ -162,7 +177,7 @@ def checked_options(options: Any) -> Mapping[str, Any]:
     """The `options` of a reset, which may be None."""
     if options is not None and not isinstance(options, Mapping):
         raise InputError(f"options is a {type(options).__name__}. Give a dict, or None.")
-    return options or {}
+    return dict(options or {})
 
 
 def row_of(batch: Any, row: int) -> Any:

@@ -1,5 +1,7 @@
 """The PettingZoo parallel environment, with one agent per InP. This needs the `multiagent` extra."""
 
+import copy
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -80,6 +82,8 @@ class FdscParallelEnv(ParallelEnv):
             raise InputError("reward_reference is a reference for G'_VRM. Use it with reward='shared'.")
         for key in options.keys() & {"control", "observation", "schedule"}:
             raise InputError(f"Agents always set biases and see 'cells'. Leave out {key}.")
+        if "base" in options:
+            raise InputError("The id names the preset. Leave out base, and pass changes as scenario=...")
         self._viewer, self.render_mode = Viewer(render_mode), render_mode
         self._own_reward, self._asked = reward == "own", Interface(extra_info=extra_info).extra_info
         interface = Interface(
@@ -115,6 +119,8 @@ class FdscParallelEnv(ParallelEnv):
     def reset(self, seed: int | None = None, options: _ByAgent | None = None) -> tuple[_ByAgent, _ByAgent]:
         if "slot" in checked_options(options):  # PettingZoo requires that unknown options pass.
             raise InputError("A replayed slot could change the agents. Replay it in a single environment.")
+        for key in checked_options(options).keys() & {"scenario", *Scenario.model_fields}:
+            warnings.warn(f"reset cannot change the scenario. Pass {key} to parallel_env.", stacklevel=2)
         if seed is not None or self._rng is None:
             self._rng = seeding.np_random(checked_seed(seed))[0]
         self._game.restart(0, self._rng)
@@ -132,8 +138,10 @@ class FdscParallelEnv(ParallelEnv):
             settlement = extras["settlement"] if "settlement" in self._asked else extras.pop("settlement")
             rewards = (settlement.inp_utility / game.utility_per_reward).tolist()
         # The arrays over all users would tell an agent of its rivals' channels.
-        totals = {key: value for key, value in info.items() if np.isscalar(value)} | extras
+        totals = {key: value for key, value in info.items() if np.isscalar(value)}
         infos = [totals | {"alpha": alpha} for alpha in info["alpha"].tolist()]
+        if extras:
+            infos = [own | copy.deepcopy(extras) for own in infos]
         over = bool(game.core.clock["step"][0] == self.scenario.episode_slots)
         self.agents = [] if over else agents
         return (

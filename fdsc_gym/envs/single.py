@@ -1,16 +1,21 @@
 """The Gymnasium environment."""
 
+import copy
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from fdsc_gym._arrays import Bools
 from fdsc_gym._errors import InputError, suggest
+from fdsc_gym._plain import plain
 from fdsc_gym.envs.controls import action_masks
 from fdsc_gym.envs.game import FIRST_ENV, Game, Interface, checked_options, checked_seed, row_of
 from fdsc_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
+from fdsc_gym.envs.time_limit import limit_around, warn_if_longer
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.network.scenario_file import Source, load_scenario, scenario_of_slot
 from fdsc_gym.slot.file import load_slot, slot_data
@@ -52,13 +57,15 @@ class FdscEnv(gym.Env[Any, Any]):
 
     - `scenario`: a preset's name, a TOML file, a dict or a `Scenario`, laid over the preset `base`.
     - `control`, `observation`, `schedule`: as above.
-    - `extra_info`: `"bound"` adds `bound` and `regret` to `info`, and `"settlement"` a `Settlement`.
+    - `extra_info`: `"bound"` adds `bound` and `regret` to `info`, `"settlement"` a `Settlement`,
+      and `"positions"` `position_m` and `site_m`.
     - `reward_reference`: for training, subtract from the reward a score that no action can move.
     - `render_mode`: `"rgb_array"` or `"human"`.
     - any key of the scenario, such as `users=80` or `reports={"error_db": 1}`.
     """
 
     metadata: dict[str, Any] = RENDER_METADATA
+    _spec: EnvSpec | None = None
 
     def __init__(
         self,
@@ -86,10 +93,23 @@ class FdscEnv(gym.Env[Any, Any]):
         """The constants of the network. A policy may read them."""
         return self._game.core.scenario
 
+    @property
+    def spec(self) -> EnvSpec | None:
+        """What `gym.make` made this from. It states the episode's length, which some wrappers need."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and dataclasses.replace(
+            spec, max_episode_steps=self._given.episode_slots, kwargs=plain(spec.kwargs)
+        )
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         game = self._game_for(checked_options(options))
+        if not self._game.core.episodes and (limit := limit_around(self)):
+            warn_if_longer(limit, self._given.episode_slots)
         super().reset(seed=checked_seed(seed))
         game.restart(0, self.np_random)
         self._use(game)
@@ -131,7 +151,8 @@ class FdscEnv(gym.Env[Any, Any]):
         for key in options.keys() - {"slot"}:
             raise InputError(f"reset has no option {key!r}. {suggest(key, ['slot'])}")
         if "slot" in options:
-            slot = options["slot"] if isinstance(options["slot"], Slot) else load_slot(options["slot"])
+            given = options["slot"]
+            slot = copy.deepcopy(given) if isinstance(given, Slot) else load_slot(given)
             return Game(scenario_of_slot(slot, self._given), self._game.interface, 1, slot)
         return Game(self._given, self._game.interface, 1) if self._game.core.replay else self._game
 

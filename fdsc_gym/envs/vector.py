@@ -1,20 +1,25 @@
 """The native vector environment: one core, stepped in compiled loops on several threads."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from fdsc_gym._arrays import Bools, Floats, Ints
 from fdsc_gym._errors import InputError, suggest
+from fdsc_gym._plain import plain, whole_number
 from fdsc_gym.envs.controls import action_masks
-from fdsc_gym.envs.game import Game, Interface, checked_options, checked_seed, row_of
+from fdsc_gym.envs.game import Game, Interface, checked_options, row_of
+from fdsc_gym.envs.generators import Generators
 from fdsc_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
+from fdsc_gym.envs.single import FdscEnv
 from fdsc_gym.envs.threads import run_parts, usable_cores
+from fdsc_gym.envs.time_limit import warn_if_longer
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.network.scenario_file import Source, load_scenario
 from fdsc_gym.slot.file import slot_data
@@ -28,6 +33,7 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
     It takes `FdscEnv`'s arguments, and:
 
     - `autoreset_mode`: Gymnasium's `NEXT_STEP` (the default), `SAME_STEP` or `DISABLED`.
+    - `max_episode_steps`: as in `gym.make`, a limit that may end episodes before `episode_slots`.
     - `threads`: by default one per core, or fewer for a small batch. No result depends on it.
     """
 
@@ -43,13 +49,13 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         extra_info: Sequence[str] = (),
         reward_reference: bool = False,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         threads: int | None = None,
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        for name, count in ("num_envs", num_envs), ("threads", 1 if threads is None else threads):
-            if not isinstance(count, int | np.integer) or count < 1:
-                raise InputError(f"{name} is {count!r}. Give a whole number of at least 1.")
+        num_envs = whole_number(num_envs, "num_envs", 1)
+        threads = None if threads is None else whole_number(threads, "threads", 1)
         modes = [mode.value for mode in AutoresetMode]
         if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
             raise InputError(f"autoreset_mode is {autoreset_mode!r}. {suggest(autoreset_mode, modes)}")
@@ -57,6 +63,11 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         interface = Interface(control, observation, schedule, extra_info, reward_reference, rendered)
         self._game = game = Game(load_scenario(scenario, base=base, **options), interface, num_envs)
         self._mode = AutoresetMode(autoreset_mode)
+        self.episode_steps = self.scenario.episode_slots
+        if plain(max_episode_steps) not in (None, -1):  # Gymnasium's -1 means no limit.
+            limit = whole_number(max_episode_steps, "max_episode_steps", 1)
+            warn_if_longer(limit, self.episode_steps)
+            self.episode_steps = min(limit, self.episode_steps)
         self.num_envs, self.render_mode = num_envs, render_mode
         self.metadata = RENDER_METADATA | {"autoreset_mode": self._mode}
         self.single_action_space, self.single_observation_space = game.control.space, game.observer.space
@@ -66,7 +77,7 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         links = num_envs * self.scenario.seats * len(game.core.cells)
         threads = threads or max(1, min(usable_cores(), links // _LEAST_LINKS_PER_THREAD))
         self._parts = np.array_split(np.arange(num_envs), min(threads, num_envs))
-        self._rngs: dict[int, np.random.Generator] = {}
+        self._generators = Generators(num_envs)
         self._over = np.zeros(num_envs, bool)
 
     @property
@@ -74,18 +85,25 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         """The constants of the network. A policy may read them."""
         return self._game.core.scenario
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Set a generator, or a list with one per env, to decide the episodes of all later resets."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, given: np.random.Generator | Sequence[np.random.Generator]) -> None:
+        self._generators.replace(given)
+        self._np_random, self._np_random_seed = self._generators.of(0)
+
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Reset all envs, or those in `options["reset_mask"]`. `seed` may also be a list, one per env."""
-        chosen, seeds = self._chosen(checked_options(options)), self._seeds(seed)
-        rngs = {
-            env: seeding.np_random(seeds[env])[0]
-            for env in np.flatnonzero(chosen).tolist()
-            if seeds[env] is not None or env not in self._rngs
-        }
+        chosen, seeds = self._chosen(checked_options(options)), self._generators.seeds_from(seed)
         super().reset(seed=seeds[0])
-        self._rngs |= rngs
+        for env in np.flatnonzero(chosen).tolist():
+            if seeds[env] is not None:
+                self._generators.seed(env, seeds[env])
         observations = self._run(None, chosen)
         if self._viewer.is_live:
             self.render()
@@ -97,7 +115,7 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
             raise ResetNeeded('Some episodes are over. Call reset(options={"reset_mask": truncated}) first.')
         restarting = self._over.copy()
         observations = self._run(game.check(actions, (self.num_envs,)), restarting)
-        self._over = game.core.clock["step"] == self.scenario.episode_slots
+        self._over = game.core.clock["step"] == self.episode_steps
         rewards = game.rewards()
         truncated, info = self._over.copy(), self._info(~restarting)
         if self._viewer.is_live:
@@ -133,6 +151,50 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         """[env, seat · cell]: the choices that are allowed."""
         return action_masks(self._game.started().core)
 
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each env's result of a method of `FdscEnv`, or its attribute, as in Gymnasium's `SyncVectorEnv`."""
+        if name == "action_masks":
+            return tuple(self.action_masks(*args, **kwargs))
+        if name == "render":
+            return self.render(*args, **kwargs) or (None,) * self.num_envs
+        if name == "slot_data":
+            return tuple(self.slot_data(env, *args, **kwargs) for env in range(self.num_envs))
+        if name == "get_wrapper_attr":
+            return self.attributes(*args, **kwargs)
+        values = self.attributes(name)
+        if callable(values[0]):
+            raise InputError(f"{name} works on the whole batch. Call it on the vector environment itself.")
+        return values
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Each env's attribute. As in Gymnasium, a method is called."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set `np_random`. All else is fixed when the batch is made."""
+        if name != "np_random":
+            raise InputError(f"{name!r} cannot be set on a running batch. Pass it when you make the batch.")
+        self.np_random = values
+
+    def attributes(self, name: str) -> tuple[Any, ...]:
+        """What each env would have under this name if it were a single one. No method is called."""
+        envs = range(self.num_envs)
+        if name in ("np_random", "np_random_seed"):
+            return tuple(self._generators.of(env)[name == "np_random_seed"] for env in envs)
+        if name in ("action_masks", "render", "slot_data"):
+            return tuple(functools.partial(self._call_one, name, env) for env in envs)
+        is_space = name in ("action_space", "observation_space")
+        return (getattr(self, f"single_{name}" if is_space else name),) * self.num_envs
+
+    def single_env(self) -> gym.Env[Any, Any]:
+        """A new single environment with the arguments of this batch."""
+        arguments = {key: value for key, value in vars(self._game.interface).items() if key != "rendered"}
+        env = FdscEnv(self.scenario, render_mode=self.render_mode, **arguments)
+        return gym.wrappers.TimeLimit(env, self.episode_steps)
+
+    def _call_one(self, name: str, env: int) -> Any:
+        return self.call(name)[env]
+
     def _run(self, checked: Any, restarting: Bools) -> Any:
         """Restart some envs, step the others if there is an action, and observe all."""
         game, any_restart = self._game, restarting.any()
@@ -142,7 +204,7 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
             if any_restart:
                 stepping = part[~restarting[part]]
                 for env in part[restarting[part]].tolist():
-                    game.restart(env, self._rngs[env])
+                    game.restart(env, self._generators.of(env)[0])
             if checked is not None:
                 game.step(checked, stepping)
             return game.observer.observe(part)
@@ -158,8 +220,9 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
             return {}
         info = self._game.info(slice(None))
         extras = self._game.extras
-        for key in extras[int(stepped.argmax())]:
-            info[key] = np.array([own.get(key, None if key == "settlement" else 0.0) for own in extras])
+        for key, sample in extras[int(stepped.argmax())].items():
+            blank = None if key == "settlement" else np.zeros_like(sample)
+            info[key] = np.array([own.get(key, blank) for own in extras])
         return info | {f"_{key}": stepped.copy() for key in info}
 
     def _chosen(self, options: Mapping[str, Any]) -> Bools:
@@ -171,11 +234,3 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         if not chosen.all():
             self._game.started()
         return chosen
-
-    def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
-        if not isinstance(seed, Sequence | np.ndarray):
-            first = checked_seed(seed)
-            return [None if first is None else first + env for env in range(self.num_envs)]
-        if len(seed) != self.num_envs:
-            raise InputError(f"There are {len(seed)} seeds. Give one number, or {self.num_envs}.")
-        return list(map(checked_seed, seed))

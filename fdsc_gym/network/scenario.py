@@ -1,7 +1,7 @@
 """The scenario: every constant of a network, typed and checked. docs/scenarios.md lists the keys."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from fdsc_gym._arrays import Floats, Ints
 from fdsc_gym._errors import suggest
 from fdsc_gym._models import Frozen
+from fdsc_gym._plain import plain
 from fdsc_gym.slot.market import MAX_CELLS, MAX_USERS, InpTerms, Market, Payment, Price, Rules, check_size
 
 T = TypeVar("T")
@@ -195,9 +196,18 @@ class Scenario(Rules):
                 raise ValueError(f"seats cannot refill so fast. Raise mean_stay_s to {least_stay_s:g}.")
         return self
 
-    @cached_property
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy. Unlike pydantic's, a changed one is checked, and gets a market of its own."""
+        copy = super().model_copy(deep=deep)
+        return self.checked(dict(copy) | plain(update), "The scenario") if update else copy
+
+    @property
     def market(self) -> Market:
         """The InPs' cells and prices."""
+        return self._market  # Pydantic lets anyone assign to a cached property, even of a frozen model.
+
+    @cached_property
+    def _market(self) -> Market:
         return Market(self, self.inps, [inp.small_cells for inp in self.inps])
 
     @property

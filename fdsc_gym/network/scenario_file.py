@@ -9,8 +9,10 @@ import numpy as np
 from pydantic import BaseModel
 
 from fdsc_gym._errors import InputError, suggest
-from fdsc_gym._files import PathLike
+from fdsc_gym._files import PathLike, parsing
+from fdsc_gym._ids import PRESET_OF_ID
 from fdsc_gym._models import check_format
+from fdsc_gym._plain import plain
 from fdsc_gym.network.description import has_own_code
 from fdsc_gym.network.scenario import Inp, Scenario
 from fdsc_gym.network.toml_text import read_toml, write_toml
@@ -32,6 +34,11 @@ def load_scenario(source: Source | None = None, /, base: str = "paper", **option
         options: keys to change. A nested one leaves its neighbours as they were.
     """
     name = "The scenario"
+    with parsing(name):
+        source, options = plain(source), plain(options)
+    base = _checked_base("paper" if base is None else base, name)
+    for key in options.keys() & {"scenario", "source"}:
+        raise InputError(f"{key}= is no key of a scenario. Pass it first: load_scenario({key}, base=...).")
     if isinstance(source, Scenario):
         if not options:
             return source
@@ -48,6 +55,8 @@ def load_scenario(source: Source | None = None, /, base: str = "paper", **option
 
 def save_scenario(scenario: Scenario, path: PathLike) -> None:
     """Write every key of a scenario to a TOML file."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario is a {type(scenario).__name__}. Give a Scenario first, then the path.")
     if has_own_code(scenario):
         raise InputError(
             "A scenario file holds no code. Save it without your model, and pass that in Python."
@@ -85,7 +94,7 @@ def _read_file(path: Any) -> dict[str, Any]:
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise InputError(f"scenario is {path!r}. Give a preset's name, a TOML file or a dict.")
     if not Path(path).suffix and not Path(path).exists():
-        raise InputError(f"{str(path)!r} is neither a file nor a preset. {suggest(path, PRESETS)}")
+        raise InputError(f"{str(path)!r} is neither a file nor a preset. {_preset_meant(str(path))}")
     return read_toml(path)
 
 
@@ -97,10 +106,25 @@ def _preset(name: str) -> dict[str, Any]:
 
 def _over_base(content: Mapping[str, Any], base: str, name: str) -> dict[str, Any]:
     changes = dict(content)
-    base = changes.pop("base", base)
-    if base not in PRESETS:
-        raise InputError(f"{name}: base is {base!r}, which is no preset. {suggest(base, PRESETS)}")
+    base = _checked_base(changes.pop("base", base), name)
     return _laid_over(_preset(base), changes, name)
+
+
+def _checked_base(base: object, name: str) -> str:
+    if isinstance(base, str) and base in PRESETS:
+        return base
+    if isinstance(base, str) and not Path(base).suffix:
+        raise InputError(f"{name}: base is {base!r}, which is no preset. {_preset_meant(base)}")
+    given = repr(base) if isinstance(base, str) else f"a {type(base).__name__}"
+    raise InputError(
+        f"{name}: base is {given}, which is no preset. A file, dict or Scenario goes first, as in "
+        "load_scenario(changes, base='dynamic'), or to an environment as scenario=changes."
+    )
+
+
+def _preset_meant(wrong: str) -> str:
+    preset = PRESET_OF_ID.get(wrong.removeprefix("fdsc_gym:"))
+    return f"It is an environment's id, whose preset is {preset!r}." if preset else suggest(wrong, PRESETS)
 
 
 def _values(model: BaseModel) -> dict[str, Any]:
@@ -132,8 +156,8 @@ def _laid_over(values: Mapping[str, Any], changes: Mapping[str, Any], name: str)
 
 
 def _inp_entries(inps: Any, name: str) -> list[Any]:
-    if isinstance(inps, int | np.integer) and inps is not True and 1 <= inps <= MAX_CELLS:
-        return [{}] * int(inps)
+    if isinstance(inps, int) and inps is not True and 1 <= inps <= MAX_CELLS:
+        return [{}] * inps
     entries = list(inps) if isinstance(inps, list | tuple) else []
     if 1 <= len(entries) <= MAX_CELLS and all(isinstance(inp, Mapping | Inp) for inp in entries):
         return entries
@@ -148,5 +172,5 @@ def _nth(inps: list[dict[str, Any]], index: int) -> dict[str, Any]:
 
 def _inp_over(inp: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     places = changes.get("small_cells_m")
-    counted = {"small_cells": len(places)} if isinstance(places, list | tuple | np.ndarray) else {}
+    counted = {"small_cells": len(places)} if isinstance(places, list | tuple) else {}
     return inp | counted | changes

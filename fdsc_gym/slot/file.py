@@ -12,6 +12,7 @@ from fdsc_gym._arrays import Floats
 from fdsc_gym._errors import InputError
 from fdsc_gym._files import PathLike, parsing, read_json, write_text
 from fdsc_gym._models import check_format
+from fdsc_gym._plain import plain
 from fdsc_gym.slot.market import MAX_CELLS, MAX_USERS, InpTerms, Market, Payment, Rules, check_size
 from fdsc_gym.slot.rates import MAX_GAIN_DB, MIN_GAIN_DB
 from fdsc_gym.slot.slot import Slot
@@ -38,7 +39,8 @@ def load_slot(source: PathLike | Mapping[str, Any]) -> Slot:
     if isinstance(source, str) or hasattr(source, "__fspath__"):
         with parsing(source):
             return _parse(read_json(source), str(source))
-    return _parse(source, "The slot")
+    with parsing("The slot"):
+        return _parse(plain(source), "The slot")
 
 
 def save_slot(slot: Slot, path: PathLike) -> None:

@@ -1,12 +1,13 @@
 """What stays the same from slot to slot: each InP's terms, and the table of cells that follows."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from fdsc_gym._arrays import Bools, Ints, Table, table_type
+from fdsc_gym._arrays import Bools, Ints, Table, read_only, table_type
 from fdsc_gym._errors import InputError
 from fdsc_gym._models import Frozen
 
@@ -57,19 +58,32 @@ class Rules(Frozen):
     virtualized: bool
 
 
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Market:
-    """The InPs and their cells. Cells are numbered InP by InP, each InP's macro first."""
+    """The InPs and their cells. Cells are numbered InP by InP, each InP's macro first.
+
+    Policies share it with the referee, so all of it is read-only.
+    """
+
+    rules: Rules
+    inps: tuple[InpTerms, ...]
+    spans: tuple[slice, ...]
+    cells: Table
 
     def __init__(self, rules: Rules, inps: Sequence[InpTerms], small_cells: Sequence[int]) -> None:
-        self.rules = Rules.model_construct(**{key: getattr(rules, key) for key in Rules.model_fields})
-        self.inps = tuple(inps)
         ends = np.cumsum([count + 1 for count in small_cells]).tolist()
-        self.spans = tuple(slice(start, end) for start, end in zip([0, *ends], ends, strict=False))
-        self.cells: Table = np.zeros(ends[-1], CELL)
-        for inp, (terms, span) in enumerate(zip(inps, self.spans, strict=True)):
-            _describe_inp(self.cells[span], rules, terms)
-            self.cells["inp"][span] = inp
-            self.cells["end"][span] = span.stop
+        spans = tuple(slice(start, end) for start, end in zip([0, *ends], ends, strict=False))
+        cells = np.zeros(ends[-1], CELL)
+        for inp, (terms, span) in enumerate(zip(inps, spans, strict=True)):
+            _describe_inp(cells[span], rules, terms)
+            cells["inp"][span] = inp
+            cells["end"][span] = span.stop
+        shared = Rules.model_construct(**{key: getattr(rules, key) for key in Rules.model_fields})
+        vars(self).update(rules=shared, inps=tuple(inps), spans=spans, cells=read_only(cells))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # NumPy would make a copy's table writable.
+        return Market, (self.rules, self.inps, [span.stop - span.start - 1 for span in self.spans])
 
     @property
     def interferes(self) -> Bools:

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsc_gym._arrays import Floats, Ints, Table
+from fdsc_gym._arrays import Floats, Ints, Table, read_only
 from fdsc_gym.slot.market import Market
 from fdsc_gym.slot.rates import backhaul_rates_bps, user_rates_bps
 
@@ -15,7 +15,7 @@ class Problem(NamedTuple):
     """All that the objective and the constraints depend on.
 
     Attributes:
-        cells: the market's table of cells.
+        cells: the market's table of cells. It is read-only; a writable one has every kernel compiled again.
         payment: δ_u, [user].
         rate_bps: r_uj, [user, cell]. Exactly 0 marks a link that the user may not use.
         backhaul_bps: b_j, [cell].
@@ -36,11 +36,18 @@ class Problem(NamedTuple):
         cells = self.cells[own]
         cells["inp"], cells["end"] = 0, len(cells)
         rate_bps = np.ascontiguousarray(self.rate_bps[:, own])
-        return Problem(cells, self.payment, rate_bps, self.backhaul_bps[own])
+        return _problem(cells, self.payment, rate_bps, self.backhaul_bps[own])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _problem, tuple(self)
 
     def nats_per_user(self, utility: float) -> float:
         """A utility, or a difference of two, divided by Σ δ_u. It is 0 when nobody is present."""
         return float(utility / self.payment.sum()) if len(self.payment) else 0.0
+
+
+def _problem(cells: Table, payment: Floats, rate_bps: Floats, backhaul_bps: Floats) -> Problem:
+    return Problem(read_only(cells), payment, rate_bps, backhaul_bps)
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,10 +30,19 @@ def play(env, steps):
 
 
 def memory():
-    """The peak resident memory in MB, and the number of Python's live blocks."""
-    peak = pytest.importorskip("resource").getrusage(0).ru_maxrss
+    """The resident memory in MB, and the number of Python's live blocks.
+
+    Not the peak: an earlier test may have set one so high that it would hide any growth.
+    """
+    process = pytest.importorskip("psutil").Process()
     gc.collect()
-    return np.array([peak / (2**20 if sys.platform == "darwin" else 2**10), sys.getallocatedblocks()])
+    return np.array([process.memory_info().rss / 2**20, sys.getallocatedblocks()])
+
+
+def test_growth_shows_below_an_earlier_peak():
+    np.ones(100 * 2**20, np.uint8)
+    before, kept = memory(), np.ones(50 * 2**20, np.uint8)
+    assert (memory() - before)[0] == pytest.approx(kept.nbytes / 2**20, abs=10)
 
 
 @pytest.mark.filterwarnings("error")

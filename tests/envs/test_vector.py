@@ -25,7 +25,11 @@ def assert_same_info(native, looped):
 @pytest.mark.parametrize("control", ["bias", "association", "full"])
 @pytest.mark.parametrize("mode", AutoresetMode)
 def test_env_i_equals_a_single_env_with_the_same_seed(env_id, control, mode):
-    options = {"control": control, "episode_slots": 5, "extra_info": ["bound"] if control == "bias" else []}
+    options = {
+        "control": control,
+        "episode_slots": 5,
+        "extra_info": ["bound" if control == "bias" else "positions"],
+    }
     native = gym.make_vec(env_id, 3, autoreset_mode=mode, threads=2, **options)
     looped = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, **options)
     assert isinstance(native, FdscVectorEnv)
