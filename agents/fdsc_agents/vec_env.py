@@ -145,7 +145,7 @@ class Sb3VecEnv(VecEnv):
                     "Make the batch with the slot's users, inps and small_cells."
                 )
         self.batch_info = {}
-        out = create_empty_array(self.observation_space, self.num_envs)
+        out: Any = create_empty_array(self.observation_space, self.num_envs)
         return singles, cast(VecEnvObs, concatenate(self.observation_space, observations, out))
 
     def _step_singles(self, singles: DummyVecEnv) -> VecEnvStepReturn:

@@ -56,7 +56,11 @@ def leaves(value):
 
 @pytest.mark.parametrize(
     "copied",
-    [*COPIES, lambda one: one.model_copy(deep=True), lambda one: one.model_copy(update={"payment": [1, 2, 3]})],
+    [
+        *COPIES,
+        lambda one: one.model_copy(deep=True),
+        lambda one: one.model_copy(update={"payment": [1, 2, 3]}),
+    ],
 )
 def test_all_of_a_scenario_is_read_only(copied):
     scenario = load_scenario("city", small_cells_m=[[1, 2]], mobility={"start_m": [[3, 4]]})

@@ -13,7 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from fdsc_bench.comparison import Comparison
-from fdsc_bench.report.scales import from_zero, logarithmic, nats
+from fdsc_bench.report.scales import logarithmic, nats, percentage
 from fdsc_bench.statistics import interval
 from fdsc_gym._text import printable
 
@@ -67,7 +67,7 @@ class Charts:
 
     def handovers(self) -> str:
         percent = {name: [100 * rate for rate in own] for name, own in self._samples("handover_rate").items()}
-        return self._dots(percent, "users handed over per slot (%)", from_zero)
+        return self._dots(percent, "users handed over per slot (%)", percentage)
 
     def decision_time(self) -> str:
         return self._dots(self._samples("decision_ms"), "time per decision (ms)", logarithmic)

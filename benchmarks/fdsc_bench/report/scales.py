@@ -10,10 +10,10 @@ _NEAR_ZERO_NATS = 0.01
 _LEAST_LOG_RANGE = 8
 
 
-def from_zero(axis: Axis) -> None:
-    """A linear scale that includes 0."""
-    high = axis.get_data_interval()[1] or 1.0
-    _set(axis, lim=(-0.03 * high, 1.06 * high))
+def percentage(axis: Axis) -> None:
+    """A linear scale that includes 0, and ends near 100 at the latest."""
+    high = min(axis.get_data_interval()[1], 100.0) or 1.0
+    _set(axis, lim=(-0.03 * high, min(1.06 * high, 101.0)))
 
 
 def logarithmic(axis: Axis, most_range: float = math.inf) -> None:
