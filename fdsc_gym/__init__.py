@@ -9,7 +9,7 @@ from fdsc_gym._errors import InputError
 from fdsc_gym._ids import PRESET_OF_ID
 
 __all__ = ["ENV_IDS", "InputError", "__version__"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 ENV_IDS = tuple(PRESET_OF_ID)
 

@@ -1,5 +1,6 @@
 """Taking the acting network out of a Stable-Baselines3 model, so that it can be saved without a pickle."""
 
+import warnings
 from typing import Any
 
 from gymnasium import spaces
@@ -11,7 +12,34 @@ from torch import nn
 from fdsc_agents.agent import ACTIVATIONS, BiasNetwork
 from fdsc_agents.link_policy import LinkPolicy
 from fdsc_agents.network import LinkNetwork
+from fdsc_agents.sb3.model import Model
+from fdsc_agents.sb3.normalization import seems_normalized
 from fdsc_gym._errors import InputError
+from fdsc_gym.envs import FdscEnv
+from fdsc_gym.network import Scenario
+
+
+def check_unwrapped(live: Any, scenario: Scenario) -> None:
+    """A saved agent has no wrappers, so a model that learned behind one would not be the same policy."""
+    model, is_links = Model.of(live), isinstance(getattr(live, "policy", live), LinkPolicy)
+    fix = "Use model.save, and name its wrappers in fdsc compare."
+    if model.normalized or (model.normalized is None and seems_normalized(live, on_plain_cells=not is_links)):
+        raise InputError(f"This model reads normalized observations, which no saved agent has. {fix}")
+    if not is_links:
+        env = FdscEnv(scenario)
+        for kind in "observation", "action":
+            own, ours = (getattr(one, f"{kind}_space") for one in (live, env))
+            # The agent itself tells of other numbers of cells.
+            if len(own.shape) != 1 or (own.low != ours.low[0]).any() or (own.high != ours.high[0]).any():
+                raise InputError(f"This model's {kind}s are not on the environment's own scale. {fix}")
+    if model.wrappers:
+        raise InputError(f"This model reads stacked frames, which no saved agent has. {fix}")
+    if model.other_wrappers:
+        warnings.warn(
+            f"This model was trained with {', '.join(model.other_wrappers)}, and the agent plays without. "
+            f"If a wrapper changes observations or actions, it is not the trained policy. {fix}",
+            stacklevel=3,
+        )
 
 
 def network_of(model: Any) -> LinkNetwork | BiasNetwork:
@@ -19,16 +47,12 @@ def network_of(model: Any) -> LinkNetwork | BiasNetwork:
     policy = getattr(model, "policy", model)
     if isinstance(policy, LinkPolicy):
         return policy.network
-    if hasattr(model, "get_vec_normalize_env") and getattr(model.get_vec_normalize_env(), "norm_obs", False):
-        raise InputError(
-            "This model reads normalized observations, which no saved agent has. Use model.save."
-        )
     used = getattr(policy, "activation_fn", None)
     activation = next((name for name, kind in ACTIVATIONS.items() if kind is used), None)
     if (
         type(policy) not in (ActorCriticPolicy, SACPolicy)
         or policy.features_extractor_class is not FlattenExtractor
-        or not isinstance(policy.action_space, spaces.Box)
+        or not all(isinstance(space, spaces.Box) for space in (policy.action_space, policy.observation_space))
         or getattr(model, "use_sde", False)
         or activation is None
     ):

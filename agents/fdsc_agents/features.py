@@ -5,6 +5,7 @@ so that they look alike in networks of any size. Saved weights depend on them: o
 new network kind in `saved.py`.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -85,8 +86,14 @@ class LinkFeatures:
         self._backhaul_bps = np.array(
             [backhaul_rates_bps(cells, own, cross.reshape(len(cells), -1)) for own, cross in site_gains]
         )
-        self._cell_before = first["last_cell"]
+        self._cell_before = first["last_cell"].copy()
         self._inp = np.tile(cells["inp"].astype(np.float32), (len(self._cell_before), 1))
+
+    def __copy__(self) -> "LinkFeatures":
+        """A copy that goes its own way. A call changes no array in place."""
+        twin = object.__new__(LinkFeatures)
+        vars(twin).update(vars(self), _fast=copy.copy(self._fast), _slow=copy.copy(self._slow))
+        return twin
 
     def __call__(self, observations: Links) -> dict[str, Singles]:
         payment, last_cell = observations["payment"], observations["last_cell"]
@@ -110,7 +117,7 @@ class LinkFeatures:
             observations["alpha"],
             observations["slots_until_alpha"] / self._alpha_period,
         )
-        self._cell_before = last_cell
+        self._cell_before = last_cell.copy()
 
         shape = *payment.shape, min(SHORTLIST, len(self._cells))
         cell, weight = np.zeros(shape, np.int64), np.zeros(shape, np.float32)

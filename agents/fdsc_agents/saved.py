@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -11,7 +12,7 @@ from pydantic import Field
 from safetensors import SafetensorError
 
 from fdsc_agents.agent import BiasAgent, BiasNetwork, LinkAgent, agent_of
-from fdsc_agents.export import network_of
+from fdsc_agents.export import check_unwrapped, network_of
 from fdsc_agents.network import LinkNetwork
 from fdsc_baselines.registry import scenario_of
 from fdsc_gym import __version__
@@ -20,6 +21,7 @@ from fdsc_gym._files import PathLike, read_bytes, read_json, replacing, write_te
 from fdsc_gym._models import Frozen, check_format
 from fdsc_gym.network import Scenario
 from fdsc_gym.network.description import described
+from fdsc_gym.network.scenario_file import PRESETS
 
 FORMAT = 1
 DESCRIPTION = "agent.json"
@@ -84,7 +86,9 @@ def save_agent(model: Any, folder: PathLike, scenario: Any) -> None:
     Args:
         scenario: the environment or scenario that it was trained on.
     """
-    write_agent(network_of(model), Path(folder), scenario_of(scenario), None)
+    network, place, scenario = network_of(model), _checked_folder(folder), scenario_of(scenario)
+    check_unwrapped(model, scenario)
+    write_agent(network, place, scenario, None)
 
 
 def load_agent(scenario: Any, folder: PathLike | None = None) -> LinkAgent | BiasAgent:
@@ -93,8 +97,24 @@ def load_agent(scenario: Any, folder: PathLike | None = None) -> LinkAgent | Bia
     Args:
         scenario: the environment or scenario to play in.
     """
+    if isinstance(scenario, str | os.PathLike) and scenario not in PRESETS and _names_an_agent(scenario):
+        raise InputError(f"{scenario} is an agent. The scenario comes first: load_agent(scenario, folder).")
     scenario = scenario_of(scenario)
-    return agent_of(read_network(shipped_folder(scenario) if folder is None else Path(folder)), scenario)
+    return agent_of(
+        read_network(shipped_folder(scenario) if folder is None else _checked_folder(folder)), scenario
+    )
+
+
+def _names_an_agent(path: PathLike) -> bool:
+    return Path(path).name == DESCRIPTION or Path(path, DESCRIPTION).is_file()
+
+
+def _checked_folder(folder: Any) -> Path:
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(
+            f"folder is a {type(folder).__name__}. Give a path there, and the scenario as scenario."
+        )
+    return Path(folder)
 
 
 def shipped_folder(scenario: Scenario) -> Path:

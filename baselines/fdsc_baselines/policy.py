@@ -1,5 +1,7 @@
 """What every policy here is: Stable-Baselines3's `predict`, and the interface that it needs."""
 
+import copy
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -16,10 +18,20 @@ Links: TypeAlias = Mapping[str, Floats]
 Memory: TypeAlias = dict[str, Any]
 
 
+class Actions(np.ndarray[Any, Any]):
+    """A batch of dict actions. Stable-Baselines3 asks it for a row, and Gymnasium's batches for a key."""
+
+    def __getitem__(self, index: Any) -> Any:
+        return (
+            np.array([one[index] for one in self]) if isinstance(index, str) else super().__getitem__(index)
+        )
+
+
 class Policy(ABC):
     """A policy on `links` observations. A subclass sets `control` and writes `act`.
 
-    It keeps one memory per environment itself, so callers need not pass `state` along.
+    What it remembers travels in `state`, as in Stable-Baselines3, so one object can play several
+    environments. With only one environment or batch, `state` may be left out: it keeps the last one itself.
 
     Args:
         scenario: the network's constants, `env.unwrapped.scenario`.
@@ -32,6 +44,7 @@ class Policy(ABC):
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self._memories: dict[int, Memory] = {}
+        self._last_seen: dict[int, tuple[float, float]] = {}
 
     @property
     def env_options(self) -> dict[str, Any]:
@@ -45,7 +58,7 @@ class Policy(ABC):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, Any]:
-        """The action for one observation, or the actions for a batch, and `state` unchanged."""
+        """The action for one observation, or the actions for a batch, and the `state` for the next call."""
         self._check(observation)
         batched = np.ndim(observation["step"]) > 1
         rows = (
@@ -53,13 +66,37 @@ class Policy(ABC):
             if batched
             else [observation]
         )
+        starts = np.broadcast_to(np.ravel(False if episode_start is None else episode_start), len(rows))
+        is_ours = isinstance(state, tuple | list) and {type(memory) for memory in state} == {dict}
+        if is_ours and len(state) != len(rows):
+            raise InputError(
+                f"state is for {len(state)} environments, but the observation is for {len(rows)}. "
+                "Pass the state that predict returned for the same environments, or None."
+            )
         actions = []
         for row, one in enumerate(rows):
-            restarted = episode_start is not None and np.ravel(episode_start)[row]
-            if restarted or one["step"][0] == 0 or row not in self._memories:
+            seen = one["step"][0], one["gain_db"].sum()
+            if starts[row] or seen[0] == 0:
                 self._memories[row] = {}
+            elif is_ours:
+                self._memories[row] = _forked(state[row])
+            elif self._memories.setdefault(row, {}):
+                self._warn_of_other_episode(seen, self._last_seen[row])
+            self._last_seen[row] = seen
             actions.append(self.act(one, self._memories[row]))
-        return np.array(actions) if batched else actions[0], state
+        if state is None or is_ours:  # Any other state is a subclass's own.
+            state = tuple(self._memories[row] for row in range(len(rows)))
+        if not batched:
+            return actions[0], state
+        return np.array(actions).view(Actions if isinstance(actions[0], dict) else np.ndarray), state
+
+    def _warn_of_other_episode(self, seen: tuple[float, float], last: tuple[float, float]) -> None:
+        if seen[0] <= last[0] and seen != last:
+            warnings.warn(
+                f"{type(self).__name__} remembers another episode than the one that it is shown. To play "
+                "several environments, pass each the state that predict returned for it.",
+                stacklevel=3,
+            )
 
     def _check(self, observation: Any) -> None:
         name = type(self).__name__
@@ -93,3 +130,17 @@ class PlanningPolicy(Policy):
             held_alpha = alpha if observation["slots_until_alpha"][0] > 0 else None
             cell[present], alpha = self.plan(observation, held_alpha, memory)
         return {"cell": cell, "alpha": alpha}
+
+
+def _forked(memory: Memory) -> Memory:
+    """A copy of each entry, so that the caller's `state` stays what it was and can be used again."""
+
+    def fork(value: Any) -> Any:
+        if isinstance(value, np.random.Generator):
+            return copy.deepcopy(value)
+        try:
+            return copy.copy(value)
+        except TypeError:  # such as an open file
+            return value
+
+    return {key: fork(value) for key, value in memory.items()}

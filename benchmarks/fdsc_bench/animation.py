@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from fdsc_bench.entrants import Player, env_for, make_entrant
+from fdsc_bench.entrants import Entrant, entrant_of
+from fdsc_bench.entrants.heard import Messenger
+from fdsc_bench.entrants.player import Player
+from fdsc_bench.episodes import told
 from fdsc_gym._errors import InputError
 from fdsc_gym._files import replacing
 from fdsc_gym._progress import progress_bar
@@ -40,12 +43,14 @@ def animate(
     if out.suffix.lower() != ".gif" or out.is_dir():
         raise InputError(f"--out is {out}. Give a file name that ends in .gif.")
     checked_seed(seed)
-    policies = [make_entrant(name, scenario) for name in names]
+    entrants, messenger = list(map(entrant_of, names)), Messenger()
+    for entrant in entrants:
+        messenger.tell(entrant.made_from, entrant.check(scenario))
 
     with replacing(out) as scratch:
         scratch.touch()  # An unwritable place should be found before the episodes are played.
         with progress_bar("slots", slots * len(names)) as count:
-            films = [_film(*own, scenario, seed, slots, count) for own in zip(names, policies, strict=True)]
+            films = [_film(entrant, scenario, seed, slots, count, messenger) for entrant in entrants]
         # One pair of axes for all frames: the charts then stand still, and can be compared by eye.
         axes = Axes.around([score for film in films for scene in film for score in scene.scores[-1:]], slots)
         palette = Image.new("P", (1, 1))
@@ -66,17 +71,28 @@ def _in_palette(picture: Any, palette: Image.Image) -> Image.Image:
 
 
 def _film(
-    name: str, policy: Any, scenario: Scenario, seed: int, slots: int, count: Callable[[], None]
+    entrant: Entrant,
+    scenario: Scenario,
+    seed: int,
+    slots: int,
+    count: Callable[[], None],
+    messenger: Messenger,
 ) -> list[Scene]:
-    env, player = env_for(policy, scenario, render_mode="rgb_array"), Player(policy)
-    recorder, scenes = env._game.recorder, []
-    assert isinstance(recorder, Recorder)
-    observation, _ = env.reset(seed=seed)
-    for step in range(slots):
-        try:
-            observation = env.step(player.act(observation))[0]
-        except Exception as error:  # A user's policy may raise anything.
-            raise InputError(f"{name} failed at step {step}: {type(error).__name__}: {error}") from error
-        scenes += recorder.scenes()
+    scenes: list[Scene] = []
+
+    def step(action: Any) -> Any:
+        result, recorder = env.step(action), env._game.recorder
+        assert isinstance(recorder, Recorder)
+        scenes.extend(recorder.scenes())
         count()
-    return scenes
+        return result
+
+    with entrant.turn(scenario, seed) as turn:
+        policy, wrappers = turn.policy()
+        env = turn.env_for(policy, render_mode="rgb_array")
+        try:
+            Player(policy, env, wrappers, seed, step).play(slots)
+        except (Exception, SystemExit) as error:  # A user's policy may raise anything.
+            raise InputError(f"{entrant.made_from} failed at step {len(scenes)}: {told(error)}") from error
+    messenger.tell(entrant.made_from, turn.heard.texts)
+    return scenes[:slots]

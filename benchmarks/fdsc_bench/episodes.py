@@ -1,20 +1,19 @@
 """Playing one policy through one episode, and what is kept of it."""
 
-import functools
+import contextlib
 import json
-import time
 import traceback
-import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsc_bench.entrants import Player, env_for, make_entrant
+from fdsc_bench.entrants import Entrant
+from fdsc_bench.entrants.entrant import Turn
+from fdsc_bench.entrants.player import Guard, Player
 from fdsc_gym._errors import InputError
 from fdsc_gym._models import Frozen
 from fdsc_gym.network import Scenario
-from fdsc_gym.slot import SolverWarning
 
 _TRACE_FORMAT = 1
 RATE_PERCENTILES = tuple(range(1, 100, 2))
@@ -62,46 +61,79 @@ class Failed(Frozen):
     error: str
 
 
+class Ending(NamedTuple):
+    """An episode's result, and what else is kept of it."""
+
+    result: Played | Failed
+    trace: str = ""  # a JSON line for each step
+    warnings: tuple[str, ...] = ()
+    files: tuple[tuple[str, str | None], ...] = ()  # each of the user's that the policy read, and its digest
+
+
 def play_episode(
-    scenario: Scenario, name: str, spec: Any, seed: int, trace_as: int | None = None
-) -> tuple[Played | Failed, str]:
-    """The result, and if `trace_as` gives the episode's number, a JSON line for each step."""
-    if isinstance(spec, str) and ":" not in spec:
-        _warm_up(spec, scenario.model_copy(update={"episode_slots": 1}))
-    infos: list[dict[str, Any]] = []
-    lines, decision_s = [], 0.0
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SolverWarning)
+    scenario: Scenario,
+    name: str,
+    entrant: Entrant,
+    seed: int,
+    trace_as: int | None = None,
+    guard: Guard = contextlib.nullcontext,
+) -> Ending:
+    """Play the episode with this seed. It is traced if `trace_as` gives its number."""
+    if entrant.is_stateless and entrant.made_from not in _warmed_up:
+        _warmed_up.add(entrant.made_from)
+        with entrant.turn(scenario, seed) as turn, contextlib.suppress(Exception):
+            _Scorecard(turn, None).play(1, contextlib.nullcontext)
+    with entrant.turn(scenario, seed) as turn:
+        card = _Scorecard(turn, trace_as)
         try:
-            policy = make_entrant(spec, scenario)
-            env, player = env_for(policy, scenario, extra_info=("bound", "settlement")), Player(policy)
-            observation, _ = env.reset(seed=seed)
-            for step in range(scenario.episode_slots):
-                slot = None if trace_as is None else env.slot_data()
-                started = time.perf_counter()
-                action = player.act(observation)
-                decision_s += time.perf_counter() - started
-                observation, *_, info = env.step(action)
-                infos.append(info)
-                if slot is not None:
-                    lines.append(_trace_line({"episode": trace_as, "step": step, "slot": slot}, info))
-        except (Exception, SystemExit) as error:  # A user's policy may raise anything; the rest is kept.
-            return Failed(policy=name, seed=seed, step=len(infos), error=_told(error)), ""
-    unconverged = sum(issubclass(warning.category, SolverWarning) for warning in caught)
-    return _summary(name, seed, infos, decision_s, unconverged), "".join(lines)
+            decision_s = card.play(scenario.episode_slots, guard)
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # A user's policy may raise anything; the rest is kept.
+            card.error = told(error)
+    noted = tuple(turn.heard.texts), tuple(turn.files.items())
+    if card.error:
+        return Ending(Failed(policy=name, seed=seed, step=len(card.infos), error=card.error), "", *noted)
+    return Ending(
+        _summary(name, seed, card.infos, decision_s, turn.heard.unconverged), "".join(card.lines), *noted
+    )
 
 
+# One slot beforehand keeps compiling and importing out of the decision time.
 _warmed_up: set[str] = set()
 
 
-def _warm_up(name: str, scenario: Scenario) -> None:
-    """Keep compiling and importing out of the decision time of a built-in policy or a saved model."""
-    if name not in _warmed_up:
-        _warmed_up.add(name)
-        play_episode(scenario, name, functools.partial(make_entrant, name), 0)
+class _Scorecard:
+    """Keeps each slot's `info` from the environment itself, where no policy or wrapper can reach it."""
+
+    def __init__(self, turn: Turn, trace_as: int | None) -> None:
+        self._turn, self._trace_as = turn, trace_as
+        self.infos: list[dict[str, Any]] = []
+        self.lines: list[str] = []
+        self.error = ""
+
+    def play(self, slots: int, guard: Guard) -> float:
+        """Returns the time that the decisions took."""
+        policy, wrappers = self._turn.policy()
+        self._env = self._turn.env_for(policy, extra_info=("bound", "settlement"))
+        player = Player(policy, self._env, wrappers, self._turn.seed, self._step, guard)
+        player.play(slots)
+        return player.decision_s
+
+    def _step(self, action: Any) -> tuple[Any, ...]:
+        slot = None if self._trace_as is None else self._env.slot_data()
+        *result, info = self._env.step(action)
+        if slot is not None:
+            head = {"episode": self._trace_as, "step": len(self.infos), "slot": slot}
+            self.lines.append(_trace_line(head, info))
+        self.infos.append(info)
+        shown = {key: value for key, value in info.items() if key != "settlement"}
+        return *result, {
+            key: value.copy() if isinstance(value, np.ndarray) else value for key, value in shown.items()
+        }
 
 
-def _told(error: BaseException) -> str:
+def told(error: BaseException) -> str:
     """An error in one sentence, with the place where it was raised unless it names its own fix."""
     frame = traceback.extract_tb(error.__traceback__)[-1]
     place = "" if isinstance(error, InputError) else f" ({Path(frame.filename).name}, line {frame.lineno})"

@@ -11,11 +11,15 @@ from fdsc_gym._files import read_json, write_text
 from fdsc_gym._models import check_format
 
 FORMAT = 1
+FIRST_VERSION = "0.1.0"
+_SAME_EPISODES_AS = (FIRST_VERSION,)  # A run that one of these releases began can go on.
+_WINDOWS_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)")
 
 
 def safe_name(name: str) -> str:
-    """A name that can be a file's. A changed one gets a hash, so that no two names meet."""
-    cleaned = re.sub(r"[^\w.:=+-]", "_", name).lstrip(".").encode()[:150].decode(errors="ignore")
+    """A name that can be a file's on any system. A changed one gets a hash, so that no two names meet."""
+    cleaned = re.sub(r"[^\w.=+-]", "_", name).lstrip(".").encode()[:150].decode(errors="ignore")
+    cleaned = f"_{cleaned}" if _WINDOWS_DEVICE.match(cleaned) else cleaned
     return name if name and cleaned == name else f"{cleaned}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
@@ -28,6 +32,8 @@ class Ledger:
         if not path.exists():
             write_text(path, json.dumps({"format": FORMAT, "settings": settings}, indent=1))
         stored = _checked(read_json(path), path, "settings")["settings"]
+        if isinstance(stored, dict) and stored.get("version") in _SAME_EPISODES_AS:
+            settings["version"] = stored["version"]
         if changed := _differences(stored, settings):
             raise InputError(
                 f"{folder} holds results from other settings: {', '.join(changed[:5])} changed. "

@@ -1,14 +1,20 @@
 """Every policy on every episode: what is still to play, and keeping each result as it arrives."""
 
+import functools
 import hashlib
 import shutil
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from fdsc_bench.entrants import fingerprint
-from fdsc_bench.episodes import Failed, Played, play_episode
-from fdsc_bench.ledger import Ledger, safe_name
+from fdsc_bench.entrants import entrant_of
+from fdsc_bench.entrants.files_read import digest_of
+from fdsc_bench.entrants.heard import Messenger
+from fdsc_bench.episodes import Ending, Failed, Played, play_episode
+from fdsc_bench.ledger import FIRST_VERSION, Ledger, safe_name
+from fdsc_bench.time_limit import play_within, stop_children
 from fdsc_bench.workers import Workers
+from fdsc_gym import __version__
 from fdsc_gym._errors import InputError
 from fdsc_gym._files import replacing, write_text
 from fdsc_gym._models import Frozen
@@ -20,109 +26,137 @@ from fdsc_gym.network.description import has_own_code
 class _Saved(Frozen):
     fingerprint: str | None
     episode: Played
+    version: str = FIRST_VERSION
+    warnings: tuple[str, ...] = ()
+    files: tuple[tuple[str, str | None], ...] = ()  # each one that the policy read, with its digest
 
 
 class Sweep:
     """The episodes of one comparison. Those that the ledger already holds are not played again.
 
     Args:
-        specs: each policy's name, and what `make_entrant` makes it from.
+        specs: each policy's name, and its `Entrant` or what that is made from.
         traced: whether to keep a JSON line per step as well.
+        messenger: gets the policies' warnings.
     """
 
     def __init__(
-        self, scenario: Scenario, specs: dict[str, Any], seeds: list[int], ledger: Ledger, traced: bool
+        self,
+        scenario: Scenario,
+        specs: dict[str, Any],
+        seeds: list[int],
+        ledger: Ledger,
+        traced: bool,
+        messenger: Messenger | None = None,
     ) -> None:
-        self.fingerprints = {name: fingerprint(spec) for name, spec in specs.items()}
-        self._scenario, self._specs, self._seeds = scenario, specs, seeds
-        self._ledger, self._traced = ledger, traced
+        self._entrants = {name: entrant_of(spec) for name, spec in specs.items()}
+        self._scenario, self._seeds, self._ledger, self._traced = scenario, seeds, ledger, traced
+        self._messenger, self._digest_of = messenger or Messenger(), functools.cache(digest_of)
 
-    def play(self, workers: Workers, progress: bool) -> list[Played | Failed]:
+    def play(self, workers: Workers, progress: bool, limit_s: float | None = None) -> list[Played | Failed]:
         """Each result once, policy by policy and seed by seed, wherever and whenever it was played."""
         results: dict[tuple[str, int], Played | Failed] = {}
         tasks = {}
         for index, seed in enumerate(self._seeds):
-            for name, spec in self._specs.items():
+            for name, entrant in self._entrants.items():
                 if kept := self._kept(name, seed):
                     results[name, seed] = kept
-                    continue
-                expected = self.fingerprints[name] if workers.cluster else None
-                tasks[name, seed] = (
-                    expected,
-                    self._scenario,
-                    name,
-                    spec,
-                    seed,
-                    index if self._traced else None,
-                )
+                else:
+                    tasks[name, seed] = self._scenario, name, entrant, seed, index if self._traced else None
 
         label = f"episodes ({len(results)} kept)" if results else "episodes"
-        with progress_bar(label, len(tasks), progress) as count:
-            for key, (result, lines) in workers.run(_play, tasks):
-                results[key] = result
-                if isinstance(result, Played):
-                    self._keep(result, lines)
-                count()
-        return [results[name, seed] for name in self._specs for seed in self._seeds]
+        work = play_episode if limit_s is None else functools.partial(play_within, limit_s)
+        files: dict[str, dict[str, str | None]] = {name: {} for name in self._entrants}
+        try:
+            with progress_bar(label, len(tasks), progress) as count:
+                for (name, seed), ending in workers.run(work, tasks):
+                    results[name, seed] = ending.result
+                    self._keep(ending)
+                    self._messenger.tell(name, ending.warnings)
+                    for file, digest in ending.files:
+                        if files[name].setdefault(file, digest) != digest:
+                            self._warn_of_change(name, file)
+                    count()
+        finally:
+            stop_children()
+        for name, read in files.items():
+            for file in (
+                file for file, digest in read.items() if digest_of(Path(file)) not in (digest, None)
+            ):
+                self._warn_of_change(name, file)
+        return [results[name, seed] for name in self._entrants for seed in self._seeds]
 
     def join_traces(self, episodes: list[Played], folder: Path) -> None:
         """Write one file per policy, with the steps of these episodes in order."""
-        for name in self._specs:
-            with replacing(folder / f"{safe_name(name)}.jsonl") as scratch, scratch.open("wb") as whole:
+        alike = Counter(name.casefold() for name in self._entrants)
+        for name in self._entrants:
+            file = folder / f"{safe_name(name if alike[name.casefold()] == 1 else _marked(name))}.jsonl"
+            with replacing(file) as scratch, scratch.open("wb") as whole:
                 for seed in (episode.seed for episode in episodes if episode.policy == name):
                     with self._trace_path(name, seed).open("rb") as part:
                         shutil.copyfileobj(part, whole)
 
+    def _warn_of_change(self, name: str, file: str) -> None:
+        told = f"{file} changed during the comparison, so this row may not be of what the file holds now."
+        self._messenger.tell(name, [f"UserWarning: {told} Compare a copy that stays as it is."])
+
     def _kept(self, name: str, seed: int) -> Played | None:
+        entrant = self._entrants[name]
         # Nothing tells whether a live object is still what it was, so its episodes are played anew.
-        if self.fingerprints[name] is None or has_own_code(self._scenario):
+        if entrant.fingerprint is None or has_own_code(self._scenario):
             return None
         if (content := self._ledger.load(_key(name, seed))) is None:
             return None
         path = self._ledger.path(_key(name, seed))
         saved = _Saved.checked(content, str(path))
-        if saved.fingerprint != self.fingerprints[name]:
+        is_older = saved.version != __version__
+        if saved.fingerprint != entrant.fingerprint and not (
+            is_older and saved.fingerprint == entrant.built_in
+        ):
             raise InputError(
                 f"{path.parent} holds results from another version of {name!r}. "
                 f"Choose another --out, or delete {path.name} and its like."
             )
-        return saved.episode if not self._traced or self._trace_path(name, seed).exists() else None
+        # The first release noted nothing that a user's policy read, and had other defaults for the rules.
+        if is_older and entrant.fingerprint != entrant.built_in:
+            return self._played_again(name, f"they are from fdsc-gym {saved.version}")
+        for file, digest in saved.files:
+            if self._digest_of(Path(file)) != digest:
+                return self._played_again(name, f"{file} has changed")
+        if self._traced and not self._trace_path(name, seed).exists():
+            return None
+        self._messenger.tell(name, saved.warnings)
+        return saved.episode
 
-    def _keep(self, episode: Played, lines: str) -> None:
+    def _played_again(self, name: str, cause: str) -> Played | None:
+        self._messenger.tell(name, [f"UserWarning: its finished episodes are played again, since {cause}."])
+        return None
+
+    def _keep(self, ending: Ending) -> None:
+        if not isinstance(episode := ending.result, Played):
+            return
         name, seed = episode.policy, episode.seed
         if self._traced:
-            write_text(self._trace_path(name, seed), lines)
+            write_text(self._trace_path(name, seed), ending.trace)
         else:  # An older trace must not pass for this episode's.
             self._trace_path(name, seed).unlink(missing_ok=True)
-        saved = _Saved(fingerprint=self.fingerprints[name], episode=episode)
+        saved = _Saved(
+            fingerprint=self._entrants[name].fingerprint,
+            episode=episode,
+            version=__version__,
+            warnings=ending.warnings,
+            files=ending.files,
+        )
         self._ledger.save(_key(name, seed), saved.model_dump())
 
     def _trace_path(self, name: str, seed: int) -> Path:
         return self._ledger.path(_key(name, seed), ".jsonl")
 
 
-def _key(policy: str, seed: int) -> str:
+def _marked(policy: str) -> str:
     """The hash keeps names apart on a file system that ignores case."""
-    return f"{policy}-{hashlib.sha256(policy.encode()).hexdigest()[:6]}-{seed}"
+    return f"{policy}-{hashlib.sha256(policy.encode()).hexdigest()[:6]}"
 
 
-def _play(
-    expected: str | None, scenario: Scenario, name: str, spec: Any, seed: int, trace_as: int | None
-) -> tuple[Played | Failed, str]:
-    """Play an episode, after checking that this process has the policy with the `expected` fingerprint."""
-    if expected is not None and _fingerprint_as_loaded(spec) != expected:
-        raise InputError(
-            f"A worker lacks {spec!r}, or has another version of it. "
-            "Put the same file at the same path there, restart the workers, and run this again."
-        )
-    return play_episode(scenario, name, spec, seed, trace_as)
-
-
-_first_seen: dict[str, str] = {}
-
-
-def _fingerprint_as_loaded(spec: str) -> str | None:
-    """None if the module has changed since: a cluster's worker outlives a run, and imports only once."""
-    found, module = fingerprint(spec), spec.rpartition(":")[0]
-    source = str(found).removeprefix(spec)
-    return found if not module or _first_seen.setdefault(module, source) == source else None
+def _key(policy: str, seed: int) -> str:
+    return f"{_marked(policy)}-{seed}"

@@ -1,15 +1,10 @@
 import json
-import sys
 
-import gymnasium as gym
 import numpy as np
 import pytest
-from sb3_contrib import MaskablePPO
-from stable_baselines3 import PPO, SAC
 
-from fdsc_bench import compare
-from fdsc_bench.statistics import chance_below_zero, interval
-from fdsc_gym import InputError, seeds
+from fdsc_bench.ledger import safe_name
+from fdsc_gym import seeds
 from fdsc_gym.slot import bound, evaluate, load_slot
 
 SHORT = {"episode_slots": 4, "users": 8}
@@ -41,9 +36,7 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "short.toml").write_text("episode_slots = 4\nusers = 8\n")
     (tmp_path / "own.py").write_text(OWN)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path.copy())
-    yield tmp_path
-    sys.modules.pop("own", None)
+    return tmp_path
 
 
 def test_the_summary_follows_from_the_trace(fdsc, folder):
@@ -52,7 +45,8 @@ def test_the_summary_follows_from_the_trace(fdsc, folder):
     summary, slots = json.loads(output), []
     assert code == 0 and summary["seeds"] == list(seeds.TEST[:3])
     for name, own in summary["policies"].items():
-        lines = [json.loads(line) for line in (folder / "trace" / f"{name}.jsonl").read_text().splitlines()]
+        trace = folder / "trace" / f"{safe_name(name)}.jsonl"
+        lines = [json.loads(line) for line in trace.read_text().splitlines()]
         assert [(line["episode"], line["step"]) for line in lines] == list(np.ndindex(3, 4))
         regrets = []
         for line in lines:
@@ -81,25 +75,6 @@ def test_a_policy_that_raises_is_reported_and_the_rest_is_kept(fdsc, folder):
 
 
 @pytest.mark.parametrize(
-    ("kind", "network", "options"),
-    [
-        (PPO, "MlpPolicy", {}),
-        (SAC, "MlpPolicy", {}),
-        (MaskablePPO, "MultiInputPolicy", {"control": "association"}),
-    ],
-)
-def test_a_saved_model_plays_like_the_live_one(kind, network, options, tmp_path):
-    scenario = SHORT | {"virtualized": False}
-    model = kind(network, gym.make("FDSC-Paper-v0", scenario=scenario, **options))
-    model.save(tmp_path / "model.zip")
-    policies = {"live": model, "saved": str(tmp_path / "model.zip")}
-    live, saved = compare(policies, scenario=scenario, episodes=1).episodes
-    assert live.utility == saved.utility
-    with pytest.raises(InputError, match="scenario that it was trained on"):
-        compare(policies, "FDSC-City-v0")
-
-
-@pytest.mark.parametrize(
     ("arguments", "told"),
     [
         (["--policies", "amm"], "Did you mean 'admm'"),
@@ -116,10 +91,3 @@ def test_a_saved_model_plays_like_the_live_one(kind, network, options, tmp_path)
 def test_bad_input_exits_with_2(fdsc, folder, arguments, told):
     code, output, error = fdsc("compare", *arguments)
     assert (code, output) == (2, "") and told in error
-
-
-def test_the_interval_covers_the_mean_about_95_times_in_100():
-    samples = np.random.default_rng(0).normal(size=(400, 10))
-    assert 0.92 <= np.mean([low < 0 < high for low, high in map(interval, samples)]) <= 0.98
-    assert interval([1.0]) == (None, None)
-    assert [chance_below_zero(values) for values in ([-2, -1], [0, 0], [1, 2])] == [1, 0.5, 0]

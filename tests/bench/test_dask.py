@@ -11,7 +11,10 @@ import time
 import numpy as np
 import psutil
 import pytest
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
 
+from fdsc_agents import make_vec_env
 from fdsc_baselines import AdmmSettings, solve
 from fdsc_baselines.admm.messages import RemoteProvider
 from fdsc_bench import Comparison, compare, inp_actors, workers
@@ -42,6 +45,20 @@ class Fragile(MaxRsrp):
 class Raises(MaxRsrp):
     def act(self, observation, memory):
         return super().act(observation, memory) if observation["step"][0] < 2 else 1 / 0
+"""
+WARNS_AND_DRAWS = """
+import time, warnings
+import numpy as np
+
+class Mine:
+    control = "bias"
+    def predict(self, observation):
+        warnings.warn("a fallback")
+        return [*np.random.uniform(-1, 1, 11), ALPHA, ALPHA], None
+
+class Hangs(Mine):
+    def predict(self, observation):
+        time.sleep(1000)
 """
 
 
@@ -84,9 +101,7 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "fragile.py").write_text(FRAGILE)
     (tmp_path / "short.toml").write_text("episode_slots = 3\nusers = 8\n")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path.copy())
-    yield tmp_path
-    sys.modules.pop("fragile", None)
+    return tmp_path
 
 
 def untimed(comparison):
@@ -117,15 +132,35 @@ def test_a_killed_command_goes_on_with_two_jobs_to_the_same_results(folder):
         assert (folder / "trace" / trace.name).read_bytes() == trace.read_bytes()
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_results_and_refuses_stale_code(cluster, folder):
+def test_a_cluster_that_loses_a_worker_gives_the_same_results_and_never_plays_stale_code(cluster, folder):
     expected, address = compare(POLICIES, scenario=SHORT, episodes=5), cluster.with_two_workers()
     light_fuse(folder, 2)
     assert untimed(compare(POLICIES, scenario=SHORT, episodes=5, cluster=address)) == untimed(expected)
     assert [worker.poll() is None for worker in cluster.workers].count(True) == 1
 
-    (folder / "fragile.py").write_text(FRAGILE + "EDITED = True\n")
-    with pytest.raises(InputError, match="another version of it"):
-        compare(POLICIES, scenario=SHORT, episodes=1, cluster=address)
+    (folder / "fragile.py").write_text(FRAGILE.replace("< 2", "< 9"))
+    assert not compare(POLICIES, scenario=SHORT, episodes=1, cluster=address).failures
+
+
+def test_workers_play_the_same_models_files_and_objects_and_keep_a_time_limit(cluster, folder):
+    envs = VecNormalize(make_vec_env("FDSC-Paper-v0", 2, seed=0, **SHORT))
+    model = PPO("MlpPolicy", envs, n_steps=4, batch_size=8, n_epochs=1, seed=0).learn(8)
+    model.save("model.zip")
+    envs.save("statistics.pkl")
+    for name, alpha in ("old", 0), ("new", -1):
+        (folder / name).mkdir()
+        (folder / name / "mine.py").write_text(f"ALPHA = {alpha}\n{WARNS_AND_DRAWS}")
+    policies = {"live": model, "zip": "model.zip+statistics.pkl", "old": "old/mine.py:Mine"}
+    policies |= {"new": "new/mine.py:Mine"}
+    options = {"scenario": SHORT, "episodes": 2, "progress": False}
+    with pytest.warns(UserWarning, match="a fallback"):
+        expected = compare(policies, **options)
+    with pytest.warns(UserWarning) as told:
+        assert untimed(compare(policies, **options, cluster=cluster.with_two_workers())) == untimed(expected)
+    assert sum("a fallback" in str(one.message) for one in told) == 2
+
+    stuck = compare(["new/mine.py:Hangs", "max-rsrp"], **options, cluster=cluster.address, time_limit_s=1)
+    assert [one.step for one in stuck.failures] == [0, 0] and len(stuck.played_by("max-rsrp")) == 2
 
 
 def test_actors_on_a_cluster_give_the_same_iterates(cluster):

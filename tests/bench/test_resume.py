@@ -1,10 +1,13 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path, PureWindowsPath
 
 import pytest
 
 from fdsc_bench import compare
 from fdsc_bench.ledger import Ledger, safe_name
 from fdsc_gym import InputError
+from fdsc_gym._locks import sole_writer
 
 SHORT = {"episode_slots": 2, "users": 6}
 
@@ -91,6 +94,59 @@ def test_names_stay_apart_and_inside_the_folder(tmp_path):
     for name in names:
         (tmp_path / safe_name(name)).touch()
     assert len(list(tmp_path.iterdir())) == len(names)
+
+
+@pytest.mark.parametrize("name", ["own:Zero", r"C:\work\mine.py:Mine", "NUL", "con.x", 'a<>"|?*'])
+def test_names_suit_windows(name):
+    assert not set(safe_name(name)) & set('<>:"/\\|?*') and not PureWindowsPath(safe_name(name)).is_reserved()
+
+
+def test_traces_stay_apart_where_case_is_ignored(tmp_path):
+    run(None, {"Mine": "random", "mine": "max-rsrp"}, trace=tmp_path)
+    assert len({path.name.lower() for path in tmp_path.iterdir()}) == 2
+
+
+@pytest.mark.parametrize(("file", "content"), [("part.py", "SCALE = -1"), ("alpha.txt", "-0.5")])
+def test_episodes_are_played_again_if_a_file_that_the_policy_reads_has_changed(
+    tmp_path, monkeypatch, file, content
+):
+    monkeypatch.chdir(tmp_path)
+    Path("part.py").write_text("SCALE = +1")
+    Path("alpha.txt").write_text("+0.5")
+    Path("reads.py").write_text(
+        "class Mine:\n    control = 'bias'\n    def predict(self, observation):\n        import part\n"
+        "        with open('alpha.txt') as file:\n"
+        "            return [part.SCALE * float(file.read())] * 13, None\n"
+    )
+    first = run("out", ["reads:Mine"])
+    assert run("out", ["reads:Mine"]).episodes == first.episodes
+    Path(file).write_text(content)
+    with pytest.warns(UserWarning, match=f"played again, since {file} has changed"):
+        again = [one.regret for one in run("out", ["reads:Mine"]).episodes]
+    assert (
+        again
+        == [one.regret for one in run(None, ["reads:Mine"]).episodes]
+        != [one.regret for one in first.episodes]
+    )
+
+
+def test_a_run_of_the_first_release_goes_on_and_its_weak_rules_are_played_again(tmp_path):
+    first = run(tmp_path, ["admm", "a3"])
+    stored = json.loads((tmp_path / "episodes" / "settings.json").read_text())["settings"] | {
+        "version": "0.1.0"
+    }
+    old, new = Ledger(tmp_path / "old" / "episodes", stored), tmp_path / "episodes"
+    for piece in new.glob("a*.json"):
+        episode = json.loads(piece.read_text())["result"]["episode"] | {"regret": 9.0}
+        old.save(piece.stem, {"fingerprint": episode["policy"], "episode": episode})
+    with pytest.warns(UserWarning, match="a3: its finished episodes are played again"):
+        resumed = run(tmp_path / "old", ["admm", "a3"])
+    assert [one.regret for one in resumed.episodes] == [9, 9, *(one.regret for one in first.played_by("a3"))]
+
+
+def test_a_folder_in_use_is_refused(tmp_path):
+    with ThreadPoolExecutor() as other, sole_writer(tmp_path), pytest.raises(InputError, match="Another run"):
+        other.submit(run, tmp_path).result()
 
 
 @pytest.mark.parametrize("option", ["out", "trace"])

@@ -16,7 +16,8 @@ from fdsc_gym._text import printable
 
 _POLICIES_HELP = (
     f"Any of agent, {', '.join(POLICY_NAMES)}; your own module:Class; a folder from fdsc train; "
-    "or a Stable-Baselines3 .zip. A .zip holds pickles, which run code: load only one that you trust."
+    "a file from fdsc tune; or a Stable-Baselines3 .zip. Wrappers follow a +, the innermost first: "
+    "model.zip+wrappers.py:wrap+vecnormalize.pkl. A .zip or .pkl runs code: load only one that you trust."
 )
 
 
@@ -32,6 +33,9 @@ def compare(
     cluster: Cluster = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write a report here. A rerun resumes.")] = None,
     trace: Annotated[Path | None, Option(metavar="DIR", help="Write a JSON line per step here.")] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Fail an episode if one decision takes longer.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Play policies on the same episodes, and rank them by regret. Exits with 1 if a policy failed."""
@@ -47,6 +51,7 @@ def compare(
             cluster=cluster,
             out=out,
             trace=trace,
+            time_limit_s=time_limit,
         )
     if as_json:
         print_json(summary := comparison.summary())

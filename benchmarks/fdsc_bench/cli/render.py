@@ -8,9 +8,8 @@ from typing import Annotated
 from typer import Option
 
 from fdsc_bench.cli.options import Env, ScenarioFile, comma_separated
+from fdsc_bench.provenance import scenario_for
 from fdsc_gym import seeds
-from fdsc_gym._ids import preset_of
-from fdsc_gym.network import load_scenario
 
 _POLICIES_HELP = "One policy, or two to show side by side, named as for fdsc compare."
 _SLOTS_HELP = "How many slots to show. The default is the episode, up to 200."
@@ -28,7 +27,7 @@ def render(
     """Write a GIF of a policy's episode, or of two policies in the same episode."""
     from fdsc_bench.animation import animate
 
-    network = load_scenario(scenario, base=preset_of(env))
+    network = scenario_for(env, scenario)
     with contextlib.redirect_stdout(sys.stderr):  # A user's policy may print.
         frames = animate(comma_separated(policies), network, seed, slots, fps, out)
     print(f"Wrote {out}: {frames} frames, {out.stat().st_size / 1000:,.0f} kB.")
