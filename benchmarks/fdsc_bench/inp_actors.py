@@ -14,6 +14,7 @@ from fdsc_baselines.admm.manager import Consensus, Manager
 from fdsc_baselines.admm.messages import ProviderHost, RemoteProvider, Traffic, encode
 from fdsc_baselines.admm.provider import Provider, providers_of
 from fdsc_baselines.methods import solve_by_admm
+from fdsc_bench.cluster_checks import check_workers
 from fdsc_bench.workers import POLL_S, Workers, await_workers, live_workers
 from fdsc_gym._errors import InputError
 from fdsc_gym.slot import Problem, Slot
@@ -50,7 +51,10 @@ def solve_distributed(
 def inp_actors(problem: Problem, workers: Workers) -> Iterator[list["InpActor"]]:
     """Hand each InP's part of a problem to a worker."""
     with workers.client(most_jobs=problem.inp_count) as client:
-        places = zip(providers_of(problem), itertools.cycle(await_workers(client)), strict=False)
+        addresses = await_workers(client)
+        if workers.cluster:
+            check_workers(client)  # They may have joined only now.
+        places = zip(providers_of(problem), itertools.cycle(addresses), strict=False)
         yield [InpActor(client, inp, provider, address) for inp, (provider, address) in enumerate(places)]
 
 

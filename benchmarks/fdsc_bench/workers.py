@@ -5,17 +5,27 @@ import functools
 import logging
 import pickle
 import queue
+import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any, TypeVar
 
+from fdsc_bench.cluster_checks import (
+    check_scheduler,
+    check_versions,
+    check_workers,
+    missing_on_worker,
+    unreachable,
+)
 from fdsc_gym import __version__
 from fdsc_gym._errors import InputError, require_extra
+from fdsc_gym._plain import whole_number
 
 Key = TypeVar("Key", bound=Hashable)
 Result = TypeVar("Result")
@@ -33,6 +43,8 @@ _LEAN_WORKERS = {
 }
 # The command stops its workers itself. If they heard Ctrl-C too, each would print a traceback.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
+# Sent as text: a worker that joins without our package then reports it, where unpickling would kill it.
+_CALL = f"__import__('importlib').import_module({__name__!r})._call(packed, folder, version)"
 # The current folder, standard output and the warning filters each belong to a whole process.
 _ONE_TASK_AT_A_TIME = threading.Lock()
 
@@ -47,10 +59,11 @@ class Workers:
     def __post_init__(self) -> None:
         if self.jobs is not None and self.cluster is not None:
             raise InputError("jobs and cluster are both set. Give only one.")
-        if self.jobs is not None and self.jobs < 1:
-            raise InputError(f"jobs is {self.jobs}. Give at least 1.")
-        if self.cluster is not None and not self.cluster.strip():
-            raise InputError("cluster is empty. Give the scheduler's address, as tcp://HOST:PORT.")
+        if self.jobs is not None:
+            object.__setattr__(self, "jobs", whole_number(self.jobs, "jobs", 1))
+        if self.cluster is not None and not (isinstance(self.cluster, str) and self.cluster.strip()):
+            given = "empty" if isinstance(self.cluster, str) else repr(self.cluster)
+            raise InputError(f"cluster is {given}. Give the scheduler's address, as tcp://HOST:PORT.")
 
     def run(
         self, work: Callable[..., Result], tasks: Mapping[Key, tuple[Any, ...]]
@@ -61,8 +74,9 @@ class Workers:
             return
         with self.client(most_jobs=len(tasks)) as client:
             # Dask runs a lost worker's tasks again elsewhere.
+            caller = {"folder": str(Path.cwd()), "version": __version__}
             pending = {
-                client.submit(_call, _packed(work, arguments), str(Path.cwd()), __version__, pure=False): key
+                client.submit(eval, _CALL, caller | {"packed": _packed(work, arguments)}, pure=False): key
                 for key, arguments in tasks.items()
             }
             finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -87,10 +101,12 @@ class Workers:
                     address, timeout=_CONNECT_S, set_as_default=False, direct_to_workers=not self.cluster
                 )
             except (OSError, ValueError, TypeError) as error:
-                raise InputError(
-                    f"No Dask scheduler answers at {address}: {error}. Check the address."
-                ) from None
-            yield stack.enter_context(client)
+                raise unreachable(str(address), error) from None
+            stack.enter_context(client)
+            if self.cluster:
+                check_scheduler(client)
+                check_workers(client)
+            yield client
 
 
 def live_workers(client: Any) -> list[str]:
@@ -119,6 +135,9 @@ def _patiently(client: Any, attempt: Callable[..., Result]) -> Result:
             last_seen = time.monotonic() if live_workers(client) else last_seen
         except CancelledError:
             break
+        except ImportError:
+            check_workers(client)
+            raise
         except KilledWorker:
             raise InputError(
                 "A task killed several workers in turn. Run it without Dask to see why."
@@ -135,25 +154,45 @@ def _local_cluster(processes: int) -> Iterator[Any]:
     import dask.config
     from distributed import LocalCluster
 
-    with dask.config.set(_LEAN_WORKERS):
+    with dask.config.set(_LEAN_WORKERS), contextlib.ExitStack() as stack:
         try:
-            cluster = LocalCluster(
-                n_workers=processes,
-                threads_per_worker=1,
-                memory_limit=0,  # Nothing is kept on a worker, so pausing one could free nothing.
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                silence_logs=logging.CRITICAL,
-                preload=[_IGNORE_CTRL_C],
-            )
+            with _ctrl_c_held_back():
+                cluster = LocalCluster(
+                    n_workers=processes,
+                    threads_per_worker=1,
+                    memory_limit=0,  # Nothing is kept on a worker, so pausing one could free nothing.
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                    silence_logs=logging.CRITICAL,
+                    preload=[_IGNORE_CTRL_C],
+                )
+                stack.enter_context(cluster)
         except RuntimeError as error:
             raise InputError(
                 f"The workers did not start: {error} Each imports your script, "
                 'so put its work under `if __name__ == "__main__":`.'
             ) from None
-        with cluster:
-            yield cluster
+        yield cluster
+
+
+@contextlib.contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Ctrl-C takes effect after the block, and never in a process that the block starts."""
+    if sys.platform == "win32" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    resource_tracker.ensure_running()  # Its first start would clear the mask that the workers inherit.
+    heard: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: heard.append(number))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler or signal.SIG_DFL)
+        if heard:
+            signal.raise_signal(signal.SIGINT)
 
 
 @contextlib.contextmanager
@@ -180,12 +219,14 @@ def _packed(work: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
 
 def _call(packed: bytes, folder: str, version: str) -> Any:
     """Run a task on a worker, in the caller's folder if this machine has it."""
-    if version != __version__:
-        raise InputError(f"A worker has fdsc-gym {__version__}, but this is {version}. Install the same one.")
+    check_versions(__version__, version)
     with (
         _ONE_TASK_AT_A_TIME,
         contextlib.chdir(folder if Path(folder).is_dir() else "."),
         contextlib.redirect_stdout(sys.stderr),  # A local worker shares the command's standard output.
     ):
-        work, arguments = pickle.loads(packed)
-        return work(*arguments)
+        try:
+            work, arguments = pickle.loads(packed)
+            return work(*arguments)
+        except ImportError as error:
+            raise missing_on_worker(error) from None
