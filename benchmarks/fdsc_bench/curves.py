@@ -48,4 +48,8 @@ def _draw_panel(axes: Axes, env: str, trainings: list[Training]) -> None:
 if __name__ == "__main__":
     if len(sys.argv) < 3:
         sys.exit(__doc__)
-    draw_curves([Path(run) for run in sys.argv[2:]], Path(sys.argv[1]))
+    try:
+        draw_curves([Path(run) for run in sys.argv[2:]], Path(sys.argv[1]))
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,9 +1,14 @@
+import shlex
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import numpy as np
 import pytest
 import torch
+from tensorboard.backend.event_processing import plugin_event_accumulator
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from fdsc_agents import load_agent, train
@@ -101,6 +106,69 @@ def test_ctrl_c_says_how_to_go_on_and_going_on_finishes(tmp_path, fdsc, monkeypa
     assert before.steps < after.steps == 240 and after.curve[: len(before.curve)] == before.curve
 
 
+def hinted(text):
+    return shlex.split(text[text.rindex(": fdsc ") + len(": fdsc ") :])
+
+
+def stop_at_checkpoint(patch, number):
+    """Ctrl-C comes just before that checkpoint, counting from 0."""
+    written = iter(range(number + 1))
+
+    def write(*state):
+        if next(written) == number:
+            raise KeyboardInterrupt
+        write_checkpoint(*state)
+
+    patch.setattr(run, "write_checkpoint", write)
+
+
+@pytest.mark.parametrize("checkpoints", [0, 1, 2])
+def test_the_hints_work_as_printed(tmp_path, fdsc, monkeypatch, checkpoints):
+    monkeypatch.chdir(tmp_path)
+    Path("my net.toml").write_text("".join(f"{key} = {value}\n" for key, value in TINY.items()), "utf-8")
+    command = "train", "--out", "admm", "--scenario", "my net.toml", "--steps", 80, "--validation-episodes", 1
+    with monkeypatch.context() as patched:
+        stop_at_checkpoint(patched, checkpoints)
+        code, _, errors = fdsc(*command)
+    assert code == 130 and "my net.toml" in hinted(errors)
+    code, output, _ = fdsc(*hinted(errors))
+    assert code == 0 and hinted(output)[-4:] == ["--scenario", "my net.toml", "--policies", "./admm,admm"]
+    assert fdsc("train", "--out", "admm", "--resume")[1] == output
+
+    Path("my net.toml").unlink()
+    test = hinted(fdsc("train", "--out", "admm", "--resume")[1])
+    assert load_scenario(test[test.index("--scenario") + 1]) == SCENARIO
+    assert fdsc(*test, "--episodes", 1)[0] == 0
+
+
+@pytest.mark.parametrize("checkpoints, marked", [(1, True), (3, True), (3, False)])
+def test_the_first_resumption_leaves_no_stale_point(tmp_path, monkeypatch, checkpoints, marked):
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+        stop_at_checkpoint(patched, checkpoints)
+        if not marked:  # As version 0.1.0 began a log.
+            patched.setattr(run, "_open_log", lambda folder, _: run.SummaryWriter(folder))
+        train(tmp_path, steps=240, **QUICK)
+    curve = train(tmp_path, resume=True, progress=False).curve
+    log = plugin_event_accumulator.EventAccumulator(str(tmp_path / "tensorboard")).Reload()
+    assert [event.step for event in log.Tensors("validation/regret")] == [point.steps for point in curve]
+
+
+def test_of_two_runs_that_start_together_one_is_refused(tmp_path, monkeypatch):
+    def start_another(*given):  # The first has found the folder unused, and has written nothing yet.
+        with ThreadPoolExecutor(1) as other, pytest.raises(InputError, match="Another run is writing"):
+            other.submit(train, tmp_path, steps=80, seed=2, **QUICK).result()
+        return make_learner(*given)
+
+    monkeypatch.setattr(run, "make_learner", start_another)
+    assert train(tmp_path, steps=80, seed=1, **QUICK).seed == read_description(tmp_path).training.seed == 1
+
+
+def test_numpys_numbers_work_as_pythons_do(tmp_path):
+    training = train(tmp_path, steps=np.int32(80), seed=np.int64(1), **QUICK)
+    assert "--seed 1" in training.command and read_description(tmp_path).training.total_steps == 80
+    assert train(tmp_path, resume=True, seed=np.uint8(1), progress=False) == training
+
+
 def test_a_killed_run_goes_on(tmp_path):
     program = (
         f"import fdsc_agents; fdsc_agents.train({str(tmp_path)!r}, preset='ppo', steps=15_000, **{QUICK})"
@@ -122,6 +190,10 @@ def test_a_killed_run_goes_on(tmp_path):
         ({"preset": "pp0"}, "Did you mean 'ppo'"),
         ({"steps": 0}, "at least 1"),
         ({"env": "FDSC-Dinamic-v0"}, "FDSC-Dynamic-v0"),
+        ({"seed": 1.5}, "whole number"),
+        ({"env": SCENARIO}, "as scenario="),
+        ({"env": TINY}, "as scenario="),
+        ({"env": "mine.toml"}, "as scenario="),
         ({"resume": True}, "without --resume"),
     ],
 )

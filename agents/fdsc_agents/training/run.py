@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from tensorboard.compat.proto.event_pb2 import Event, SessionLog  # type: ignore[import-untyped]
 from torch.utils.tensorboard import SummaryWriter
 
 from fdsc_agents.agent import agent_of
@@ -21,14 +22,17 @@ from fdsc_gym import seeds
 from fdsc_gym._errors import InputError
 from fdsc_gym._files import PathLike
 from fdsc_gym._ids import preset_of
+from fdsc_gym._locks import sole_writer
+from fdsc_gym._plain import plain, whole_number
 from fdsc_gym._progress import progress_bar
 from fdsc_gym.network import Scenario, load_scenario
 from fdsc_gym.network.description import described
-from fdsc_gym.network.scenario_file import Source
+from fdsc_gym.network.scenario_file import PRESETS, Source
 
 _VALIDATIONS = 12
 _CHECKPOINT_EVERY_S = 15.0
 _DEFAULTS = {"env": "FDSC-Dynamic-v0", "preset": "recipe", "seed": 0, "validation_episodes": 16}
+_LEAST = {"steps": 1, "seed": 0, "validation_episodes": 1}
 
 
 def train(
@@ -44,10 +48,14 @@ def train(
     progress: bool = True,
 ) -> Training:
     """`fdsc train`, with the same arguments and defaults. `load_agent` takes the folder `out`."""
-    folder = Path(out)
-    given = {"env": env and env.removeprefix("fdsc_gym:"), "preset": preset, "steps": steps, "seed": seed}
-    given["validation_episodes"] = validation_episodes
-    given = {key: value for key, value in given.items() if value is not None}
+    given = _checked(env=env, preset=preset, steps=steps, seed=seed, validation_episodes=validation_episodes)
+    with sole_writer(Path(out)):
+        return _train(Path(out), given, scenario, resume, progress)
+
+
+def _train(
+    folder: Path, given: dict[str, Any], scenario: Source | None, resume: bool, progress: bool
+) -> Training:
     checkpoint = read_checkpoint(folder) if resume else None
     if checkpoint:
         training, network = checkpoint.training, _scenario_to_resume(checkpoint, given, scenario)
@@ -65,8 +73,18 @@ def train(
     if checkpoint:
         checkpoint.restore(learner)
     write_checkpoint(folder, described(network), training, learner)
-    with SummaryWriter(folder / "tensorboard", purge_step=training.steps + 1 if resume else None) as log:
+    with _open_log(folder / "tensorboard", training) as log:
         return _Run(folder, network, training, learner, log).finish(progress)
+
+
+def _open_log(folder: Path, training: Training) -> SummaryWriter:
+    """A log in which TensorBoard drops what an earlier start wrote after its last checkpoint."""
+    first_step = training.steps + 1 if training.curve else 0
+    log = SummaryWriter(folder, purge_step=first_step)
+    if training.curve and log.file_writer:
+        # TensorBoard drops nothing at a log's first mark of a start, and the log so far may have none.
+        log.file_writer.add_event(Event(step=first_step, session_log=SessionLog(status=SessionLog.START)))
+    return log
 
 
 class _Run:
@@ -107,11 +125,10 @@ class _Run:
         is_best = all(regret < earlier.regret for earlier in curve)
         best = network if is_best else read_network(self._folder)
         write_agent(best, self._folder, self._scenario, self._training)
-        self._checkpoint()
         admm_regret = self._training.admm_regret
         self._log.add_scalar("validation/regret", regret, steps)
         self._log.add_scalar("validation/admm_regret", admm_regret, steps)
-        self._log.flush()
+        self._checkpoint()
         if progress:
             figures = (
                 f"{steps:>11,} steps {point.seconds:6.0f} s  regret {regret:.4f} (admm {admm_regret:.4f})"
@@ -119,6 +136,7 @@ class _Run:
             print(f"{figures}  {stage}", file=sys.stderr)
 
     def _checkpoint(self) -> None:
+        self._log.flush()  # First, since a resumption can drop points but cannot make them up.
         write_checkpoint(self._folder, described(self._scenario), self._training, self._learner)
 
     def _note(self, **changes: Any) -> None:
@@ -128,12 +146,24 @@ class _Run:
         return round(time.monotonic() - self._began_s, 1)
 
 
+def _checked(**arguments: Any) -> dict[str, Any]:
+    """The arguments that were given, as Python's own values."""
+    given = {key: plain(value) for key, value in arguments.items() if value is not None}
+    if "env" in given:
+        env = given["env"]
+        if not isinstance(env, str) or env in PRESETS or env.lower().endswith(".toml"):
+            raise InputError(
+                f"env takes an id, such as {_DEFAULTS['env']}. Give a scenario as scenario=, or --scenario."
+            )
+        given["env"] = env.removeprefix("fdsc_gym:")
+    for key in given.keys() & _LEAST:
+        given[key] = whole_number(given[key], key, _LEAST[key])
+    return given
+
+
 def _planned(chosen: dict[str, Any], scenario: Source | None) -> Training:
     preset = preset_named(chosen["preset"])
     chosen.setdefault("steps", preset.steps)
-    for key, least in ("steps", 1), ("seed", 0), ("validation_episodes", 1):
-        if not isinstance(chosen[key], int) or chosen[key] < least:
-            raise InputError(f"{key} is {chosen[key]!r}. Give a whole number of at least {least}.")
     flags = chosen | ({"scenario": scenario} if isinstance(scenario, str | Path) else {})
     words = [word for key, value in flags.items() for word in (f"--{key.replace('_', '-')}", str(value))]
     validation = seeds.VALIDATION[: chosen["validation_episodes"]]

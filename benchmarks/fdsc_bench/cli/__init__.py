@@ -7,6 +7,8 @@ from typing import Any
 import typer
 
 from fdsc_bench.cli import compare, render, reproduce, scenario, solve, speed, train, tune
+from fdsc_bench.cli.interruption import Interruptible
+from fdsc_gym._console import forgiving_streams
 from fdsc_gym._errors import InputError
 
 app = typer.Typer(
@@ -18,12 +20,12 @@ app = typer.Typer(
 )
 _COMMANDS = solve.solve, compare.compare, scenario.scenario, train.train, render.render, reproduce.reproduce
 for _command in (*_COMMANDS, tune.tune, speed.speed):
-    app.command()(_command)
+    app.command(cls=Interruptible)(_command)
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input gives one message and exit code 2."""
-    with warnings.catch_warnings():
+    with forgiving_streams(), warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
             app(arguments, prog_name="fdsc")

@@ -1,13 +1,12 @@
 """`fdsc scenario`."""
 
-import shlex
-import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from fdsc_gym._errors import InputError
+from fdsc_gym._text import command_line
 
 
 def scenario(
@@ -73,7 +72,6 @@ def scenario(
         "Users join the tracks at random moments, and are interpolated at each slot."
         if track_files
         else "Users walk anywhere in the area.",
-        f"Next: fdsc compare --env FDSC-Dynamic-v0 --scenario {shlex.quote(str(out))}",
+        f"Next: fdsc compare --env FDSC-Dynamic-v0 --scenario {command_line(out)}",
     ]
-    encoding = sys.stdout.encoding or "utf-8"
-    print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
+    print("\n".join(lines))

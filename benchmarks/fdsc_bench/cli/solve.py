@@ -19,9 +19,9 @@ def solve(
     file: Annotated[Path, Argument(help="A slot file.")],
     method: Annotated[str, Option(help=" | ".join(fdsc_baselines.METHODS))] = "admm",
     alpha: Annotated[
-        str | None, Option(metavar="A,B,...", help="Hold each InP's α, or all at one value.")
+        str | None, Option(metavar="A,B,...", help="Hold each InP's alpha, or all at one value.")
     ] = None,
-    rho: Annotated[float | None, Option(help="ADMM's penalty ρ. [default: the mean payment]")] = None,
+    rho: Annotated[float | None, Option(help="ADMM's penalty. [default: the mean payment]")] = None,
     jobs: Annotated[
         int | None, Option(metavar="N", help="Run ADMM's InPs as Dask actors, in up to N local processes.")
     ] = None,

@@ -9,6 +9,7 @@ from fdsc_bench.cli.options import AsJson, comma_separated, print_json
 from fdsc_bench.speed import PARTS
 from fdsc_bench.speed.figure import Figure
 from fdsc_bench.table import text_table
+from fdsc_gym._console import displayable
 from fdsc_gym._errors import InputError, suggest
 from fdsc_gym._progress import progress_bar
 
@@ -32,7 +33,9 @@ def speed(
     if as_json:
         print_json({"format": 1, "figures": [asdict(figure) | {"met": figure.met} for figure in figures]})
     else:
-        print(text_table(("what", "measured", "target", "", "detail"), [_row(figure) for figure in figures]))
+        # A stand-in may be wider than its symbol, so it comes before the columns are aligned.
+        rows = [[displayable(cell) for cell in _row(figure)] for figure in figures]
+        print(text_table(("what", "measured", "target", "", "detail"), rows))
 
 
 def _row(figure: Figure) -> list[str]:

@@ -1,14 +1,12 @@
 """`fdsc train`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from fdsc_bench.cli.options import ScenarioFile
-
-_INTERRUPTED = 130
+from fdsc_gym._text import command_line
 
 
 def train(
@@ -29,23 +27,26 @@ def train(
     """Train an agent on training seeds, and keep the one that does best on validation seeds."""
     import fdsc_agents
     from fdsc_agents.array_ops import use_one_thread
+    from fdsc_agents.training.scenario_file import scenario_file_of
 
     use_one_thread()
-    try:
-        training = fdsc_agents.train(
-            out,
-            env=env,
-            scenario=scenario,
-            preset=preset,
-            steps=steps,
-            seed=seed,
-            validation_episodes=validation_episodes,
-            resume=resume,
-        )
-    except KeyboardInterrupt:
-        print(f"Stopped. To go on: fdsc train --out {out} --resume", file=sys.stderr)
-        raise Exit(_INTERRUPTED) from None
+    training = fdsc_agents.train(
+        out,
+        env=env,
+        scenario=scenario,
+        preset=preset,
+        steps=steps,
+        seed=seed,
+        validation_episodes=validation_episodes,
+        resume=resume,
+    )
     best = min(point.regret for point in training.curve)
-    place = f" --scenario {scenario}" if scenario else ""
     print(f"Saved in {out}. Regret on the validation seeds: {best:.4f}; admm's: {training.admm_regret:.4f}.")
-    print(f"To test it: fdsc compare --env {training.env}{place} --policies {out},admm")
+    if "," in str(out):
+        print("To test it with fdsc compare, move it to a path without a comma.")
+        return
+    scenario = scenario or scenario_file_of(out)
+    place = ("--scenario", scenario) if scenario else ()
+    folder = out if len(out.parts) > 1 else f"./{out}"  # A bare name could be a built-in policy's.
+    test = command_line("fdsc", "compare", "--env", training.env, *place, "--policies", f"{folder},admm")
+    print(f"To test it: {test}")

@@ -15,6 +15,7 @@ from fdsc_bench.paper.tables import write_points, write_runs
 from fdsc_bench.workers import Workers
 from fdsc_gym import __version__, seeds
 from fdsc_gym._errors import InputError
+from fdsc_gym._locks import sole_writer
 from fdsc_gym._progress import progress_bar
 
 _MOST_DROPS = 10_000
@@ -24,14 +25,15 @@ def reproduce(plan: Plan, count: int, out: Path, workers: Workers) -> str:
     """Write every figure from `count` drops into `out`, and return a summary."""
     if not 2 <= count <= _MOST_DROPS:
         raise InputError(f"drops is {count}. Give from 2, the fewest that make a band, to {_MOST_DROPS:,}.")
-    drops = solve_drops(plan, seeds.TEST[:count], out / "drops", workers)
-    figures = figures_of(plan, drops)
-    write_runs(plan, drops, out)
-    with progress_bar("figures", len(figures)) as count_one:
-        for figure in figures:
-            write_points(figure, count, out)
-            draw(figure, count, out)
-            count_one()
+    with sole_writer(out):
+        drops = solve_drops(plan, seeds.TEST[:count], out / "drops", workers)
+        figures = figures_of(plan, drops)
+        write_runs(plan, drops, out)
+        with progress_bar("figures", len(figures)) as count_one:
+            for figure in figures:
+                write_points(figure, count, out)
+                draw(figure, count, out)
+                count_one()
     written = f"Wrote {len(figures)} figures as PNG, PDF and CSV to {out}, from {count} drops."
     return f"{written}\n{_convergence(plan, drops)}"
 

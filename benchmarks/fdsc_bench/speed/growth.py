@@ -1,5 +1,6 @@
 """How time and memory grow with the users."""
 
+import importlib.util
 import subprocess
 import sys
 import tracemalloc
@@ -16,13 +17,14 @@ from fdsc_gym.slot import bound
 
 _SMALL_CELLS = 25  # per InP: 52 cells in all
 _LARGEST = """
-import resource, sys, time
+import sys, time
+from resource import RUSAGE_SELF, getrusage  # Only run where there is such a module.
 from fdsc_bench.speed.slots import first_problem
 from fdsc_gym.slot import bound
 problem = first_problem(0, users={users}, inps=5, small_cells=24)
 started = time.perf_counter()
 assert bound(problem).solver == "prices"
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+peak = getrusage(RUSAGE_SELF).ru_maxrss
 print(peak / 2 ** (20 if sys.platform == "darwin" else 10), time.perf_counter() - started)
 """
 
@@ -73,7 +75,7 @@ def measure_growth(quick: bool) -> Iterator[Figure]:
 
     users = 25 * few
     what = f"the bound for {users:,} users and 125 cells: the process's peak"
-    if sys.platform == "win32":
+    if importlib.util.find_spec("resource") is None:
         yield Figure(what, None, " MB", at_most=1024, detail="not measured on Windows")
         return
     peak_mb, seconds = map(

@@ -21,20 +21,18 @@ compare(["admm", "optimum"], scenario={"episode_slots": 1}, episodes=1, progress
 
 
 def measure_startup(quick: bool) -> Iterator[Figure]:
-    messages: list[str] = []
+    messages: list[bytes] = []
 
     def run(program: str, cache: str | None) -> None:
         variables = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
         command = [sys.executable, "-c", program]
-        messages.append(
-            subprocess.run(command, env=variables, check=True, capture_output=True, text=True).stderr
-        )
+        messages.append(subprocess.run(command, env=variables, check=True, capture_output=True).stderr)
 
     with tempfile.TemporaryDirectory() as empty:
         cache = None if quick else empty
         if not quick:
             first_s = seconds_for(partial(run, _FIRST_STEP, cache))
-            detail = f"the notice was printed {messages[0].count('compiling')} time"
+            detail = f"the notice was printed {messages[0].count(b'compiling')} time"
             yield Figure("compiling for the first step", first_s, " s", at_most=30, detail=detail)
             all_s = first_s + seconds_for(partial(run, _SOLVERS, cache))
             yield Figure("compiling that, the bound, admm and optimum", all_s, " s", at_most=30)

@@ -1,0 +1,51 @@
+"""What a command says after Ctrl-C."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from typer import Exit
+from typer.core import TyperCommand
+
+from fdsc_gym._text import command_line
+
+_INTERRUPTED = 130
+# Named here again, since the module that writes it needs torch, whose import may be what was interrupted.
+_CHECKPOINT = "checkpoint.safetensors"
+
+
+class Interruptible(TyperCommand):
+    """A command that Ctrl-C ends with exit code 130 and, if it can be resumed, with the command for that."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta["typed"] = list(args)
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (KeyboardInterrupt, Exception) as error:
+            if not _comes_from_ctrl_c(error):
+                raise
+        print(_hint(str(self.name), ctx.meta["typed"], ctx.params.get("out")), file=sys.stderr)
+        raise Exit(_INTERRUPTED)
+
+
+def _comes_from_ctrl_c(error: BaseException | None) -> bool:
+    """An interrupted import or compiled call raises another error in its place."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error is not None
+
+
+def _hint(name: str, typed: list[str], out: str | Path | None) -> str:
+    if name not in ("train", "compare", "reproduce"):
+        return "Stopped."
+    if out is None:
+        return f"Stopped. Only --out keeps episodes. To start again: {command_line('fdsc', name, *typed)}"
+    if name == "train":
+        typed = [word for word in typed if word != "--resume"]
+        if not Path(out, _CHECKPOINT).exists():
+            return f"Stopped before the first checkpoint. To go on: {command_line('fdsc', name, *typed)}"
+        typed.append("--resume")
+    return f"Stopped. To go on: {command_line('fdsc', name, *typed)}"
