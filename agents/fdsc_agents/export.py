@@ -3,6 +3,7 @@
 import warnings
 from typing import Any
 
+import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import FlattenExtractor
@@ -29,9 +30,11 @@ def check_unwrapped(live: Any, scenario: Scenario) -> None:
         env = FdscEnv(scenario)
         for kind in "observation", "action":
             own, ours = (getattr(one, f"{kind}_space") for one in (live, env))
-            # The agent itself tells of other numbers of cells.
-            if len(own.shape) != 1 or (own.low != ours.low[0]).any() or (own.high != ours.high[0]).any():
-                raise InputError(f"This model's {kind}s are not on the environment's own scale. {fix}")
+            if own.shape != ours.shape or not np.allclose([own.low, own.high], [ours.low, ours.high]):
+                raise InputError(
+                    f"This model's {kind} space is {own}, but the scenario's is {ours}. Give the scenario "
+                    f"that it was trained on, with as many cells and InPs. If it had wrappers: {fix}"
+                )
     if model.wrappers:
         raise InputError(f"This model reads stacked frames, which no saved agent has. {fix}")
     if model.other_wrappers:

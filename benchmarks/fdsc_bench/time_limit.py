@@ -52,9 +52,9 @@ def play_within(
         child.stop()
         raise
     if answer is None:
-        step, error = child.last_words(limit_s)
+        step, cause = child.last_words(limit_s)
         child.stop()
-        return Ending(Failed(policy=name, seed=seed, step=step, error=error))
+        return Ending(Failed(policy=name, seed=seed, step=step, error=cause))
     _idle.append(child)
     if isinstance(answer, InputError):
         raise answer

@@ -15,7 +15,7 @@ from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, un
 
 CELL_FEATURES = 8
 NETWORK_FEATURES = 3
-_LIMIT = 4.0
+LIMIT = 4.0
 # Eighty inputs of unit spread make an untuned network's action jitter from slot to slot.
 _CELL_SCALE = 0.25
 _CLOSE = 1 / BIAS_FACTOR  # a runner-up counts if a bias of 1 would make it the best
@@ -35,7 +35,7 @@ class CellsObservation:
         self._width = CELL_FEATURES * cells + inps + NETWORK_FEATURES
         self._work = np.zeros((len(core.clock), 5, cells))
         self._constants = core.scenario.alpha_period_slots, core.scenario.mean_payment * core.scenario.users
-        self.space: spaces.Space[Any] = spaces.Box(-_LIMIT, _LIMIT, (self._width,), np.float32)
+        self.space: spaces.Space[Any] = spaces.Box(-LIMIT, LIMIT, (self._width,), np.float32)
 
     def observe(self, envs: Ints) -> NDArray[np.float32]:
         core, out = self._core, np.empty((len(envs), self._width), np.float32)
@@ -114,4 +114,4 @@ def _summarize(
         summary[tail + 1] = _log_ratio(even_payment, usual)
         summary[tail + 2] = handovers / seats.shape[1]
         for index in range(len(summary)):
-            summary[index] = min(max(summary[index], -_LIMIT), _LIMIT)
+            summary[index] = min(max(summary[index], -LIMIT), LIMIT)

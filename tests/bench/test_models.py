@@ -12,6 +12,7 @@ import stable_baselines3
 import torch
 from gymnasium import wrappers
 from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 from fdsc_agents import save_agent
@@ -55,7 +56,7 @@ def by_hand(model):
     observations = envs.reset()
     for step in range(4):
         is_masked = isinstance(model, sb3_contrib.MaskablePPO)
-        masks = {"action_masks": envs.env_method("action_masks")} if is_masked else {}
+        masks = {"action_masks": np.array(envs.env_method("action_masks"))} if is_masked else {}
         actions, state = model.predict(observations, state, np.array([step == 0]), True, **masks)
         observations, _, _, infos = envs.step(actions)
         utilities.append(infos[0]["utility"])
@@ -84,7 +85,7 @@ class FewActions(gym.ActionWrapper):
 def test_every_algorithm_plays_live_and_from_its_zip(name):
     kind = getattr(stable_baselines3, name, None) or getattr(sb3_contrib, name)
     wraps = [FewActions] if "DQN" in name else []
-    options = {"buffer_size": 9} if "buffer_size" in kind.__init__.__code__.co_varnames else {}
+    options = {"buffer_size": 9} if issubclass(kind, OffPolicyAlgorithm) else {}
     policy = "MlpLstmPolicy" if name == "RecurrentPPO" else "MlpPolicy"
     model = saved(kind(policy, batch(*wraps), seed=0, policy_kwargs={"net_arch": [8]}, **options))
     assert utility(Wrapped(model, *wraps)) == utility(Wrapped("model.zip", *wraps)) == by_hand(model)
@@ -123,7 +124,9 @@ def test_a_model_is_refused_without_its_wrappers_and_right_with_them(wrap, optio
 
 
 def test_a_wrapper_that_keeps_the_spaces_is_warned_of():
-    model = PPO("MlpPolicy", batch(lambda env: wrappers.TransformObservation(env, np.negative, None)))
+    model = trained(batch(lambda env: wrappers.TransformObservation(env, np.negative, None)))
+    with pytest.warns(UserWarning, match="a wrapper had changed"):
+        utility("model.zip")
     with pytest.warns(UserWarning, match="trained with TransformObservation"):
         utility(model)
     with pytest.warns(UserWarning, match="trained with TransformObservation"):

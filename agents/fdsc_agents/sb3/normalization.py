@@ -16,6 +16,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from fdsc_gym._errors import InputError
 from fdsc_gym._files import read_bytes
+from fdsc_gym.envs.cells_observation import LIMIT
 
 _MAY_CHANGE_ALPHA = -3  # the entry of `cells` that is always 0 or 1
 _OF_THE_ENVIRONMENT = "venv", "class_attributes", "returns"
@@ -114,7 +115,7 @@ def seems_normalized(model: Any, on_plain_cells: bool) -> bool:
     if last is None:  # Off-policy algorithms keep a raw observation even without VecNormalize.
         return isinstance(model, OnPolicyAlgorithm)
     if on_plain_cells:
-        return not np.isin(last[..., _MAY_CHANGE_ALPHA], (0, 1)).all()
+        return not could_be_cells(last)
     if isinstance(last, Mapping) and isinstance(raw, Mapping) and last.keys() == raw.keys():
         if any(last[key].dtype != raw[key].dtype for key in last):  # It casts to float32.
             return True
@@ -122,6 +123,13 @@ def seems_normalized(model: Any, on_plain_cells: bool) -> bool:
             last, raw = last["features"], raw["features"]
     # Raw observations repeat some constants to the last bit. Normalized ones have none of them.
     return not np.intersect1d(_flat(last), _flat(raw)).any()
+
+
+def could_be_cells(observations: Any) -> bool:
+    """Whether these can be the environment's own `cells` observations."""
+    return bool(
+        np.isin(observations[..., _MAY_CHANGE_ALPHA], (0, 1)).all() and np.abs(observations).max() <= LIMIT
+    )
 
 
 def _flat(observation: Any) -> Any:

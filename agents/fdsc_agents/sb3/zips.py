@@ -22,7 +22,7 @@ _ALGORITHMS: tuple[type[BaseAlgorithm], ...] = (
     *(getattr(stable_baselines3, name) for name in ("SAC", "TD3", "DQN", "PPO")),
 )
 # Playing needs no buffer or schedule, and the saved seed would reset the process's generators.
-_FOR_PLAYING = {
+_FOR_PLAYING: dict[str, object] = {
     "seed": None,
     "buffer_size": 1,
     "optimize_memory_usage": False,

@@ -16,7 +16,7 @@ from fdsc_baselines.registry import TUNABLE
 from fdsc_bench.entrants.files_read import noting_files
 from fdsc_bench.entrants.heard import Heard
 from fdsc_bench.entrants.own_modules import OwnModules
-from fdsc_bench.entrants.player import Wrapper, wrapped
+from fdsc_bench.entrants.player import Wrapper, bare_env, wrapped
 from fdsc_bench.entrants.process_state import ProcessState, process_kept, seed_globals
 from fdsc_bench.entrants.sources import BuiltIn, Code, Live, Source, TunedFile
 from fdsc_gym._errors import InputError
@@ -68,7 +68,7 @@ class Turn:
     def env_for(self, policy: Any, **options: Any) -> FdscEnv:
         """The environment with the control and observation that a policy asks for."""
         options |= {key: getattr(policy, key) for key in ("observation", "schedule") if hasattr(policy, key)}
-        return FdscEnv(self.scenario, control=policy.control, **options)
+        return bare_env(self.scenario, control=policy.control, **options)
 
 
 class Entrant:

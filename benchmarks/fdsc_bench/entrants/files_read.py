@@ -12,7 +12,7 @@ from typing import Any
 
 OUR_PACKAGES = ("fdsc_gym", "fdsc_baselines", "fdsc_agents", "fdsc_bench")
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages", *OUR_PACKAGES}
-_SYSTEM_FOLDERS = (Path(os.__file__).parent, "/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share")
+_SYSTEM_FOLDERS = (str(Path(os.__file__).parent), "/proc", "/sys", "/dev", "/etc", "/usr/lib", "/usr/share")
 _CODE_SUFFIXES = (".py", ".pyc", ".nbi", ".nbc")  # A traceback reads these too; the importer notes its own.
 
 _noted: ContextVar[dict[Path, str | None] | None] = ContextVar("files read", default=None)
@@ -22,7 +22,8 @@ _noted: ContextVar[dict[Path, str | None] | None] = ContextVar("files read", def
 def noting_files() -> Iterator[dict[Path, str | None]]:
     """Yield each file that this thread opens for reading, with its digest at the first time."""
     _listen()
-    token = _noted.set(files := {})
+    files: dict[Path, str | None] = {}
+    token = _noted.set(files)
     try:
         yield files
     finally:

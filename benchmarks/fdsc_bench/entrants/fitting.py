@@ -12,10 +12,9 @@ from gymnasium import spaces
 from fdsc_agents.agent import LinkAgent
 from fdsc_agents.link_policy import LinkPolicy
 from fdsc_agents.sb3.model import Model, kinds_in
-from fdsc_agents.sb3.normalization import find_statistics, seems_normalized
-from fdsc_bench.entrants.player import Wrapper, wrapped
+from fdsc_agents.sb3.normalization import could_be_cells, find_statistics, seems_normalized
+from fdsc_bench.entrants.player import Wrapper, bare_env, wrapped
 from fdsc_gym._errors import InputError
-from fdsc_gym.envs import FdscEnv
 from fdsc_gym.network import Scenario
 
 _NAME_WRAPPERS = "as in model.zip+wrappers.py:wrap, or Wrapped(model, wrap) in Python"
@@ -76,6 +75,12 @@ def fitted(
     _warn_of_lost_wrappers(model, wrappers)
     if model.normalized is None and "normalization" not in kinds_in(fit.env):
         fit.wrappers.extend(_missing_normalization(model, fit))
+    last, is_plain = getattr(actor, "_last_obs", None), not (fit.wrappers or model.other_wrappers)
+    if is_plain and fit.interface.observation == "cells" and last is not None and not could_be_cells(last):
+        warnings.warn(
+            f"it was trained on observations that a wrapper had changed. Name that, {_NAME_WRAPPERS}.",
+            stacklevel=1,
+        )
     return ModelPolicy(actor.predict, *fit.interface), fit.wrappers
 
 
@@ -83,7 +88,7 @@ def _only_fit(model: Model, scenario: Scenario, given: list[Wrapper], interfaces
     tried, faults = [], []
     for interface in interfaces:
         try:
-            env = wrapped(FdscEnv(scenario, **interface._asdict()), given)
+            env = wrapped(bare_env(scenario, **interface._asdict()), given)
             brought = [wrapper for kind, wrapper in model.wrappers if kind not in kinds_in(env)]
             tried.append(_Fit(interface, wrapped(env, brought), [*given, *brought]))
         except InputError as error:  # A wrapper suits only some of the interfaces.
@@ -144,9 +149,8 @@ def _takes_a_step(env: gym.Env[Any, Any]) -> bool:
         env.reset(seed=0)
         env.action_space.seed(0)
         observation = env.step(env.action_space.sample())[0]
-        return len(spaces.flatten(env.observation_space, observation)) == spaces.flatdim(
-            env.observation_space
-        )  # type: ignore[arg-type]
+        flat = spaces.flatten(env.observation_space, observation)
+        return len(flat) == spaces.flatdim(env.observation_space)
     except Exception:  # The user's wrapper may raise anything.
         return False
 

@@ -31,7 +31,7 @@ class Heard:
     def listening(self) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("always")
-            warnings.showwarning = self._hear
+            warnings.showwarning = self._hear  # type: ignore[assignment]
             yield
 
     def _hear(

@@ -12,11 +12,20 @@ import gymnasium as gym
 import numpy as np
 
 from fdsc_baselines import Policy
+from fdsc_gym import ENV_IDS
 from fdsc_gym._errors import InputError
 from fdsc_gym.envs import FdscEnv
+from fdsc_gym.network import Scenario
 
 Wrapper = Callable[[Any], Any]
 Guard = Callable[[int], contextlib.AbstractContextManager[Any]]
+
+
+def bare_env(scenario: Scenario, **options: Any) -> FdscEnv:
+    """An environment as `gym.make` gives it. Some wrappers read the episode's length from its spec."""
+    env = FdscEnv(scenario, **options)
+    env.spec = gym.spec(ENV_IDS[0])
+    return env
 
 
 def wrapped(env: gym.Env[Any, Any], wrappers: Sequence[Wrapper]) -> gym.Env[Any, Any]:
