@@ -1,5 +1,6 @@
 import json
 import math
+import shlex
 
 import pytest
 from hypothesis import given
@@ -45,13 +46,17 @@ def test_tuning_starts_from_the_defaults_and_its_file_plays_as_reported(name, tm
     assert tuned.regret <= tuned.default_regret
 
 
-def test_the_command_writes_its_file(fdsc, tmp_path, monkeypatch):
+def test_the_command_prints_a_comparison_that_takes_its_file(fdsc, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save_scenario(TINY, "my town.toml")
-    code, _, errors = fdsc("tune", "a3", "--scenario", "my town.toml", "--episodes", 2)
+    code, output, errors = fdsc("tune", "a3", "--scenario", "my town.toml", "--episodes", 2)
     assert code == 0 and "Tuning a3" in errors and "16/16" in errors
     tuned = json.loads((tmp_path / "a3-tuned.json").read_text())
     assert tuned["regret"] < tuned["default_regret"]
+    command = shlex.split(output.partition("To test it: fdsc")[2])
+    code, output, errors = fdsc(*command, "--seed", 0, "--episodes", 2, "--json")
+    assert code == 0 and "another scenario" not in errors
+    assert json.loads(output)["policies"]["a3-tuned.json"]["regret"] == pytest.approx(tuned["regret"])
     again = fdsc("tune", "--policy", "a3", "--scenario", "my town.toml", "--episodes", 2, "--json")
     assert json.loads(again[1]) == tuned
 
