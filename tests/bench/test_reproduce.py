@@ -161,7 +161,7 @@ def test_a_damaged_drop_is_named(fdsc, saved, monkeypatch):
 
 @pytest.mark.parametrize(
     ("arguments", "told"),
-    [(["--drops", 1], "drops is 1"), (["--jobs", 0], "jobs is 0"), (["--quick"], "Cannot write")],
+    [(["--drops", 1], "drops is 1"), (["--jobs", 0], "jobs must be"), (["--quick"], "Cannot write")],
 )
 def test_bad_input_gives_one_message(fdsc, tmp_path, arguments, told):
     (tmp_path / "file").touch()
