@@ -1,6 +1,5 @@
 """`fdsc tune`."""
 
-import shlex
 import sys
 import tempfile
 from pathlib import Path
@@ -14,6 +13,7 @@ from fdsc_bench import tuning
 from fdsc_bench.cli.options import AsJson, Env, ScenarioFile, comma_separated, print_json
 from fdsc_gym._errors import InputError
 from fdsc_gym._ids import preset_of
+from fdsc_gym._text import command_line
 from fdsc_gym.network import load_scenario
 
 _NAMES = ", ".join(TUNABLE)
@@ -49,7 +49,7 @@ def tune(
         print(tuning.in_words(tuned), file=sys.stderr)  # The search may have taken long.
         raise
     place = ["--scenario", scenario] if scenario else []
-    command = shlex.join(["fdsc", "compare", "--env", env, *place, "--policies", f"{out},admm"])
+    command = command_line("fdsc", "compare", "--env", env, *place, "--policies", f"{out},admm")
     if as_json:
         print_json(tuned.model_dump())
     else:
