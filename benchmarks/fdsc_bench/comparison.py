@@ -9,6 +9,7 @@ from pydantic import Field
 from fdsc_baselines import POLICY_NAMES
 from fdsc_bench.episodes import SETTLED, Failed, Played
 from fdsc_bench.statistics import chance_below_zero, interval
+from fdsc_gym._console import displayable
 from fdsc_gym._files import PathLike, read_json
 from fdsc_gym._models import Frozen, check_format
 
@@ -85,7 +86,7 @@ class Comparison(Frozen):
     def __str__(self) -> str:
         from fdsc_bench.table import as_text
 
-        return as_text(self.summary())
+        return displayable(as_text(self.summary()))
 
     def _given_warnings(self) -> dict[str, list[str]]:
         return {name: list(own) for name, own in self.warnings.items() if own}
