@@ -5,8 +5,8 @@ Importing this package registers its environments. `gym.make("fdsc_gym:FDSC-Pape
 
 import gymnasium
 
-from fdsc_gym._errors import InputError
-from fdsc_gym._ids import PRESET_OF_ID
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.ids import PRESET_OF_ID
 
 __all__ = ["ENV_IDS", "InputError", "__version__"]
 __version__ = "0.2.0"

@@ -1,6 +1,6 @@
 """Learned agents: networks, training and saved agents. This needs the `agents` extra."""
 
-from fdsc_gym._errors import require_extra
+from fdsc_gym.common.errors import require_extra
 
 require_extra("agents", "stable_baselines3")
 

@@ -12,8 +12,8 @@ from fdsc_agents.array_ops import NUMPY
 from fdsc_agents.features import LinkFeatures
 from fdsc_agents.network import LinkNetwork, score_links
 from fdsc_baselines.policy import Links, Memory, Policy
-from fdsc_gym._arrays import Ints
-from fdsc_gym._errors import InputError
+from fdsc_gym.common.arrays import Ints
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.envs import FdscEnv
 from fdsc_gym.network import Scenario
 

@@ -15,7 +15,7 @@ from fdsc_agents.link_policy import LinkPolicy
 from fdsc_agents.network import LinkNetwork
 from fdsc_agents.sb3.model import Model
 from fdsc_agents.sb3.normalization import seems_normalized
-from fdsc_gym._errors import InputError
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.envs import FdscEnv
 from fdsc_gym.network import Scenario
 

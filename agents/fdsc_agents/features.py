@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from fdsc_baselines.filtering import GainFilter
 from fdsc_baselines.policy import Links
-from fdsc_gym._arrays import Floats, Ints, Row, Table
-from fdsc_gym._compiled import formula, kernel
+from fdsc_gym.common.arrays import Floats, Ints, Row, Table
+from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.envs.nominal import nominal_worth
 from fdsc_gym.network import Scenario
 from fdsc_gym.network.handover import handover_loss

@@ -14,7 +14,7 @@ from torch.distributions import Categorical, Independent
 
 from fdsc_agents.features import LinkFeatures, feature_space
 from fdsc_agents.network import MASKED, LinkNetwork, value_head
-from fdsc_gym._errors import InputError
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.envs.game import row_of
 
 

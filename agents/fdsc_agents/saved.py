@@ -16,9 +16,9 @@ from fdsc_agents.export import check_unwrapped, network_of
 from fdsc_agents.network import LinkNetwork
 from fdsc_baselines.registry import scenario_of
 from fdsc_gym import __version__
-from fdsc_gym._errors import InputError
-from fdsc_gym._files import PathLike, read_bytes, read_json, replacing, write_text
-from fdsc_gym._models import Frozen, check_format
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.files import PathLike, read_bytes, read_json, replacing, write_text
+from fdsc_gym.common.models import Frozen, check_format
 from fdsc_gym.network import Scenario
 from fdsc_gym.network.description import described
 from fdsc_gym.network.scenario_file import PRESETS

@@ -12,9 +12,9 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
-from fdsc_gym._errors import InputError
-from fdsc_gym._ids import preset_of
-from fdsc_gym._plain import plain
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.ids import preset_of
+from fdsc_gym.common.plain import plain
 from fdsc_gym.envs import FdscVectorEnv
 from fdsc_gym.envs.game import checked_options, checked_seed
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from fdsc_gym._arrays import Floats, Ints
+from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.slot import Outcome, Problem
 from fdsc_gym.slot.scheduler import HELD_ALPHA_RANGE
 

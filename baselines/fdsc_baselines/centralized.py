@@ -7,7 +7,7 @@ import numpy as np
 from fdsc_baselines.admm.manager import AdmmSettings
 from fdsc_baselines.alternation import AlphaProblem, Round, alternate, best_round, even_split
 from fdsc_baselines.policy import Links, Memory, PlanningPolicy
-from fdsc_gym._arrays import Floats, Ints
+from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.envs import reported_slot
 from fdsc_gym.slot import Problem, schedule
 from fdsc_gym.slot.relaxation import warn_unconverged
@@ -17,7 +17,7 @@ from fdsc_gym.slot.utility import UNSERVED
 
 def solve_centrally(problem: Problem, alpha: Floats | None) -> Round:
     """The best round: the only one if `alpha` is given. Each user takes the cell with its largest x."""
-    from fdsc_gym.slot.convex import solve_relaxation
+    from fdsc_gym.slot.solvers.convex import solve_relaxation
 
     rounds: list[Round] = []
 
@@ -52,7 +52,7 @@ def solve_alpha_convexly(terms: AlphaProblem) -> float:
     """P2 by CVXPY."""
     import cvxpy as cp
 
-    from fdsc_gym.slot.convex import solve_convex
+    from fdsc_gym.slot.solvers.convex import solve_convex
 
     alpha: Any = cp.Variable(bounds=list(HELD_ALPHA_RANGE))
     unit = terms.macro_payment + terms.small_payment

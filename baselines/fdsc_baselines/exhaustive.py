@@ -6,9 +6,9 @@ import numpy as np
 
 from fdsc_baselines.local_search import move_user
 from fdsc_baselines.policy import Links, Memory, PlanningPolicy
-from fdsc_gym._arrays import Floats, Ints, Table
-from fdsc_gym._compiled import kernel
-from fdsc_gym._errors import InputError
+from fdsc_gym.common.arrays import Floats, Ints, Table
+from fdsc_gym.common.compiled import kernel
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.envs import reported_slot
 from fdsc_gym.network import Scenario
 from fdsc_gym.slot import Outcome, Problem, schedule

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdsc_gym._arrays import Floats
+from fdsc_gym.common.arrays import Floats
 from fdsc_gym.network import Scenario
 
 _UNKNOWN_DB2 = 1e12

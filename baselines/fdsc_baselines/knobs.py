@@ -7,7 +7,7 @@ from numbers import Real
 from typing import ClassVar
 
 from fdsc_baselines.policy import Policy
-from fdsc_gym._errors import InputError
+from fdsc_gym.common.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdsc_gym._arrays import Floats, Ints, Table, table_type
-from fdsc_gym._compiled import formula, kernel
+from fdsc_gym.common.arrays import Floats, Ints, Table, table_type
+from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.slot.prices import link_price, net_value
 from fdsc_gym.slot.referee import blank_tables
 from fdsc_gym.slot.scheduler import schedule_inp

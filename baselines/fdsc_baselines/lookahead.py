@@ -10,7 +10,7 @@ from fdsc_baselines.filtering import GainFilter
 from fdsc_baselines.knobs import Knob, Tunable
 from fdsc_baselines.optimum import Optimum
 from fdsc_baselines.policy import Links, Memory, PlanningPolicy
-from fdsc_gym._arrays import Floats
+from fdsc_gym.common.arrays import Floats
 from fdsc_gym.envs import reported_slot
 from fdsc_gym.network import Scenario
 from fdsc_gym.network.handover import handover_loss

@@ -11,8 +11,8 @@ from fdsc_baselines.centralized import solve_centrally
 from fdsc_baselines.exhaustive import enumerate_best
 from fdsc_baselines.optimum import optimize, tightened
 from fdsc_baselines.rsrp import received_power_db
-from fdsc_gym._arrays import Floats
-from fdsc_gym._errors import InputError, suggest
+from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.slot import Outcome, Problem, Slot, bound, schedule
 from fdsc_gym.slot.scheduler import held_alpha
 

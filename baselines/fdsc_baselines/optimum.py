@@ -6,7 +6,7 @@ import numpy as np
 
 from fdsc_baselines.local_search import improve
 from fdsc_baselines.policy import Links, Memory, PlanningPolicy
-from fdsc_gym._arrays import Floats, Ints
+from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.envs import reported_slot
 from fdsc_gym.slot import Bound, Outcome, Problem, bound, schedule
 from fdsc_gym.slot.relaxation import link_lags

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from fdsc_gym._arrays import Floats, Ints
-from fdsc_gym._errors import InputError
+from fdsc_gym.common.arrays import Floats, Ints
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.envs.game import row_of
 from fdsc_gym.network import Scenario
 from fdsc_gym.slot.utility import UNSERVED

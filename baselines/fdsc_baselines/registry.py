@@ -11,7 +11,7 @@ from fdsc_baselines.knobs import Tunable
 from fdsc_baselines.lookahead import AdmmAware, Lookahead
 from fdsc_baselines.optimum import Optimum
 from fdsc_baselines.policy import Policy
-from fdsc_gym._errors import InputError, suggest
+from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.network import Scenario, load_scenario
 
 _POLICIES: dict[str, type[Policy]] = {

@@ -7,7 +7,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from fdsc_gym import seeds
-from fdsc_gym._arrays import Floats, Ints
+from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.envs import FdscEnv, reported_slot
 from fdsc_gym.network import Scenario, load_scenario
 from fdsc_gym.slot import load_slot, schedule

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fdsc_baselines.heuristics import MaxRsrp
-from fdsc_gym._arrays import Floats
+from fdsc_gym.common.arrays import Floats
 from fdsc_gym.envs import FdscVectorEnv
 from fdsc_gym.network import Scenario
 

@@ -9,9 +9,9 @@ from typing import Any, Literal, Self
 
 from fdsc_baselines.policy import Policy
 from fdsc_baselines.registry import TUNABLE, make_policy
-from fdsc_gym._errors import InputError, suggest
-from fdsc_gym._files import read_json, write_text
-from fdsc_gym._models import Frozen, check_format
+from fdsc_gym.common.errors import InputError, suggest
+from fdsc_gym.common.files import read_json, write_text
+from fdsc_gym.common.models import Frozen, check_format
 from fdsc_gym.network import Scenario, load_scenario
 from fdsc_gym.network.description import described
 

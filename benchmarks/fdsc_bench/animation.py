@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from fdsc_bench.entrants import Entrant, entrant_of
-from fdsc_bench.entrants.heard import Messenger
-from fdsc_bench.entrants.player import Player
-from fdsc_bench.episodes import told
-from fdsc_gym._errors import InputError
-from fdsc_gym._files import replacing
-from fdsc_gym._progress import progress_bar
+from fdsc_bench.comparing.entrants import Entrant, entrant_of
+from fdsc_bench.comparing.entrants.heard import Messenger
+from fdsc_bench.comparing.entrants.player import Player
+from fdsc_bench.comparing.play import told
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.files import replacing
+from fdsc_gym.common.progress import progress_bar
 from fdsc_gym.envs.game import checked_seed
 from fdsc_gym.envs.rendering.frame import draw_frame
 from fdsc_gym.envs.rendering.panels import Axes

@@ -6,9 +6,9 @@ import re
 from pathlib import Path
 from typing import Any
 
-from fdsc_gym._errors import InputError
-from fdsc_gym._files import read_json, write_text
-from fdsc_gym._models import check_format
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.files import read_json, write_text
+from fdsc_gym.common.models import check_format
 
 FORMAT = 1
 FIRST_VERSION = "0.1.0"

@@ -9,8 +9,8 @@ from fdsc_baselines.registry import TUNABLE
 from fdsc_baselines.trial import Trial
 from fdsc_baselines.tuned import Tuned
 from fdsc_gym import __version__, seeds
-from fdsc_gym._errors import InputError
-from fdsc_gym._progress import progress_bar
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.progress import progress_bar
 from fdsc_gym.network import Scenario, load_scenario
 from fdsc_gym.network.description import described
 

@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from fdsc_gym._arrays import Floats, Ints, Table
-from fdsc_gym._compiled import formula, kernel
+from fdsc_gym.common.arrays import Floats, Ints, Table
+from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.envs.controls import ALPHA_LOGIT_SCALE, BIAS_FACTOR
 from fdsc_gym.envs.core import Core
 from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, unranked

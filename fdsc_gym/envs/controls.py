@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 from gymnasium import spaces
 
-from fdsc_gym._arrays import Bools, Floats, Ints, Table
-from fdsc_gym._compiled import kernel
-from fdsc_gym._errors import InputError, suggest
+from fdsc_gym.common.arrays import Bools, Floats, Ints, Table
+from fdsc_gym.common.compiled import kernel
+from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.envs.core import Core
 from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, unranked
 from fdsc_gym.network.handover import dearest_handover_nats

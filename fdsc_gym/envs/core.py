@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fdsc_gym._arrays import Floats, Ints, Table, table_type
-from fdsc_gym._compiled import kernel
+from fdsc_gym.common.arrays import Floats, Ints, Table, table_type
+from fdsc_gym.common.compiled import kernel
 from fdsc_gym.network.episode import Episode, Frames
 from fdsc_gym.network.handover import handover_loss
 from fdsc_gym.network.scenario import Scenario

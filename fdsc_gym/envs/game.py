@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from fdsc_gym._arrays import Floats, Ints
-from fdsc_gym._errors import InputError, suggest
-from fdsc_gym._plain import plain
+from fdsc_gym.common.arrays import Floats, Ints
+from fdsc_gym.common.errors import InputError, suggest
+from fdsc_gym.common.plain import plain
 from fdsc_gym.envs.cells_observation import CellsObservation
 from fdsc_gym.envs.controls import make_control
 from fdsc_gym.envs.core import Core

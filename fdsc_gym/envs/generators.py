@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from gymnasium.utils import seeding
 
-from fdsc_gym._errors import InputError
-from fdsc_gym._plain import plain
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.plain import plain
 from fdsc_gym.envs.game import checked_seed
 
 _UNKNOWN_SEED = -1  # as in Gymnasium

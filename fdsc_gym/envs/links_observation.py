@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from fdsc_gym._arrays import Floats, Ints
+from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.envs.core import Core
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.slot.rates import MAX_GAIN_DB, MIN_GAIN_DB

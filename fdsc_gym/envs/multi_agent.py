@@ -10,9 +10,9 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 
-from fdsc_gym._arrays import Floats
-from fdsc_gym._errors import InputError, require_extra, suggest
-from fdsc_gym._ids import preset_of
+from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.errors import InputError, require_extra, suggest
+from fdsc_gym.common.ids import preset_of
 from fdsc_gym.envs.cells_observation import CellsObservation
 from fdsc_gym.envs.controls import margin_scale_nats
 from fdsc_gym.envs.game import FIRST_ENV, Game, Interface, checked_options, checked_seed, row_of

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fdsc_gym._arrays import Floats, Table
-from fdsc_gym._compiled import formula, inlined_formula
+from fdsc_gym.common.arrays import Floats, Table
+from fdsc_gym.common.compiled import formula, inlined_formula
 from fdsc_gym.slot.prices import link_price, nominal_bit_price
 
 _CELL_BITS = 1023  # enough for the most cells that a network may have

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fdsc_gym._arrays import Floats, Ints, Table
-from fdsc_gym._compiled import kernel
+from fdsc_gym.common.arrays import Floats, Ints, Table
+from fdsc_gym.common.compiled import kernel
 from fdsc_gym.envs.core import Core
 from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, unranked
 from fdsc_gym.slot.scheduler import schedule_inp

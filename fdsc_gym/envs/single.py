@@ -9,9 +9,9 @@ import gymnasium as gym
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
-from fdsc_gym._arrays import Bools
-from fdsc_gym._errors import InputError, suggest
-from fdsc_gym._plain import plain
+from fdsc_gym.common.arrays import Bools
+from fdsc_gym.common.errors import InputError, suggest
+from fdsc_gym.common.plain import plain
 from fdsc_gym.envs.controls import action_masks
 from fdsc_gym.envs.game import FIRST_ENV, Game, Interface, checked_options, checked_seed, row_of
 from fdsc_gym.envs.rendering.viewer import RENDER_METADATA, Viewer

@@ -10,9 +10,9 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from fdsc_gym._arrays import Bools, Floats, Ints
-from fdsc_gym._errors import InputError, suggest
-from fdsc_gym._plain import plain, whole_number
+from fdsc_gym.common.arrays import Bools, Floats, Ints
+from fdsc_gym.common.errors import InputError, suggest
+from fdsc_gym.common.plain import plain, whole_number
 from fdsc_gym.envs.controls import action_masks
 from fdsc_gym.envs.game import Game, Interface, checked_options, row_of
 from fdsc_gym.envs.generators import Generators

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fdsc_gym._arrays import Bools, Floats, Ints
-from fdsc_gym._compiled import kernel
+from fdsc_gym.common.arrays import Bools, Floats, Ints
+from fdsc_gym.common.compiled import kernel
 from fdsc_gym.network.scenario import Scenario, class_shares
 
 

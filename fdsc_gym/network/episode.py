@@ -4,17 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsc_gym._arrays import Bools, Floats
-from fdsc_gym._compiled import kernel
-from fdsc_gym._errors import InputError
+from fdsc_gym.common.arrays import Bools, Floats
+from fdsc_gym.common.compiled import kernel
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.network.arrivals import Population
-from fdsc_gym.network.channel import Channel, step_to
+from fdsc_gym.network.channels.channel import Channel, step_to
+from fdsc_gym.network.channels.tr36814 import Tr36814
+from fdsc_gym.network.channels.tr38901 import Tr38901
 from fdsc_gym.network.gaussian import fill_gaussian
 from fdsc_gym.network.mobility import make_mobility
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.network.sites import place_sites
-from fdsc_gym.network.tr36814 import Tr36814
-from fdsc_gym.network.tr38901 import Tr38901
 from fdsc_gym.slot.rates import MAX_GAIN_DB, MIN_GAIN_DB, backhaul_rates_bps, fill_user_rates
 from fdsc_gym.slot.slot import Slot
 

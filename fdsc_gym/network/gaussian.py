@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fdsc_gym._arrays import Floats
-from fdsc_gym._compiled import kernel
-from fdsc_gym._vector_math import log_in_place, polynomial
+from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.compiled import kernel
+from fdsc_gym.common.vector_math import log_in_place, polynomial
 
 _SINE_SERIES = tuple((-1) ** power / math.factorial(2 * power + 1) for power in range(7, -1, -1))
 _COSINE_SERIES = tuple((-1) ** power / math.factorial(2 * power) for power in range(7, -1, -1))

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from fdsc_gym._arrays import Bools, Floats, Row, Table, table_type
-from fdsc_gym._compiled import formula, kernel
+from fdsc_gym.common.arrays import Bools, Floats, Row, Table, table_type
+from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.network.arrivals import draw_classes
 from fdsc_gym.network.scenario import Scenario
 

@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from fdsc_gym._arrays import Floats, Ints
-from fdsc_gym._errors import suggest
-from fdsc_gym._models import Frozen
-from fdsc_gym._plain import plain
+from fdsc_gym.common.arrays import Floats, Ints
+from fdsc_gym.common.errors import suggest
+from fdsc_gym.common.models import Frozen
+from fdsc_gym.common.plain import plain
 from fdsc_gym.slot.market import MAX_CELLS, MAX_USERS, InpTerms, Market, Payment, Price, Rules, check_size
 
 T = TypeVar("T")

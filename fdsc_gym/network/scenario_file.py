@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from pydantic import BaseModel
 
-from fdsc_gym._errors import InputError, suggest
-from fdsc_gym._files import PathLike, parsing
-from fdsc_gym._ids import PRESET_OF_ID
-from fdsc_gym._models import check_format
-from fdsc_gym._plain import plain
+from fdsc_gym.common.errors import InputError, suggest
+from fdsc_gym.common.files import PathLike, parsing
+from fdsc_gym.common.ids import PRESET_OF_ID
+from fdsc_gym.common.models import check_format
+from fdsc_gym.common.plain import plain
 from fdsc_gym.network.description import has_own_code
 from fdsc_gym.network.scenario import Inp, Scenario
 from fdsc_gym.network.toml_text import read_toml, write_toml

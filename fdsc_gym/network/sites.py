@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdsc_gym._arrays import Floats
+from fdsc_gym.common.arrays import Floats
 from fdsc_gym.network.scenario import Scenario
 
 

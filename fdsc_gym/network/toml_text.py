@@ -7,8 +7,8 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
-from fdsc_gym._errors import InputError
-from fdsc_gym._files import PathLike, parsing, read_text, write_text
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.files import PathLike, parsing, read_text, write_text
 
 # Python's TOML reader takes some seconds at these limits, and quadratic time on a key of many parts.
 MAX_SCENARIO_BYTES = 32 * 2**20

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from fdsc_gym._arrays import Floats
-from fdsc_gym._errors import InputError
-from fdsc_gym._files import PathLike, parsing, read_json, write_text
-from fdsc_gym._models import check_format
-from fdsc_gym._plain import plain
+from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.files import PathLike, parsing, read_json, write_text
+from fdsc_gym.common.models import check_format
+from fdsc_gym.common.plain import plain
 from fdsc_gym.slot.market import MAX_CELLS, MAX_USERS, InpTerms, Market, Payment, Rules, check_size
 from fdsc_gym.slot.rates import MAX_GAIN_DB, MIN_GAIN_DB
 from fdsc_gym.slot.slot import Slot

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from fdsc_gym._arrays import Bools, Ints, Table, read_only, table_type
-from fdsc_gym._errors import InputError
-from fdsc_gym._models import Frozen
+from fdsc_gym.common.arrays import Bools, Ints, Table, read_only, table_type
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.models import Frozen
 
 MAX_USERS = 100_000
 MAX_CELLS = 1_000

@@ -7,8 +7,8 @@ its InP's price ν for backhaul time. docs/model.md derives them.
 import math
 from typing import Any
 
-from fdsc_gym._arrays import Row
-from fdsc_gym._compiled import formula
+from fdsc_gym.common.arrays import Row
+from fdsc_gym.common.compiled import formula
 
 
 @formula

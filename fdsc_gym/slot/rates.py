@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from fdsc_gym._arrays import Bools, Floats, Table
-from fdsc_gym._compiled import formula, inlined_formula, kernel
-from fdsc_gym._vector_math import exp_in_place, log1p_in_place
+from fdsc_gym.common.arrays import Bools, Floats, Table
+from fdsc_gym.common.compiled import formula, inlined_formula, kernel
+from fdsc_gym.common.vector_math import exp_in_place, log1p_in_place
 
 MIN_GAIN_DB, MAX_GAIN_DB = -400.0, 100.0
 _NEPERS_PER_DB = math.log(10) / 10

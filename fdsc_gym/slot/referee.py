@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdsc_gym._arrays import Floats, Ints, Row, Table, table_type
-from fdsc_gym._compiled import formula, kernel
-from fdsc_gym._errors import InputError
+from fdsc_gym.common.arrays import Floats, Ints, Row, Table, table_type
+from fdsc_gym.common.compiled import formula, kernel
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.utility import GRANT, LOAD, UNSERVED, backhaul_price, band_fraction, fair_income
 

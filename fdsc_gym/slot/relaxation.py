@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdsc_gym._arrays import Floats
-from fdsc_gym.slot.dual import Dual, fill_link_values, new_dual
+from fdsc_gym.common.arrays import Floats
 from fdsc_gym.slot.scheduler import held_alpha
 from fdsc_gym.slot.slot import Problem
-from fdsc_gym.slot.smoothing import COLD_SMOOTHING_NATS, WARM_SMOOTHING_NATS, follow_path
+from fdsc_gym.slot.solvers.dual import Dual, fill_link_values, new_dual
+from fdsc_gym.slot.solvers.smoothing import COLD_SMOOTHING_NATS, WARM_SMOOTHING_NATS, follow_path
 
 TOLERANCE_NATS = 5e-6
 # Warm prices of idle cells are nearly 0, from where Newton's method climbs back slowly.
@@ -85,7 +85,7 @@ def _by_prices(problem: Problem, dual: Dual, smoothing_nats: float) -> Bound:
 
 
 def _by_cvxpy(problem: Problem, alpha: Floats | None, stalled: Bound) -> Bound:
-    from fdsc_gym.slot.convex import solve_relaxation
+    from fdsc_gym.slot.solvers.convex import solve_relaxation
 
     warn_unconverged(f"The price method stopped at a gap of {stalled.gap_nats:.2g} nat. Using CVXPY.")
     relaxed = solve_relaxation(problem, alpha, may_stay_unserved=True)

@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdsc_gym._arrays import Floats, Table
-from fdsc_gym._compiled import formula, kernel
-from fdsc_gym._errors import InputError
-from fdsc_gym.slot.clearing import END_OF_LIST, clear_best, start_cell
+from fdsc_gym.common.arrays import Floats, Table
+from fdsc_gym.common.compiled import formula, kernel
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.slot.prices import demand, link_price
 from fdsc_gym.slot.referee import Outcome, blank_tables, checked_numbers, judged
 from fdsc_gym.slot.slot import Problem
+from fdsc_gym.slot.solvers.clearing import END_OF_LIST, clear_best, start_cell
 from fdsc_gym.slot.utility import MIN_RATE_BPS, band_fraction, cell_cost, fair_income
 
 # An α that will be held for several slots leaves each tier some band for the users who come to it.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdsc_gym._arrays import Floats
+from fdsc_gym.common.arrays import Floats
 from fdsc_gym.slot.referee import Outcome
 from fdsc_gym.slot.slot import Slot
 from fdsc_gym.slot.utility import UNSERVED, backhaul_price, band_fraction, fair_income

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsc_gym._arrays import Floats, Ints, Table, read_only
+from fdsc_gym.common.arrays import Floats, Ints, Table, read_only
 from fdsc_gym.slot.market import Market
 from fdsc_gym.slot.rates import backhaul_rates_bps, user_rates_bps
 

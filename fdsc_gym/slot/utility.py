@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fdsc_gym._arrays import Row, table_type
-from fdsc_gym._compiled import formula
+from fdsc_gym.common.arrays import Row, table_type
+from fdsc_gym.common.compiled import formula
 
 UNSERVED = -1
 MIN_RATE_BPS = 1.0

@@ -17,7 +17,7 @@ from fdsc_agents.training import presets, run
 from fdsc_agents.training.checkpoint import read_checkpoint, write_checkpoint
 from fdsc_agents.training.learner import make_learner
 from fdsc_baselines.trial import Trial
-from fdsc_bench.curves import draw_curves
+from fdsc_bench.learning_curves import draw_curves
 from fdsc_gym import InputError, seeds
 from fdsc_gym.network import load_scenario
 

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from distributed import Client
 
-from fdsc_bench.workers import Workers, _ctrl_c_held_back
+from fdsc_bench.cluster.workers import Workers, _ctrl_c_held_back
 from fdsc_gym import InputError
 from support import case_path
 

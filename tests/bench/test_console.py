@@ -12,9 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdsc_bench import cli
+from fdsc_bench.cluster.workers import Workers
 from fdsc_bench.paper import reproduction
-from fdsc_bench.workers import Workers
-from fdsc_gym._console import displayable, forgiving_streams
+from fdsc_gym.common.console import displayable, forgiving_streams
 from support import case_path
 
 narrow = pytest.mark.parametrize("encoding", ["ascii", "cp1252"])

@@ -17,8 +17,9 @@ from stable_baselines3.common.vec_env import VecNormalize
 from fdsc_agents import make_vec_env
 from fdsc_baselines import AdmmSettings, solve
 from fdsc_baselines.admm.messages import RemoteProvider
-from fdsc_bench import Comparison, compare, inp_actors, workers
-from fdsc_bench.workers import Workers
+from fdsc_bench import Comparison, compare
+from fdsc_bench.cluster import inp_actors, workers
+from fdsc_bench.cluster.workers import Workers
 from fdsc_gym import InputError
 from support import case, case_path
 

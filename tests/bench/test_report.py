@@ -14,10 +14,10 @@ import numpy as np
 import pytest
 
 from fdsc_bench import Comparison, compare
-from fdsc_bench.provenance import settings_of
+from fdsc_bench.comparing.provenance import settings_of
 from fdsc_bench.report import write_report
 from fdsc_bench.report.rerun import scenario_toml
-from fdsc_gym._ids import PRESET_OF_ID
+from fdsc_gym.common.ids import PRESET_OF_ID
 from fdsc_gym.network import load_scenario
 
 MARKUP = '</title><script>x("&")</script>'

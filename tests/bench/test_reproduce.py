@@ -8,10 +8,10 @@ from PIL import Image
 
 from fdsc_baselines import AdmmSettings, solve
 from fdsc_bench.cli import main
+from fdsc_bench.cluster.workers import Workers
 from fdsc_bench.paper import plan, reproduction
 from fdsc_bench.paper.drops import slot_of, solve_drop
 from fdsc_bench.paper.plan import SCHEMES, Case, Plan
-from fdsc_bench.workers import Workers
 from fdsc_gym import seeds
 from fdsc_gym.envs import FdscEnv
 from fdsc_gym.slot import bound, load_slot

@@ -7,7 +7,7 @@ import pytest
 from fdsc_bench import compare
 from fdsc_bench.ledger import Ledger, safe_name
 from fdsc_gym import InputError
-from fdsc_gym._locks import sole_writer
+from fdsc_gym.common.locks import sole_writer
 
 SHORT = {"episode_slots": 2, "users": 6}
 
@@ -151,7 +151,7 @@ def test_a_folder_in_use_is_refused(tmp_path):
 
 @pytest.mark.parametrize("option", ["out", "trace"])
 def test_a_folder_that_cannot_be_made_is_told_before_any_episode(tmp_path, option, monkeypatch):
-    monkeypatch.setattr("fdsc_bench.sweep.play_episode", None)
+    monkeypatch.setattr("fdsc_bench.comparing.agenda.play_episode", None)
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="Choose another"):
         run(**{"out": None, option: tmp_path / "file"})

@@ -9,7 +9,7 @@ import pytest
 from gymnasium.wrappers import TimeAwareObservation, TimeLimit
 
 from fdsc_gym import ENV_IDS, InputError
-from fdsc_gym._plain import plain, whole_number
+from fdsc_gym.common.plain import plain, whole_number
 from fdsc_gym.envs.multi_agent import parallel_env
 from fdsc_gym.network import load_scenario, save_scenario
 from fdsc_gym.slot import load_slot

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from fdsc_baselines import solve
 from fdsc_gym import ENV_IDS
 from fdsc_gym.envs.multi_agent import parallel_env
-from fdsc_gym.network.tr36814 import Tr36814
+from fdsc_gym.network.channels.tr36814 import Tr36814
 from fdsc_gym.slot import SolverWarning, load_slot
 from support import assert_feasible
 

@@ -20,7 +20,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNorm
 from fdsc_agents import make_vec_env
 from fdsc_gym import ENV_IDS, InputError
 from fdsc_gym.envs.multi_agent import parallel_env
-from fdsc_gym.network.tr36814 import Tr36814
+from fdsc_gym.network.channels.tr36814 import Tr36814
 from support import case_data, same
 
 pytestmark = [

@@ -8,7 +8,7 @@ import pytest
 
 from fdsc_gym import ENV_IDS
 from fdsc_gym.envs.multi_agent import parallel_env
-from fdsc_gym.network.tr36814 import Tr36814
+from fdsc_gym.network.channels.tr36814 import Tr36814
 from support import same
 
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 
 from fdsc_bench import Comparison, compare
+from fdsc_bench.cluster.workers import Workers
+from fdsc_bench.comparing.agenda import Agenda
 from fdsc_bench.ledger import Ledger
 from fdsc_bench.report.episode_csv import episodes_csv
 from fdsc_bench.report.latex import latex_table
-from fdsc_bench.sweep import Sweep
-from fdsc_bench.workers import Workers
 from fdsc_gym import InputError
 from fdsc_gym.network import load_scenario
 from fdsc_gym.slot import evaluate, load_slot
@@ -66,13 +66,13 @@ def test_results_without_warnings_are_written_with_the_stored_keys():
 
 
 def test_stored_episodes_are_resumed(tmp_path, monkeypatch):
-    monkeypatch.setattr("fdsc_bench.sweep.play_episode", None)
+    monkeypatch.setattr("fdsc_bench.comparing.agenda.play_episode", None)
     results = Comparison.load(SAMPLES / "results.json")
     shutil.copytree(SAMPLES / "episodes", tmp_path / "episodes")
     ledger = Ledger(tmp_path / "episodes", json.loads(text("episodes/settings.json"))["settings"])
     specs = {"admm": "admm", "max-rsrp": "max-rsrp"}
-    sweep = Sweep(load_scenario(SAMPLES / "rerun.toml"), specs, results.seeds, ledger, traced=False)
-    assert sweep.play(Workers(), progress=False) == results.episodes
+    agenda = Agenda(load_scenario(SAMPLES / "rerun.toml"), specs, results.seeds, ledger, traced=False)
+    assert agenda.play(Workers(), progress=False) == results.episodes
 
 
 def test_a_stored_trace_scores_the_same_and_todays_has_its_keys(tmp_path):

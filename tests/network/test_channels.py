@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fdsc_gym.network import load_scenario, tr38901
+from fdsc_gym.network import load_scenario
+from fdsc_gym.network.channels import tr38901
+from fdsc_gym.network.channels.tr36814 import Tr36814
+from fdsc_gym.network.channels.tr38901 import UMA, UMI, Tr38901
 from fdsc_gym.network.gaussian import fill_gaussian
-from fdsc_gym.network.tr36814 import Tr36814
-from fdsc_gym.network.tr38901 import UMA, UMI, Tr38901
 
 MODELS = {"tr36814": Tr36814, "tr38901": Tr38901}
 MACRO, SMALL = 0, 1

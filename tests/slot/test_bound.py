@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdsc_gym.slot import SolverWarning, bound, relaxation, schedule
-from fdsc_gym.slot.convex import solve_relaxation
+from fdsc_gym.slot.solvers.convex import solve_relaxation
 from support import CASES, EXPECTED, case, halves, slots
 
 

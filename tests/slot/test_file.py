@@ -3,7 +3,8 @@ import os
 
 import pytest
 
-from fdsc_gym import InputError, _files
+from fdsc_gym import InputError
+from fdsc_gym.common import files
 from fdsc_gym.slot import load_slot, save_slot
 from fdsc_gym.slot.file import slot_data
 from support import CASES, case, case_data
@@ -66,7 +67,7 @@ def test_a_broken_file_names_the_cause(content, told, tmp_path):
 
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "slot.json").open("wb") as file:
-        file.truncate(_files.MAX_FILE_BYTES + 1)
+        file.truncate(files.MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="limit of 256 MB"):
         load_slot(tmp_path / "slot.json")
 
@@ -74,17 +75,17 @@ def test_a_huge_file_is_refused_unread(tmp_path):
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs links and pipes")
 def test_a_write_goes_through_a_link_and_never_replaces_a_pipe(tmp_path):
     (tmp_path / "link").symlink_to("out.txt")
-    _files.write_text(tmp_path / "link", "new")
+    files.write_text(tmp_path / "link", "new")
     assert (tmp_path / "link").is_symlink() and (tmp_path / "out.txt").read_text() == "new"
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(InputError, match="a device or a pipe"):
-        _files.write_text(tmp_path / "pipe", "new")
+        files.write_text(tmp_path / "pipe", "new")
     assert (tmp_path / "pipe").is_fifo()
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     (tmp_path / "out.txt").write_text("old")
-    with pytest.raises(KeyboardInterrupt), _files.replacing(tmp_path / "out.txt") as scratch:
+    with pytest.raises(KeyboardInterrupt), files.replacing(tmp_path / "out.txt") as scratch:
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from fdsc_gym import InputError
 from fdsc_gym.slot import bound, evaluate, schedule
-from fdsc_gym.slot.convex import solve_relaxation
+from fdsc_gym.slot.solvers.convex import solve_relaxation
 from support import CASES, EXPECTED, assert_feasible, case, halves, slots
 
 

@@ -14,8 +14,8 @@ from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.utils import check_shape_equal
 from stable_baselines3.common.vec_env import VecNormalize
 
-from fdsc_gym._errors import InputError
-from fdsc_gym._files import read_bytes
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.files import read_bytes
 from fdsc_gym.envs.cells_observation import LIMIT
 
 _MAY_CHANGE_ALPHA = -3  # the entry of `cells` that is always 0 or 1

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper, VecFrameStack, VecNormalize
 
-from fdsc_gym._errors import InputError
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.envs.game import row_of
 
 _UNUSED_COUNT = 1e-3  # `RunningMeanStd` starts its count just above 0

@@ -11,7 +11,7 @@ import sb3_contrib
 import stable_baselines3
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from fdsc_gym._errors import InputError
+from fdsc_gym.common.errors import InputError
 
 # A zip names its policy, not its algorithm. A2C's and TRPO's policy is PPO's, and DDPG's is TD3's.
 _ALGORITHMS: tuple[type[BaseAlgorithm], ...] = (

@@ -10,9 +10,9 @@ from torch import Tensor
 
 from fdsc_agents.saved import Training
 from fdsc_agents.training.learner import Learner
-from fdsc_gym._errors import InputError
-from fdsc_gym._files import replacing
-from fdsc_gym._models import Frozen, check_format
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.files import replacing
+from fdsc_gym.common.models import Frozen, check_format
 
 FORMAT = 1
 CHECKPOINT = "checkpoint.safetensors"

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fdsc_baselines.local_search import move_user
-from fdsc_gym._arrays import Floats, Ints, Table
-from fdsc_gym._compiled import formula, kernel
+from fdsc_gym.common.arrays import Floats, Ints, Table
+from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.slot import Problem
 from fdsc_gym.slot.referee import blank_tables
 from fdsc_gym.slot.scheduler import schedule_inp

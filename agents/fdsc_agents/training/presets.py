@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from fdsc_agents.training.recipe import RecipeSettings
-from fdsc_gym._errors import InputError, suggest
+from fdsc_gym.common.errors import InputError, suggest
 
 
 class Preset(NamedTuple):

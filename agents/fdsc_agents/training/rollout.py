@@ -12,7 +12,7 @@ from fdsc_agents.network import LinkNetwork
 from fdsc_agents.training.credit import credit_choices
 from fdsc_baselines.lookahead import after_handovers
 from fdsc_baselines.optimum import optimize
-from fdsc_gym._arrays import Floats, Ints
+from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.envs import FdscVectorEnv
 from fdsc_gym.network import Scenario
 from fdsc_gym.network.handover import handover_loss

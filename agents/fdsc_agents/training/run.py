@@ -19,12 +19,12 @@ from fdsc_agents.training.presets import preset_named
 from fdsc_baselines import make_policy
 from fdsc_baselines.trial import Trial
 from fdsc_gym import seeds
-from fdsc_gym._errors import InputError
-from fdsc_gym._files import PathLike
-from fdsc_gym._ids import preset_of
-from fdsc_gym._locks import sole_writer
-from fdsc_gym._plain import plain, whole_number
-from fdsc_gym._progress import progress_bar
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.files import PathLike
+from fdsc_gym.common.ids import preset_of
+from fdsc_gym.common.locks import sole_writer
+from fdsc_gym.common.plain import plain, whole_number
+from fdsc_gym.common.progress import progress_bar
 from fdsc_gym.network import Scenario, load_scenario
 from fdsc_gym.network.description import described
 from fdsc_gym.network.scenario_file import PRESETS, Source

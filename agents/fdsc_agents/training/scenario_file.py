@@ -5,8 +5,8 @@ import shlex
 from pathlib import Path
 
 from fdsc_agents.training.checkpoint import read_checkpoint
-from fdsc_gym._errors import InputError
-from fdsc_gym._ids import preset_of
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.ids import preset_of
 from fdsc_gym.network import load_scenario, save_scenario
 from fdsc_gym.network.description import described
 

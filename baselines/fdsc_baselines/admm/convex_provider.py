@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 from fdsc_baselines.admm.provider import Opinion, Provider
-from fdsc_gym._arrays import Floats
-from fdsc_gym.slot.convex import Statement, solve_convex
+from fdsc_gym.common.arrays import Floats
+from fdsc_gym.slot.solvers.convex import Statement, solve_convex
 
 
 class ConvexProvider(Provider):

@@ -7,9 +7,10 @@ other InPs' cells. So only a few prices are unknown, and Newton's method finds t
 import math
 from typing import NamedTuple
 
-from fdsc_gym._arrays import Bools, Floats
-from fdsc_gym._compiled import formula, inlined_formula, kernel
-from fdsc_gym.slot.dual import (
+from fdsc_gym.common.arrays import Bools, Floats
+from fdsc_gym.common.compiled import formula, inlined_formula, kernel
+from fdsc_gym.slot.slot import Problem
+from fdsc_gym.slot.solvers.dual import (
     Dual,
     add_user,
     begin,
@@ -18,8 +19,7 @@ from fdsc_gym.slot.dual import (
     finish,
     link_value,
 )
-from fdsc_gym.slot.newton import minimize
-from fdsc_gym.slot.slot import Problem
+from fdsc_gym.slot.solvers.newton import minimize
 
 _BARRIER_NATS = 1e-8
 

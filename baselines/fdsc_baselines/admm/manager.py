@@ -9,8 +9,8 @@ import numpy as np
 
 from fdsc_baselines.admm.provider import Inp, Opinion
 from fdsc_baselines.alternation import Round, alternate, best_round, even_split
-from fdsc_gym._arrays import Bools, Floats, Ints
-from fdsc_gym._errors import InputError
+from fdsc_gym.common.arrays import Bools, Floats, Ints
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.slot.utility import UNSERVED
 
 _LOCAL_ACCURACY = 0.03  # of the tolerance, so that the InPs' errors do not hold up the stop

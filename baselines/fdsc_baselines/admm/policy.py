@@ -5,7 +5,7 @@ import numpy as np
 from fdsc_baselines.admm.manager import AdmmRun, AdmmSettings, Consensus, Manager
 from fdsc_baselines.admm.provider import providers_of
 from fdsc_baselines.policy import Links, Memory, PlanningPolicy
-from fdsc_gym._arrays import Floats, Ints
+from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.envs import reported_slot
 from fdsc_gym.network import Scenario
 from fdsc_gym.slot import Problem

@@ -6,9 +6,9 @@ import numpy as np
 
 from fdsc_baselines.admm.local_step import Pull, solve_local
 from fdsc_baselines.alternation import AlphaProblem
-from fdsc_gym._arrays import Bools, Floats, Ints
+from fdsc_gym.common.arrays import Bools, Floats, Ints
 from fdsc_gym.slot import Problem, schedule
-from fdsc_gym.slot.dual import fill_link_values, new_dual
+from fdsc_gym.slot.solvers.dual import fill_link_values, new_dual
 from fdsc_gym.slot.utility import UNSERVED
 
 # A split user's marginal benefits are equal only at exact convergence. Within about this, they are tied.

@@ -6,10 +6,10 @@ from typing import Any
 
 import typer
 
-from fdsc_bench.cli import compare, render, reproduce, scenario, solve, speed, train, tune
+from fdsc_bench.cli import compare, curves, render, reproduce, scenario, solve, speed, train, tune
 from fdsc_bench.cli.interruption import Interruptible
-from fdsc_gym._console import forgiving_streams
-from fdsc_gym._errors import InputError
+from fdsc_gym.common.console import forgiving_streams
+from fdsc_gym.common.errors import InputError
 
 app = typer.Typer(
     help="Solve slots, train agents and compare policies in FDSC-Gym.",
@@ -19,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 _COMMANDS = solve.solve, compare.compare, scenario.scenario, train.train, render.render, reproduce.reproduce
-for _command in (*_COMMANDS, tune.tune, speed.speed):
+for _command in (*_COMMANDS, tune.tune, curves.curves, speed.speed):
     app.command(cls=Interruptible)(_command)
 
 

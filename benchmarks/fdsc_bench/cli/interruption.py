@@ -7,7 +7,7 @@ from typing import Any
 from typer import Exit
 from typer.core import TyperCommand
 
-from fdsc_gym._text import command_line
+from fdsc_gym.common.text import command_line
 
 _INTERRUPTED = 130
 # Named here again, since the module that writes it needs torch, whose import may be what was interrupted.

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from fdsc_bench.cli.options import Env, ScenarioFile, comma_separated
-from fdsc_bench.provenance import scenario_for
+from fdsc_bench.comparing.provenance import scenario_for
 from fdsc_gym import seeds
 
 _POLICIES_HELP = "One policy, or two to show side by side, named as for fdsc compare."

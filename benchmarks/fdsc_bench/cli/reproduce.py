@@ -18,8 +18,8 @@ def reproduce(
     cluster: Cluster = None,
 ) -> None:
     """Run the paper's experiments, and write their figures as PNG, PDF and CSV."""
+    from fdsc_bench.cluster.workers import Workers
     from fdsc_bench.paper import plan, reproduction
-    from fdsc_bench.workers import Workers
 
     chosen, usual_drops = (plan.QUICK, plan.QUICK_DROPS) if quick else (plan.FULL, plan.FULL_DROPS)
     print(

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from fdsc_gym._errors import InputError
-from fdsc_gym._text import command_line
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.text import command_line
 
 
 def scenario(
@@ -42,9 +42,9 @@ def scenario(
 ) -> None:
     """Make a scenario of real sites and recorded tracks, to lay over any environment."""
     from fdsc_gym.network import load_scenario
-    from fdsc_gym.network.importers.place import import_place
-    from fdsc_gym.network.importers.reading import Reading, counted
     from fdsc_gym.network.toml_text import write_toml
+    from fdsc_gym.places.place import import_place
+    from fdsc_gym.places.reading import Reading, counted
 
     if more_tracks and not tracks:
         raise InputError(

@@ -7,11 +7,11 @@ from typer import Argument, Option
 
 import fdsc_baselines
 from fdsc_bench.cli.options import AsJson, Cluster, comma_separated, print_json
-from fdsc_bench.inp_actors import Distributed, solve_distributed
-from fdsc_bench.table import text_table
-from fdsc_bench.workers import Workers
-from fdsc_gym._errors import InputError
-from fdsc_gym._progress import progress_bar
+from fdsc_bench.cluster.inp_actors import Distributed, solve_distributed
+from fdsc_bench.cluster.workers import Workers
+from fdsc_bench.comparing.table import text_table
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.progress import progress_bar
 from fdsc_gym.slot import Slot, load_slot
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from fdsc_bench.cli.options import ScenarioFile
-from fdsc_gym._text import command_line
+from fdsc_gym.common.text import command_line
 
 
 def train(

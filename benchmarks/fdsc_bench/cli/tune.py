@@ -11,9 +11,9 @@ from fdsc_baselines.registry import TUNABLE
 from fdsc_baselines.tuned import Tuned, has_tuned_name
 from fdsc_bench import tuning
 from fdsc_bench.cli.options import AsJson, Env, ScenarioFile, comma_separated, print_json
-from fdsc_gym._errors import InputError
-from fdsc_gym._ids import preset_of
-from fdsc_gym._text import command_line
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.ids import preset_of
+from fdsc_gym.common.text import command_line
 from fdsc_gym.network import load_scenario
 
 _NAMES = ", ".join(TUNABLE)

@@ -7,8 +7,8 @@ import matplotlib.figure
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from fdsc_bench.paper.curves import Figure, Panel
-from fdsc_gym._files import replacing
+from fdsc_bench.paper.content import Figure, Panel
+from fdsc_gym.common.files import replacing
 
 _PANEL_INCHES = 4.6, 3.5
 _DOTS_PER_INCH = 150

@@ -6,7 +6,7 @@ from fdsc_baselines import AdmmSettings
 from fdsc_baselines.admm.policy import manager_for
 from fdsc_baselines.alternation import even_split
 from fdsc_bench.paper.plan import LARGE_RHO, NO_DISCOUNT, RHO, SLOWER_RHO, Case, Plan
-from fdsc_gym._models import Frozen
+from fdsc_gym.common.models import Frozen
 from fdsc_gym.envs import FdscEnv
 from fdsc_gym.slot import Problem, Slot, bound, load_slot, schedule, settle
 
@@ -60,7 +60,7 @@ class Drop(Frozen):
 
 def solve_drop(plan: Plan, seed: int) -> Drop:
     """Solve every case, each from a cold start."""
-    from fdsc_gym.slot.convex import solve_relaxation
+    from fdsc_gym.slot.solvers.convex import solve_relaxation
 
     problem = slot_of(Case(small_cell_weight=NO_DISCOUNT), seed).problem
     default_rho = float(problem.payment.mean())

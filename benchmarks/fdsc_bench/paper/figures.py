@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fdsc_bench.paper.curves import Curve, Figure, Panel, Quantity
+from fdsc_bench.paper.content import Curve, Figure, Panel, Quantity
 from fdsc_bench.paper.drops import Drop
 from fdsc_bench.paper.plan import DISCOUNT, LARGE_RHO, NO_DISCOUNT, RHO, Case, Plan, Sweeps
-from fdsc_gym._arrays import Floats
+from fdsc_gym.common.arrays import Floats
 
 _USERS = Quantity("users", "users")
 _SELF_INTERFERENCE = Quantity("self_interference_db", "residual self-interference ϑ (dB)")

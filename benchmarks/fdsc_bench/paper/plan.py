@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fdsc_gym._models import Frozen
+from fdsc_gym.common.models import Frozen
 from fdsc_gym.network import Scenario, load_scenario
 
 # The paper prints these. Its other settings are those of the preset "paper".

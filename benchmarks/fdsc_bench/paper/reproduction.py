@@ -6,17 +6,17 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from fdsc_baselines import AdmmSettings
+from fdsc_bench.cluster.workers import Workers
 from fdsc_bench.ledger import Ledger
 from fdsc_bench.paper.drawing import draw
 from fdsc_bench.paper.drops import Drop, solve_drop
 from fdsc_bench.paper.figures import figures_of
 from fdsc_bench.paper.plan import LARGE_RHO, RHO, Case, Plan
 from fdsc_bench.paper.tables import write_points, write_runs
-from fdsc_bench.workers import Workers
 from fdsc_gym import __version__, seeds
-from fdsc_gym._errors import InputError
-from fdsc_gym._locks import sole_writer
-from fdsc_gym._progress import progress_bar
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.locks import sole_writer
+from fdsc_gym.common.progress import progress_bar
 
 _MOST_DROPS = 10_000
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from fdsc_bench.paper.curves import Figure
+from fdsc_bench.paper.content import Figure
 from fdsc_bench.paper.drops import Drop
 from fdsc_bench.paper.plan import Plan
-from fdsc_gym._files import write_text
+from fdsc_gym.common.files import write_text
 
 FORMAT = 1
 

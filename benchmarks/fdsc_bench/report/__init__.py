@@ -3,12 +3,12 @@
 import json
 from pathlib import Path
 
-from fdsc_bench.comparison import Comparison
+from fdsc_bench.comparing.results import Comparison
 from fdsc_bench.report.episode_csv import episodes_csv
 from fdsc_bench.report.latex import latex_table
 from fdsc_bench.report.page import html_page
 from fdsc_bench.report.rerun import SCENARIO_FILE, scenario_toml
-from fdsc_gym._files import write_text
+from fdsc_gym.common.files import write_text
 
 
 def write_report(comparison: Comparison, folder: Path) -> None:

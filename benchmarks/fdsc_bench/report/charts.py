@@ -12,10 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from fdsc_bench.comparison import Comparison
+from fdsc_bench.comparing.results import Comparison
 from fdsc_bench.report.scales import logarithmic, nats, percentage
 from fdsc_bench.statistics import interval
-from fdsc_gym._text import printable
+from fdsc_gym.common.text import printable
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
 _MARKERS = "osD^vPX<>"

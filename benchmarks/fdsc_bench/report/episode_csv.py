@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fdsc_bench.comparison import FIGURES, Comparison
-from fdsc_bench.episodes import Failed, Played
+from fdsc_bench.comparing.play import Failed, Played
+from fdsc_bench.comparing.results import FIGURES, Comparison
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 

@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from fdsc_bench.table import notes_of, opponents_of, rival_of, rows_of
-from fdsc_gym._text import printable
+from fdsc_bench.comparing.table import notes_of, opponents_of, rival_of, rows_of
+from fdsc_gym.common.text import printable
 
 _PAIRED_HEADERS = {"regret_minus_admm": r"Less ADMM's [95\%]", "regret_minus_rival": r"Less rival's [95\%]"}
 _ESCAPES = str.maketrans(

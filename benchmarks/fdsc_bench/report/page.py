@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from fdsc_bench.comparison import Comparison
+from fdsc_bench.comparing.results import Comparison
+from fdsc_bench.comparing.table import headers_of, notes_of, opponents_of, rows_of, with_interval
 from fdsc_bench.report import rerun
 from fdsc_bench.report.charts import Charts
-from fdsc_bench.table import headers_of, notes_of, opponents_of, rows_of, with_interval
 from fdsc_gym import seeds
 
 Policies = dict[str, dict[str, Any]]

@@ -5,7 +5,7 @@ from typing import Any
 
 import tomli_w
 
-from fdsc_bench.comparison import Comparison
+from fdsc_bench.comparing.results import Comparison
 from fdsc_gym.network.scenario import CHANNEL_MODELS
 
 SCENARIO_FILE = "rerun.toml"

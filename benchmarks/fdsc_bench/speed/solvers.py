@@ -10,16 +10,16 @@ from fdsc_baselines.admm.manager import Consensus, Manager
 from fdsc_baselines.admm.provider import Provider, providers_of
 from fdsc_baselines.exhaustive import enumerate_best
 from fdsc_baselines.optimum import optimize, tightened
+from fdsc_bench.comparing.run import compare
 from fdsc_bench.speed.figure import Figure, seconds_for, side_by_side
 from fdsc_bench.speed.slots import first_problem, varied_problem
-from fdsc_bench.tournament import compare
 from fdsc_gym.slot import Problem, bound
 
 _EQUAL_NATS = 1e-7
 
 
 def measure_bound(quick: bool) -> Iterator[Figure]:
-    from fdsc_gym.slot.convex import solve_relaxation
+    from fdsc_gym.slot.solvers.convex import solve_relaxation
 
     problems = [first_problem(seed) for seed in range(2 if quick else 50)]
     seconds = side_by_side(

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fdsc_gym._text import printable
+from fdsc_gym.common.text import printable
 from fdsc_gym.envs.rendering._pygame import pygame
 from fdsc_gym.envs.rendering.scene import Picture
 from fdsc_gym.envs.rendering.style import INK, PAPER, Colour

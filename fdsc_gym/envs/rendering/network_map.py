@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fdsc_gym._arrays import Floats
+from fdsc_gym.common.arrays import Floats
 from fdsc_gym.envs.rendering.canvas import Box, Canvas, Point
 from fdsc_gym.envs.rendering.scene import Scene
 from fdsc_gym.envs.rendering.style import GROUND, INK, MUTED, PAPER, RULE, Colour, inp_colour, tint

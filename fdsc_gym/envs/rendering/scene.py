@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fdsc_gym._arrays import Bools, Floats, Ints
+from fdsc_gym.common.arrays import Bools, Floats, Ints
 from fdsc_gym.envs.core import Core
 from fdsc_gym.envs.rendering.schematic import schematic_places
 from fdsc_gym.network.episode import Episode

@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from fdsc_gym._errors import InputError, suggest
+from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.envs.rendering.scene import Picture, Recorder
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 10}

@@ -1,0 +1,1 @@
+"""Running on Dask: independent tasks, and ADMM's InPs as actors."""

@@ -1,0 +1,232 @@
+"""Where independent tasks run: in this process, on a local Dask cluster, or on the user's own."""
+
+import contextlib
+import functools
+import logging
+import pickle
+import queue
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+from multiprocessing import resource_tracker
+from pathlib import Path
+from typing import Any, TypeVar
+
+from fdsc_bench.cluster.checks import (
+    check_scheduler,
+    check_versions,
+    check_workers,
+    missing_on_worker,
+    unreachable,
+)
+from fdsc_gym import __version__
+from fdsc_gym.common.errors import InputError, require_extra
+from fdsc_gym.common.plain import whole_number
+
+Key = TypeVar("Key", bound=Hashable)
+Result = TypeVar("Result")
+
+POLL_S = 0.5
+_CONNECT_S = 10
+_WORKER_WAIT_S = 60
+# Dask's watching of itself takes the GIL from the work, and trimming the heap slows NumPy.
+_LEAN_WORKERS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.worker.memory.monitor-interval": "1s",
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
+# The command stops its workers itself. If they heard Ctrl-C too, each would print a traceback.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
+# Sent as text: a worker that joins without our package then reports it, where unpickling would kill it.
+_CALL = f"__import__('importlib').import_module({__name__!r})._call(packed, folder, version)"
+# The current folder, standard output and the warning filters each belong to a whole process.
+_ONE_TASK_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`jobs` processes on this machine, or the Dask scheduler at `cluster`. By default, neither."""
+
+    jobs: int | None = None
+    cluster: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.cluster is not None:
+            raise InputError("jobs and cluster are both set. Give only one.")
+        if self.jobs is not None:
+            object.__setattr__(self, "jobs", whole_number(self.jobs, "jobs", 1))
+        if self.cluster is not None and not (isinstance(self.cluster, str) and self.cluster.strip()):
+            given = "empty" if isinstance(self.cluster, str) else repr(self.cluster)
+            raise InputError(f"cluster is {given}. Give the scheduler's address, as tcp://HOST:PORT.")
+
+    def run(
+        self, work: Callable[..., Result], tasks: Mapping[Key, tuple[Any, ...]]
+    ) -> Iterator[tuple[Key, Result]]:
+        """Yield each task's key and `work(*arguments)`, once, as they finish."""
+        if not tasks or (self.cluster is None and self.jobs in (None, 1)):
+            yield from ((key, work(*arguments)) for key, arguments in tasks.items())
+            return
+        with self.client(most_jobs=len(tasks)) as client:
+            # Dask runs a lost worker's tasks again elsewhere.
+            caller = {"folder": str(Path.cwd()), "version": __version__}
+            pending = {
+                client.submit(eval, _CALL, caller | {"packed": _packed(work, arguments)}, pure=False): key
+                for key, arguments in tasks.items()
+            }
+            finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+            for future in pending:
+                future.add_done_callback(finished.put)
+            while pending:
+                future = _patiently(client, finished.get)
+                yield pending.pop(future), _patiently(client, future.result)
+                future.release()
+
+    @contextlib.contextmanager
+    def client(self, most_jobs: int = sys.maxsize) -> Iterator[Any]:
+        """A Dask client. A local cluster listens on loopback only, and has no dashboard."""
+        require_extra("cluster", "distributed")
+        from distributed import Client
+
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(_without_dasks_log())
+            address = self.cluster or stack.enter_context(_local_cluster(min(self.jobs or 1, most_jobs)))
+            try:
+                client = Client(
+                    address, timeout=_CONNECT_S, set_as_default=False, direct_to_workers=not self.cluster
+                )
+            except (OSError, ValueError, TypeError) as error:
+                raise unreachable(str(address), error) from None
+            stack.enter_context(client)
+            if self.cluster:
+                check_scheduler(client)
+                check_workers(client)
+            yield client
+
+
+def live_workers(client: Any) -> list[str]:
+    """The addresses of the cluster's workers. None are left if the scheduler does not answer."""
+    try:
+        return sorted(client.nthreads(callback_timeout=_CONNECT_S))
+    except (OSError, RuntimeError, AttributeError, CancelledError):  # The last three: a closing client.
+        return []
+
+
+def await_workers(client: Any) -> list[str]:
+    """`live_workers`, once there is at least one."""
+    _patiently(client, functools.partial(client.wait_for_workers, 1))
+    return live_workers(client) or await_workers(client)
+
+
+def _patiently(client: Any, attempt: Callable[..., Result]) -> Result:
+    """Repeat `attempt(timeout=...)` until it answers, but not for ever on a cluster that has gone."""
+    from distributed import KilledWorker
+
+    last_seen = time.monotonic()
+    while client.status != "closed":
+        try:
+            return attempt(timeout=POLL_S)
+        except (TimeoutError, queue.Empty):
+            last_seen = time.monotonic() if live_workers(client) else last_seen
+        except CancelledError:
+            break
+        except ImportError:
+            check_workers(client)
+            raise
+        except KilledWorker:
+            raise InputError(
+                "A task killed several workers in turn. Run it without Dask to see why."
+            ) from None
+        if time.monotonic() - last_seen > _WORKER_WAIT_S:
+            raise InputError(
+                f"The cluster has had no worker for {_WORKER_WAIT_S} s. Start one, and run this again."
+            )
+    raise InputError("The Dask scheduler stopped or was restarted. Start it, and run this again.")
+
+
+@contextlib.contextmanager
+def _local_cluster(processes: int) -> Iterator[Any]:
+    import dask.config
+    from distributed import LocalCluster
+
+    with dask.config.set(_LEAN_WORKERS), contextlib.ExitStack() as stack:
+        try:
+            with _ctrl_c_held_back():
+                cluster = LocalCluster(
+                    n_workers=processes,
+                    threads_per_worker=1,
+                    memory_limit=0,  # Nothing is kept on a worker, so pausing one could free nothing.
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                    silence_logs=logging.CRITICAL,
+                    preload=[_IGNORE_CTRL_C],
+                )
+                stack.enter_context(cluster)
+        except RuntimeError as error:
+            raise InputError(
+                f"The workers did not start: {error} Each imports your script, "
+                'so put its work under `if __name__ == "__main__":`.'
+            ) from None
+        yield cluster
+
+
+@contextlib.contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Ctrl-C takes effect after the block, and never in a process that the block starts."""
+    if sys.platform == "win32" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    resource_tracker.ensure_running()  # Its first start would clear the mask that the workers inherit.
+    heard: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: heard.append(number))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler or signal.SIG_DFL)
+        if heard:
+            signal.raise_signal(signal.SIGINT)
+
+
+@contextlib.contextmanager
+def _without_dasks_log() -> Iterator[None]:
+    """A lost connection is told in one message, not in Dask's tracebacks."""
+    from distributed.utils import silence_logging_cmgr
+
+    with silence_logging_cmgr(logging.CRITICAL + 1):
+        yield
+
+
+def _packed(work: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
+    """As bytes, Dask cannot mistake an argument for a task's key, and the scheduler need not load it."""
+    import cloudpickle  # type: ignore[import-untyped]
+
+    try:
+        return cloudpickle.dumps((work, arguments))
+    except Exception as error:  # A user's object may raise anything.
+        raise InputError(
+            f"Cannot send the work to another process: {error}. "
+            "Give a policy's class or file instead of the object, or run without Dask."
+        ) from None
+
+
+def _call(packed: bytes, folder: str, version: str) -> Any:
+    """Run a task on a worker, in the caller's folder if this machine has it."""
+    check_versions(__version__, version)
+    with (
+        _ONE_TASK_AT_A_TIME,
+        contextlib.chdir(folder if Path(folder).is_dir() else "."),
+        contextlib.redirect_stdout(sys.stderr),  # A local worker shares the command's standard output.
+    ):
+        try:
+            work, arguments = pickle.loads(packed)
+            return work(*arguments)
+        except ImportError as error:
+            raise missing_on_worker(error) from None

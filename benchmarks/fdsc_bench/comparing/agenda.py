@@ -1,0 +1,162 @@
+"""Every policy on every episode: what is still to play, and keeping each result as it arrives."""
+
+import functools
+import hashlib
+import shutil
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from fdsc_bench.cluster.workers import Workers
+from fdsc_bench.comparing.entrants import entrant_of
+from fdsc_bench.comparing.entrants.files_read import digest_of
+from fdsc_bench.comparing.entrants.heard import Messenger
+from fdsc_bench.comparing.play import Ending, Failed, Played, play_episode
+from fdsc_bench.comparing.time_limit import play_within, stop_children
+from fdsc_bench.ledger import FIRST_VERSION, Ledger, safe_name
+from fdsc_gym import __version__
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.files import replacing, write_text
+from fdsc_gym.common.models import Frozen
+from fdsc_gym.common.progress import progress_bar
+from fdsc_gym.network import Scenario
+from fdsc_gym.network.description import has_own_code
+
+
+class _Saved(Frozen):
+    fingerprint: str | None
+    episode: Played
+    version: str = FIRST_VERSION
+    warnings: tuple[str, ...] = ()
+    files: tuple[tuple[str, str | None], ...] = ()  # each one that the policy read, with its digest
+
+
+class Agenda:
+    """The episodes of one comparison. Those that the ledger already holds are not played again.
+
+    Args:
+        specs: each policy's name, and its `Entrant` or what that is made from.
+        traced: whether to keep a JSON line per step as well.
+        messenger: gets the policies' warnings.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        specs: dict[str, Any],
+        seeds: list[int],
+        ledger: Ledger,
+        traced: bool,
+        messenger: Messenger | None = None,
+    ) -> None:
+        self._entrants = {name: entrant_of(spec) for name, spec in specs.items()}
+        self._scenario, self._seeds, self._ledger, self._traced = scenario, seeds, ledger, traced
+        self._messenger, self._digest_of = messenger or Messenger(), functools.cache(digest_of)
+
+    def play(self, workers: Workers, progress: bool, limit_s: float | None = None) -> list[Played | Failed]:
+        """Each result once, policy by policy and seed by seed, wherever and whenever it was played."""
+        results: dict[tuple[str, int], Played | Failed] = {}
+        tasks = {}
+        for index, seed in enumerate(self._seeds):
+            for name, entrant in self._entrants.items():
+                if kept := self._kept(name, seed):
+                    results[name, seed] = kept
+                else:
+                    tasks[name, seed] = self._scenario, name, entrant, seed, index if self._traced else None
+
+        label = f"episodes ({len(results)} kept)" if results else "episodes"
+        work = play_episode if limit_s is None else functools.partial(play_within, limit_s)
+        files: dict[str, dict[str, str | None]] = {name: {} for name in self._entrants}
+        try:
+            with progress_bar(label, len(tasks), progress) as count:
+                for (name, seed), ending in workers.run(work, tasks):
+                    results[name, seed] = ending.result
+                    self._keep(ending)
+                    self._messenger.tell(name, ending.warnings)
+                    for file, digest in ending.files:
+                        if files[name].setdefault(file, digest) != digest:
+                            self._warn_of_change(name, file)
+                    count()
+        finally:
+            stop_children()
+        for name, read in files.items():
+            for file in (
+                file for file, digest in read.items() if digest_of(Path(file)) not in (digest, None)
+            ):
+                self._warn_of_change(name, file)
+        return [results[name, seed] for name in self._entrants for seed in self._seeds]
+
+    def join_traces(self, episodes: list[Played], folder: Path) -> None:
+        """Write one file per policy, with the steps of these episodes in order."""
+        alike = Counter(name.casefold() for name in self._entrants)
+        for name in self._entrants:
+            file = folder / f"{safe_name(name if alike[name.casefold()] == 1 else _marked(name))}.jsonl"
+            with replacing(file) as scratch, scratch.open("wb") as whole:
+                for seed in (episode.seed for episode in episodes if episode.policy == name):
+                    with self._trace_path(name, seed).open("rb") as part:
+                        shutil.copyfileobj(part, whole)
+
+    def _warn_of_change(self, name: str, file: str) -> None:
+        told = f"{file} changed during the comparison, so this row may not be of what the file holds now."
+        self._messenger.tell(name, [f"UserWarning: {told} Compare a copy that stays as it is."])
+
+    def _kept(self, name: str, seed: int) -> Played | None:
+        entrant = self._entrants[name]
+        # Nothing tells whether a live object is still what it was, so its episodes are played anew.
+        if entrant.fingerprint is None or has_own_code(self._scenario):
+            return None
+        if (content := self._ledger.load(_key(name, seed))) is None:
+            return None
+        path = self._ledger.path(_key(name, seed))
+        saved = _Saved.checked(content, str(path))
+        is_older = saved.version != __version__
+        if saved.fingerprint != entrant.fingerprint and not (
+            is_older and saved.fingerprint == entrant.built_in
+        ):
+            raise InputError(
+                f"{path.parent} holds results from another version of {name!r}. "
+                f"Choose another --out, or delete {path.name} and its like."
+            )
+        # The first release noted nothing that a user's policy read, and had other defaults for the rules.
+        if is_older and entrant.fingerprint != entrant.built_in:
+            return self._played_again(name, f"they are from fdsc-gym {saved.version}")
+        for file, digest in saved.files:
+            if self._digest_of(Path(file)) != digest:
+                return self._played_again(name, f"{file} has changed")
+        if self._traced and not self._trace_path(name, seed).exists():
+            return None
+        self._messenger.tell(name, saved.warnings)
+        return saved.episode
+
+    def _played_again(self, name: str, cause: str) -> Played | None:
+        self._messenger.tell(name, [f"UserWarning: its finished episodes are played again, since {cause}."])
+        return None
+
+    def _keep(self, ending: Ending) -> None:
+        if not isinstance(episode := ending.result, Played):
+            return
+        name, seed = episode.policy, episode.seed
+        if self._traced:
+            write_text(self._trace_path(name, seed), ending.trace)
+        else:  # An older trace must not pass for this episode's.
+            self._trace_path(name, seed).unlink(missing_ok=True)
+        saved = _Saved(
+            fingerprint=self._entrants[name].fingerprint,
+            episode=episode,
+            version=__version__,
+            warnings=ending.warnings,
+            files=ending.files,
+        )
+        self._ledger.save(_key(name, seed), saved.model_dump())
+
+    def _trace_path(self, name: str, seed: int) -> Path:
+        return self._ledger.path(_key(name, seed), ".jsonl")
+
+
+def _marked(policy: str) -> str:
+    """The hash keeps names apart on a file system that ignores case."""
+    return f"{policy}-{hashlib.sha256(policy.encode()).hexdigest()[:6]}"
+
+
+def _key(policy: str, seed: int) -> str:
+    return f"{_marked(policy)}-{seed}"

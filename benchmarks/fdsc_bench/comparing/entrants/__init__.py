@@ -1,0 +1,9 @@
+"""From what a user names as a policy to the very one that they meant, ready to play.
+
+`naming` finds the files, `sources` reads them, and an `Entrant` keeps each policy apart from the others.
+"""
+
+from fdsc_bench.comparing.entrants.entrant import Entrant
+from fdsc_bench.comparing.entrants.naming import Wrapped, default_policies, entrant_of
+
+__all__ = ["Entrant", "Wrapped", "default_policies", "entrant_of"]

@@ -1,0 +1,166 @@
+"""Playing one policy through one episode, and what is kept of it."""
+
+import contextlib
+import json
+import traceback
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fdsc_bench.comparing.entrants import Entrant
+from fdsc_bench.comparing.entrants.entrant import Turn
+from fdsc_bench.comparing.entrants.player import Guard, Player
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.models import Frozen
+from fdsc_gym.network import Scenario
+
+_TRACE_FORMAT = 1
+RATE_PERCENTILES = tuple(range(1, 100, 2))
+SETTLED = (
+    "small_cell_share",
+    "fairness",
+    "rate_p5_bps",
+    "below_required_share",
+    "utilization",
+    "mvno_utility",
+    "inp_utility",
+    "bill",
+)
+
+
+class Played(Frozen):
+    """One policy's episode. Figures are means per slot; `Settlement` describes those it shares."""
+
+    policy: str
+    seed: int
+    utility: float
+    bound: float
+    regret: float
+    handover_rate: float  # handovers per user who is present
+    decision_ms: float
+    small_cell_share: float
+    fairness: float
+    rate_p5_bps: float
+    below_required_share: float
+    utilization: float
+    mvno_utility: list[float]
+    inp_utility: list[float]
+    bill: list[list[float]]
+    regret_by_slot: list[float]
+    rate_percentiles_bps: list[float]
+    solver_warnings: int
+
+
+class Failed(Frozen):
+    """An episode that a policy could not finish."""
+
+    policy: str
+    seed: int
+    step: int
+    error: str
+
+
+class Ending(NamedTuple):
+    """An episode's result, and what else is kept of it."""
+
+    result: Played | Failed
+    trace: str = ""  # a JSON line for each step
+    warnings: tuple[str, ...] = ()
+    files: tuple[tuple[str, str | None], ...] = ()  # each of the user's that the policy read, and its digest
+
+
+def play_episode(
+    scenario: Scenario,
+    name: str,
+    entrant: Entrant,
+    seed: int,
+    trace_as: int | None = None,
+    guard: Guard = contextlib.nullcontext,
+) -> Ending:
+    """Play the episode with this seed. It is traced if `trace_as` gives its number."""
+    if entrant.is_stateless and entrant.made_from not in _warmed_up:
+        _warmed_up.add(entrant.made_from)
+        with entrant.turn(scenario, seed) as turn, contextlib.suppress(Exception):
+            _Scorecard(turn, None).play(1, contextlib.nullcontext)
+    with entrant.turn(scenario, seed) as turn:
+        card = _Scorecard(turn, trace_as)
+        try:
+            decision_s = card.play(scenario.episode_slots, guard)
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # A user's policy may raise anything; the rest is kept.
+            card.error = told(error)
+    noted = tuple(turn.heard.texts), tuple(turn.files.items())
+    if card.error:
+        return Ending(Failed(policy=name, seed=seed, step=len(card.infos), error=card.error), "", *noted)
+    return Ending(
+        _summary(name, seed, card.infos, decision_s, turn.heard.unconverged), "".join(card.lines), *noted
+    )
+
+
+# One slot beforehand keeps compiling and importing out of the decision time.
+_warmed_up: set[str] = set()
+
+
+class _Scorecard:
+    """Keeps each slot's `info` from the environment itself, where no policy or wrapper can reach it."""
+
+    def __init__(self, turn: Turn, trace_as: int | None) -> None:
+        self._turn, self._trace_as = turn, trace_as
+        self.infos: list[dict[str, Any]] = []
+        self.lines: list[str] = []
+        self.error = ""
+
+    def play(self, slots: int, guard: Guard) -> float:
+        """Returns the time that the decisions took."""
+        policy, wrappers = self._turn.policy()
+        self._env = self._turn.env_for(policy, extra_info=("bound", "settlement"))
+        player = Player(policy, self._env, wrappers, self._turn.seed, self._step, guard)
+        player.play(slots)
+        return player.decision_s
+
+    def _step(self, action: Any) -> tuple[Any, ...]:
+        slot = None if self._trace_as is None else self._env.slot_data()
+        *result, info = self._env.step(action)
+        if slot is not None:
+            head = {"episode": self._trace_as, "step": len(self.infos), "slot": slot}
+            self.lines.append(_trace_line(head, info))
+        self.infos.append(info)
+        shown = {key: value for key, value in info.items() if key != "settlement"}
+        return *result, {
+            key: value.copy() if isinstance(value, np.ndarray) else value for key, value in shown.items()
+        }
+
+
+def told(error: BaseException) -> str:
+    """An error in one sentence, with the place where it was raised unless it names its own fix."""
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = "" if isinstance(error, InputError) else f" ({Path(frame.filename).name}, line {frame.lineno})"
+    return f"{type(error).__name__}: {error}{place}".encode(errors="backslashreplace").decode()
+
+
+def _trace_line(head: dict[str, Any], info: dict[str, Any]) -> str:
+    per_user = {key: info[key][info["present"]].tolist() for key in ("cell", "share", "lost")}
+    applied = per_user | {"alpha": info["alpha"].tolist(), "utility": info["utility"]}
+    return json.dumps({"format": _TRACE_FORMAT} | head | applied) + "\n"
+
+
+def _summary(
+    name: str, seed: int, infos: list[dict[str, Any]], decision_s: float, unconverged: int
+) -> Played:
+    rates_bps = np.concatenate([info["rate_bps"][info["present"]] for info in infos])
+    return Played(
+        policy=name,
+        seed=seed,
+        handover_rate=sum(int(info["handed_over"].sum()) for info in infos) / max(len(rates_bps), 1),
+        decision_ms=1e3 * decision_s / len(infos),
+        regret_by_slot=[info["regret"] for info in infos],
+        rate_percentiles_bps=np.percentile(rates_bps if len(rates_bps) else 0, RATE_PERCENTILES).tolist(),
+        solver_warnings=unconverged,
+        **{key: np.mean([info[key] for info in infos]).item() for key in ("utility", "bound", "regret")},
+        **{
+            key: np.mean([getattr(info["settlement"], key) for info in infos], axis=0).tolist()
+            for key in SETTLED
+        },
+    )

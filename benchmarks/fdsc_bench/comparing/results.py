@@ -1,0 +1,128 @@
+"""The results of a comparison, and their summary."""
+
+import json
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from fdsc_baselines import POLICY_NAMES
+from fdsc_bench.comparing.play import SETTLED, Failed, Played
+from fdsc_bench.statistics import chance_below_zero, interval
+from fdsc_gym.common.console import displayable
+from fdsc_gym.common.files import PathLike, read_json
+from fdsc_gym.common.models import Frozen, check_format
+
+FORMAT = 1
+REFERENCE = "admm"
+FIGURES = ("utility", "regret", "handover_rate", "decision_ms", *SETTLED)
+
+
+class Settings(Frozen):
+    """All that decides an episode's result, apart from its policy and seed."""
+
+    version: str
+    env: str
+    scenario: dict[str, Any]
+
+
+class Comparison(Frozen):
+    """Every policy's result on every episode. `print` it for the table."""
+
+    format: Literal[1] = 1
+    settings: Settings
+    entrants: dict[str, str]  # each policy's name, and what it was made from
+    fingerprints: dict[str, str | None]  # these change with a policy's file; a live object has none
+    software: dict[str, str]  # the versions and the platform of the process that made the comparison
+    seeds: list[int]
+    episodes: list[Played]
+    failures: list[Failed]
+    warnings: dict[str, list[str]] = Field(default_factory=dict)  # the distinct ones of each policy
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read the `results.json` that `compare` wrote beside its report."""
+        content = read_json(path)
+        check_format(content, FORMAT, str(path))
+        return cls.checked(content, str(path))
+
+    def stored(self) -> str:
+        """The text of `results.json`. Without warnings it has no key that format 1 began without."""
+        content = self.model_dump(mode="json")
+        content["warnings"] = self._given_warnings()
+        for part in content, *content["episodes"]:
+            if not part.get("warnings"):
+                part.pop("warnings", None)
+        return json.dumps(content, separators=(",", ":")) + "\n"
+
+    def played_by(self, policy: str) -> list[Played]:
+        """A policy's finished episodes, in the order of the seeds."""
+        return [episode for episode in self.episodes if episode.policy == policy]
+
+    def paired_regrets(self, policy: str, rival: str) -> list[float]:
+        """A policy's regret less a rival's, on each episode that both finished."""
+        rivals = {episode.seed: episode.regret for episode in self.played_by(rival)}
+        return [own.regret - rivals[own.seed] for own in self.played_by(policy) if own.seed in rivals]
+
+    def summary(self) -> dict[str, Any]:
+        """Means per slot for each policy, best first, as `fdsc compare --json` prints them."""
+        rival = self._strongest_rival()
+        policies = {name: self._summary_of(name, rival) for name in self.entrants if self.played_by(name)}
+        # A mean over fewer episodes cannot be ranked against the others, so it comes after them.
+        ranked = sorted(policies, key=lambda name: (-policies[name]["episodes"], policies[name]["regret"]))
+        bounds = {episode.seed: episode.bound for episode in self.episodes}
+        return {
+            "format": self.format,
+            "env": self.settings.env,
+            "scenario": self.settings.scenario["name"],
+            "seeds": self.seeds,
+            "bound": float(np.mean(list(bounds.values()))) if bounds else None,
+            "strongest_rival": rival,
+            "policies": {name: policies[name] for name in ranked},
+            "failures": [failure.model_dump() for failure in self.failures],
+            "warnings": self._given_warnings(),
+        }
+
+    def __str__(self) -> str:
+        from fdsc_bench.comparing.table import as_text
+
+        return displayable(as_text(self.summary()))
+
+    def _given_warnings(self) -> dict[str, list[str]]:
+        return {name: list(own) for name, own in self.warnings.items() if own}
+
+    def _strongest_rival(self) -> str | None:
+        """The built-in, unlearned policy with the lowest regret, of those that finished every episode."""
+        regrets = {
+            name: float(np.mean([one.regret for one in played]))
+            for name in self.entrants
+            if self._is_built_in(name) and len(played := self.played_by(name)) == len(self.seeds)
+        }
+        return min(regrets, key=regrets.__getitem__, default=None)
+
+    def _is_built_in(self, policy: str) -> bool:
+        """By what it was made from, whatever the user called it. Settings and tuning do not matter."""
+        source, fingerprint = self.entrants[policy], self.fingerprints.get(policy) or ""
+        if source in POLICY_NAMES or source.startswith("fdsc_baselines."):
+            return True
+        # A user's class has its own path at the start of its fingerprint, and a path may hold a space.
+        kind, space, _ = fingerprint.removeprefix(f"{source} ").partition(" ")
+        return bool(space) and kind in POLICY_NAMES
+
+    def _summary_of(self, policy: str, rival: str | None) -> dict[str, Any]:
+        played = self.played_by(policy)
+        summary = {key: np.mean([getattr(one, key) for one in played], axis=0).tolist() for key in FIGURES}
+        summary["regret_ci"] = list(interval([one.regret for one in played], least=0.0))
+        summary["episodes"] = len(played)
+        summary["solver_warnings"] = sum(one.solver_warnings for one in played)
+        if policy != REFERENCE and (differences := self.paired_regrets(policy, REFERENCE)):
+            summary["regret_minus_admm"] = float(np.mean(differences))
+            summary["regret_minus_admm_ci"] = list(interval(differences))
+            summary["chance_to_beat_admm"] = chance_below_zero(differences)
+            summary["episodes_won_from_admm"] = sum(difference < 0 for difference in differences)
+            summary["episodes_paired_with_admm"] = len(differences)
+        if rival is not None and policy != rival:
+            differences = self.paired_regrets(policy, rival)
+            summary["regret_minus_rival"] = float(np.mean(differences))
+            summary["regret_minus_rival_ci"] = list(interval(differences))
+        return summary

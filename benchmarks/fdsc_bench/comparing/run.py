@@ -1,0 +1,127 @@
+"""Comparing policies on the same episodes."""
+
+import contextlib
+import math
+import os
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from fdsc_baselines.admm.policy import Admm
+from fdsc_bench.cluster.workers import Workers
+from fdsc_bench.comparing.agenda import Agenda
+from fdsc_bench.comparing.entrants import Entrant, default_policies, entrant_of
+from fdsc_bench.comparing.entrants.heard import Messenger
+from fdsc_bench.comparing.entrants.naming import name_of
+from fdsc_bench.comparing.entrants.process_state import process_kept
+from fdsc_bench.comparing.play import Failed, Played
+from fdsc_bench.comparing.provenance import scenario_for, settings_of, software
+from fdsc_bench.comparing.results import REFERENCE, Comparison
+from fdsc_bench.ledger import Ledger
+from fdsc_gym import seeds
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.files import PathLike
+from fdsc_gym.common.locks import sole_writer
+from fdsc_gym.common.plain import plain, whole_number
+from fdsc_gym.network.description import code_name
+from fdsc_gym.network.scenario_file import Source
+
+
+def compare(
+    policies: Sequence[str] | Mapping[str, Any] | None = None,
+    env: str = "FDSC-Paper-v0",
+    scenario: Source | None = None,
+    *,
+    episodes: int = 10,
+    seed: int = seeds.TEST.start,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    out: PathLike | None = None,
+    trace: PathLike | None = None,
+    progress: bool = True,
+    time_limit_s: float | None = None,
+) -> Comparison:
+    """Play each policy on the episodes with the seeds `seed`, `seed` + 1, and so on.
+
+    Args:
+        policies: names as `fdsc compare --policies` takes them, or a dict from your own names to such
+            names, policy classes, policies or Stable-Baselines3 models, each perhaps `Wrapped`.
+        scenario: laid over the preset of `env`.
+        jobs, cluster: run on this many local Dask workers, or on the scheduler at this address.
+        out: a folder for the report. Finished episodes are kept there, and a rerun goes on from them.
+        trace: a folder for a JSON line per step and policy.
+        time_limit_s: an episode fails if one of its decisions takes longer.
+    """
+    episodes, seed = whole_number(episodes, "episodes", 1), whole_number(seed, "seed", 0)
+    workers, limit_s, network = (
+        Workers(jobs, cluster),
+        _checked_limit(time_limit_s),
+        scenario_for(env, scenario),
+    )
+    settings, episode_seeds, messenger = (
+        settings_of(env, network),
+        list(range(seed, seed + episodes)),
+        Messenger(),
+    )
+
+    with contextlib.ExitStack() as stack:
+        for written in filter(None, (out, trace)):
+            stack.enter_context(sole_writer(Path(written)))
+        stack.enter_context(process_kept())  # Dask, too, draws from the global generators.
+        entrants = _entrants(default_policies(network) if policies is None else policies)
+        for (
+            name,
+            entrant,
+        ) in entrants.items():  # A mistake should stop the run now, not after the first policy.
+            messenger.tell(name, entrant.check(network))
+        if REFERENCE in entrants and entrants[REFERENCE].made_from not in (REFERENCE, code_name(Admm)):
+            told = (
+                f"all are compared with {entrants[REFERENCE].made_from} as if it were the paper's algorithm."
+            )
+            messenger.tell(REFERENCE, [f"UserWarning: {told} Give it another name."])
+
+        folder = Path(out) / "episodes" if out else Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        ledger = Ledger(folder, settings.model_dump() | {"seed": seed})
+        agenda = Agenda(network, entrants, episode_seeds, ledger, trace is not None, messenger)
+        results = agenda.play(workers, progress, limit_s)
+        comparison = Comparison(
+            settings=settings,
+            entrants={name: entrant.made_from for name, entrant in entrants.items()},
+            fingerprints={name: entrant.fingerprint for name, entrant in entrants.items()},
+            software=software(),
+            seeds=episode_seeds,
+            episodes=[result for result in results if isinstance(result, Played)],
+            failures=[result for result in results if isinstance(result, Failed)],
+            warnings=messenger.messages(),
+        )
+        if trace is not None:
+            agenda.join_traces(comparison.episodes, Path(trace))
+        if out:
+            from fdsc_bench.report import write_report
+
+            write_report(comparison, Path(out))
+    return comparison
+
+
+def _entrants(policies: Any) -> dict[str, Entrant]:
+    if not isinstance(policies, Mapping):
+        several = isinstance(policies, Iterable) and not isinstance(policies, str)
+        names = list(policies) if several else [policies]
+        if not all(isinstance(name, str | os.PathLike) for name in names):
+            raise InputError('A policy that is an object needs a name. Pass a dict: {"mine": policy}.')
+        policies = {name_of(name): name_of(name) for name in names}
+    if not policies:
+        raise InputError("There is no policy to compare. Name at least one.")
+    if len(set(map(str, policies))) < len(policies):
+        raise InputError(f"Two of the names {list(policies)} read the same. Rename one.")
+    return {str(name): entrant_of(given) for name, given in policies.items()}
+
+
+def _checked_limit(given: Any) -> float | None:
+    limit_s = plain(given)
+    if limit_s is None or limit_s == math.inf:
+        return None
+    if isinstance(limit_s, bool) or not isinstance(limit_s, int | float) or not 1e-3 <= limit_s <= 1e6:
+        raise InputError(f"The time limit is {limit_s!r}. Give seconds, from 0.001 to 1,000,000.")
+    return float(limit_s)

@@ -1,0 +1,100 @@
+"""A comparison's summary as rows of text, shared by the terminal and the reports."""
+
+import io
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from fdsc_bench.comparing.results import REFERENCE
+from fdsc_gym.common.text import printable
+
+
+def opponents_of(summary: dict[str, Any]) -> dict[str, str]:
+    """The summary's keys for paired differences that get a column, and whom each is a difference from."""
+    opponents = {"regret_minus_admm": REFERENCE}
+    if summary["strongest_rival"] != REFERENCE:
+        opponents["regret_minus_rival"] = summary["strongest_rival"]
+    policies = summary["policies"].values()
+    return {key: name for key, name in opponents.items() if any(key in own for own in policies)}
+
+
+def headers_of(summary: dict[str, Any]) -> tuple[str, ...]:
+    """The heads of the columns of `rows_of`."""
+    paired = [f"less {name}'s [95%]" for name in opponents_of(summary).values()]
+    network = "on small cells", "fairness", "handovers"
+    return "policy", "G'_VRM", "regret [95%]", *paired, *network, "decision ms"
+
+
+def rows_of(summary: dict[str, Any]) -> list[list[str]]:
+    """One row for the bound, then one per policy."""
+    opponents, blanks = opponents_of(summary), [""] * (len(headers_of(summary)) - 3)
+    rows = [] if summary["bound"] is None else [["bound", f"{summary['bound']:.4e}", "0", *blanks]]
+    for name, own in summary["policies"].items():
+        rows.append(
+            [
+                name,
+                f"{own['utility']:.4e}",
+                with_interval(own["regret"], own["regret_ci"], ".3f"),
+                *(
+                    with_interval(own[key], own[f"{key}_ci"], "+.3f") if key in own else ""
+                    for key in opponents
+                ),
+                f"{own['small_cell_share']:.0%}",
+                f"{own['fairness']:.2f}",
+                f"{own['handover_rate']:.1%}",
+                f"{own['decision_ms']:.2f}",
+            ]
+        )
+    return rows
+
+
+def rival_of(summary: dict[str, Any]) -> list[str]:
+    """A sentence that names the strongest rival, if there is one and it has company."""
+    if (rival := summary["strongest_rival"]) is None or len(summary["policies"]) < 2:
+        return []
+    return [f"The strongest rival here, of the built-in policies that do not learn, is {rival}."]
+
+
+def notes_of(summary: dict[str, Any]) -> list[str]:
+    """What a reader must know to trust the table: failures, and solvers that stopped short."""
+    notes = [
+        f"{one['policy']} failed in episode {summary['seeds'].index(one['seed'])} (seed {one['seed']}) "
+        f"at step {one['step']}: {one['error']}"
+        for one in summary["failures"]
+    ]
+    for name, own in summary["policies"].items():
+        if own["episodes"] < len(summary["seeds"]):
+            notes.append(f"{name}'s row covers only the {own['episodes']} episodes that it finished.")
+        if own["solver_warnings"]:
+            notes.append(f"{name}: a solver did not converge {own['solver_warnings']} times, and fell back.")
+    return notes
+
+
+def as_text(summary: dict[str, Any]) -> str:
+    """The table for a terminal."""
+    title = (
+        f"{summary['env']}, scenario {summary['scenario']}: {len(summary['seeds'])} episodes from seed "
+        f"{summary['seeds'][0]}. Regret is in nats per user; lower is better."
+    )
+    table = text_table(headers_of(summary), rows_of(summary))
+    return "\n".join([printable(title), table, *map(printable, rival_of(summary) + notes_of(summary))])
+
+
+def text_table(headers: tuple[str, ...], rows: list[list[str]]) -> str:
+    """Aligned columns. No cell is cut short or read as markup."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for index, header in enumerate(headers):
+        table.add_column(Text(printable(header)), justify="right" if index else "left")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    text = io.StringIO()
+    Console(file=text, width=1000, color_system=None).print(table)
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+def with_interval(mean: float, limits: list[float | None], style: str) -> str:
+    """A mean and, if it has one, its interval, in a format such as `.3f`."""
+    return f"{mean:{style}}" + ("" if limits[0] is None else f" [{limits[0]:{style}}, {limits[1]:{style}}]")

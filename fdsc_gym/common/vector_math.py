@@ -1,0 +1,70 @@
+"""exp, log and log1p over whole arrays, in place and within 4 ulp.
+
+They are most of the cost of a step. The C library's versions take one number at a time, and NumPy has
+vector versions for doubles only on AVX-512. These have no branch or call, so they compile to vector
+instructions on any processor.
+"""
+
+import math
+
+import numpy as np
+
+from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.compiled import formula, inlined_formula
+
+# ln 2 in two parts, so that its product with a whole number is exact.
+_LN2_HIGH = 6.93147180369123816490e-01
+_LN2_LOW = 1.90821492927058770002e-10
+_MANTISSA_BITS = 52
+_ROUNDER = 1.5 * 2.0**_MANTISSA_BITS  # Adding it leaves a number's nearest integer in the lowest bits.
+_ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
+_ATANH_SERIES = tuple(2 / (2 * power + 1) for power in range(9, -1, -1))
+
+
+@inlined_formula
+def polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """Horner's rule on an even number of coefficients, highest first, as two chains that run at once."""
+    odd, even, square = coefficients[0], coefficients[1], x * x
+    for index in range(2, len(coefficients), 2):
+        odd, even = odd * square + coefficients[index], even * square + coefficients[index + 1]
+    return odd * x + even
+
+
+@formula
+def exp_in_place(values: Floats) -> None:
+    """For |x| < 700: e^x = 2^k e^r, with k whole and |r| ≤ ln 2 / 2."""
+    for index in range(len(values)):
+        rounded = values[index] * (1 / math.log(2.0)) + _ROUNDER
+        k = rounded - _ROUNDER
+        series = polynomial(_EXP_SERIES, values[index] - k * _LN2_HIGH - k * _LN2_LOW)
+        exponent = np.float64(rounded).view(np.int64) << _MANTISSA_BITS
+        values[index] = np.int64(np.float64(series).view(np.int64) + exponent).view(np.float64)
+
+
+@inlined_formula
+def _log(x: float, lost: float) -> float:
+    """ln(x + lost) = k ln 2 + 2 atanh((m − 1) / (m + 1)), where x = 2^k m and √½ ≤ m < √2."""
+    bits = np.float64(x).view(np.int64)
+    whole = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
+    m = np.int64(bits - (whole << _MANTISSA_BITS)).view(np.float64)
+    k = np.int64(whole + _ROUNDER_BITS).view(np.float64) - _ROUNDER
+    lost *= np.int64((1023 - whole) << _MANTISSA_BITS).view(np.float64)  # 2^−k
+    ratio = ((m - 1.0) + lost) / (m + 1.0)
+    return k * _LN2_HIGH + (ratio * polynomial(_ATANH_SERIES, ratio * ratio) + k * _LN2_LOW)
+
+
+@formula
+def log_in_place(values: Floats) -> None:
+    """For x from 1e-300 to 1e300."""
+    for index in range(len(values)):
+        values[index] = _log(values[index], 0.0)
+
+
+@formula
+def log1p_in_place(values: Floats) -> None:
+    """ln(1 + x) for x from 0 to 1e300. What rounding takes from 1 + x is handed on, so tiny x survive."""
+    for index in range(len(values)):
+        rounded = 1.0 + values[index]
+        values[index] = _log(rounded, values[index] - (rounded - 1.0))

@@ -1,0 +1,146 @@
+"""The numbers and labels in a table's cells, however they were typed."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from fdsc_gym.common.arrays import Floats
+from fdsc_gym.places.headers import unit_of
+from fdsc_gym.places.reading import DECIMAL_MARKS, FARTHEST_SITE_M, Reading, listed, quoted
+from fdsc_gym.places.table import Column
+
+Units: TypeAlias = Mapping[str, Callable[[float], float]]
+
+_NUMERIC_ROLES = {"x", "y", "longitude", "latitude", "power", "time"}
+_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+_DASHES = str.maketrans("−–‐", "---")
+_QUANTITY = re.compile(r"([-+]?) ?([.,]?\d[\d.,'’ ]*(?<! )(?:e[-+]?\d+)?) ?([^\W\d]*)")
+# A number with each decimal mark. Its whole part may be grouped in thousands.
+_WITH_MARK = {
+    mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group}'’ ]\d{{3}})+)(?:[{mark}]\d*)?(?:e[-+]?\d+)?")
+    for mark, group in (".,", ",.")
+}
+_ANGLE = re.compile(
+    r"([-+]?) ?([\d.]++(?:e[-+]?\d+)?)"  # degrees
+    r"(?: ?(?:[°o: ]|deg) ?(?:([\d.]++) ?['′’: ]? ?"  # minutes
+    r"(?:([\d.]++) ?[\"'′’”]*)?)?)?"  # seconds
+)
+
+
+def tidy(cell: str) -> str:
+    """A cell in lower case, with plain digits, signs and spaces."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_DASHES)
+    return cell.casefold()
+
+
+def is_missing(cell: str) -> bool:
+    return tidy(cell) in _MISSING
+
+
+def decimal_mark(columns: Mapping[str, Column], reading: Reading) -> str | None:
+    """A table's decimal mark, which decides whether 1,234 is about one or a thousand. None if unclear."""
+    if reading.decimal:
+        return DECIMAL_MARKS[reading.decimal]
+    proven: set[str] = set()
+    unclear: set[str] = set()
+    too_wide_as_thousands = False
+    for role in columns.keys() & _NUMERIC_ROLES:
+        as_thousands = []
+        for found in filter(None, map(_QUANTITY.fullmatch, map(tidy, set(columns[role].cells)))):
+            readings = _readings(found[2])
+            if len(readings) == 1:
+                proven |= readings.keys()
+            elif len(set(readings.values())) > 1:
+                unclear.add(min(readings, key=readings.__getitem__))
+                as_thousands.append(max(readings.values()))
+        if role in ("x", "y") and as_thousands:
+            too_wide_as_thousands |= max(as_thousands) - min(as_thousands) > FARTHEST_SITE_M
+    usual_csv = unclear == {"."} and next(iter(columns.values())).separator == ","
+    if not proven and (too_wide_as_thousands or usual_csv):
+        proven = unclear
+    return proven.pop() if len(proven) == 1 else None
+
+
+def read_numbers(column: Column, mark: str | None, units: Units, default_unit: str) -> Floats:
+    """A column converted from the unit in each cell, else in the header. A missing number is NaN."""
+    values = np.full(len(column.cells), np.nan)
+    for row, cell in enumerate(map(tidy, column.cells)):
+        if cell in _MISSING:
+            continue
+        found = _QUANTITY.fullmatch(cell)
+        readings = _readings(found[2]) if found else {}
+        if not found or not readings:
+            raise column.fault(row, "which is not a number. Correct it.")
+        if mark not in readings and len(set(readings.values())) > 1:
+            either = " or ".join(f"{value:g}" for value in sorted(readings.values()))
+            raise column.fault(row, f"which may be {either}. Give --decimal point or --decimal comma.")
+        value = readings.get(mark or "", next(iter(readings.values())))
+        unit = unit_of(found[3]) if found[3] else column.unit or default_unit
+        if unit not in units:
+            raise column.fault(row, f"in the unknown unit {quoted(unit)}. Use one of: {', '.join(units)}.")
+        values[row] = units[unit](-value if found[1] == "-" else value)
+        if not abs(values[row]) < 1e20:
+            raise column.fault(row, "which is out of range. Correct it.")
+    return values
+
+
+def scaled(factors: Mapping[str, float]) -> Units:
+    """Units that differ by a factor."""
+    return {unit: factor.__mul__ for unit, factor in factors.items()}
+
+
+def read_degrees(column: Column, hemispheres: str, most: float) -> Floats:
+    """Angles such as -37.81, 37,81 S or 37°48'36"S. `hemispheres` is "ns" or "ew". A missing one is NaN."""
+    values = np.full(len(column.cells), np.nan)
+    for row, cell in enumerate(map(tidy, column.cells)):
+        if cell not in _MISSING:
+            values[row] = _angle(cell.replace(",", "."), hemispheres)
+            if math.isnan(values[row]):
+                raise column.fault(row, "which is not an angle. Give decimal degrees, such as -37.815.")
+            if abs(values[row]) > most:
+                raise column.fault(
+                    row, f"beyond ±{most:g}°. Check for swapped columns or a lost decimal mark."
+                )
+    return values
+
+
+def read_labels(column: Column, reading: Reading) -> list[str]:
+    """Names, made equal where only case, spacing or a closing point differs: A and a., 1 and 1.0."""
+    first_spelling: dict[str, str] = {}
+    label_of = {}
+    for cell in dict.fromkeys(column.cells):
+        key = re.sub(r"(?<=\d)[.,]00?$|\.$", "", " ".join(tidy(cell).split()))
+        label_of[cell] = first_spelling.setdefault(key, cell)
+    if respelled := [f"{quoted(cell)} as {quoted(own)}" for cell, own in label_of.items() if cell != own]:
+        reading.note(column.source, f"read {listed(respelled)}.")
+    return [label_of[cell] for cell in column.cells]
+
+
+def _readings(digits: str) -> dict[str, float]:
+    """The value under each decimal mark that fits."""
+    return {
+        mark: float(re.sub(rf"[^\de+{mark}-]", "", digits).replace(",", "."))
+        for mark, pattern in _WITH_MARK.items()
+        if pattern.fullmatch(digits)
+    }
+
+
+def _angle(cell: str, hemispheres: str) -> float:
+    side = next((letter for letter in (cell[0], cell[-1]) if letter in hemispheres), "")
+    found = _ANGLE.fullmatch(cell.strip(side + " "))
+    if not found or (side and found[1]):
+        return math.nan
+    try:
+        degrees, minutes, seconds = (float(part or 0) for part in found.groups()[1:])
+    except ValueError:
+        return math.nan
+    if max(minutes, seconds) > 60 or (found[3] and not found[2].isdigit()):
+        return math.nan
+    return (-1 if found[1] == "-" or side == hemispheres[1] else 1) * (
+        degrees + minutes / 60 + seconds / 3600
+    )

@@ -1,0 +1,73 @@
+"""A place: the scenario keys that say where the sites stand and the users go, and nothing else."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.files import PathLike
+from fdsc_gym.network.scenario_file import FORMAT
+from fdsc_gym.places.positions import Plane
+from fdsc_gym.places.reading import FARTHEST_SITE_M, Reading
+from fdsc_gym.places.recordings import MAX_TRACK_POINTS, read_recording
+from fdsc_gym.places.site_list import SiteList, read_sites
+from fdsc_gym.places.site_rules import form_inps
+from fdsc_gym.places.track_rules import Piece, cut_tracks
+
+MARGIN_M = 100.0
+MAX_TRACKS = 50_000
+
+
+class Place(NamedTuple):
+    """Keys to lay over any preset, and where their point (0, 0) lies in the user's files."""
+
+    keys: dict[str, Any]
+    origin: str
+
+
+def import_place(sites_file: PathLike, track_files: Sequence[PathLike], name: str, reading: Reading) -> Place:
+    """The place in these files. Its area is the box around sites and tracks, with a margin."""
+    sites = read_sites(sites_file, reading)
+    plane = Plane(sites.positions)
+    site_m = plane.metres(sites.positions, sites.source)
+    _check_together(sites, site_m)
+    pieces: list[Piece] = []
+    for path in track_files:
+        recording = read_recording(path, reading)
+        pieces += cut_tracks(recording, plane.metres(recording.positions, recording.source), site_m, reading)
+        if len(pieces) > MAX_TRACKS or sum(len(piece.time_s) for piece in pieces) > MAX_TRACK_POINTS:
+            raise InputError(
+                f"With {path}, the tracks pass the limit of "
+                f"{MAX_TRACKS:,} tracks or {MAX_TRACK_POINTS:,} points. "
+                "Give fewer or shorter ones."
+            )
+
+    all_m = np.concatenate([site_m, *(piece.place_m for piece in pieces)])
+    corner_m = all_m.min(axis=0) - MARGIN_M
+
+    def in_area(place_m: Floats) -> Floats:
+        return (place_m - corner_m).round(2)
+
+    keys = {"format": FORMAT, "name": name, "area_m": in_area(all_m.max(axis=0) + MARGIN_M).tolist()}
+    keys["inps"] = form_inps(sites, in_area(site_m), reading)
+    if pieces:
+        keys["mobility"] = {"tracks": [_track(piece.time_s, in_area(piece.place_m)) for piece in pieces]}
+    return Place(keys, plane.describe(corner_m))
+
+
+def _track(time_s: Floats, place_m: Floats) -> dict[str, list[float]]:
+    return {"time_s": time_s.round(3).tolist(), "x_m": place_m[:, 0].tolist(), "y_m": place_m[:, 1].tolist()}
+
+
+def _check_together(sites: SiteList, site_m: Floats) -> None:
+    """One mistyped coordinate would stretch the area, and spread the users over it."""
+    distance_m = np.linalg.norm(site_m - np.median(site_m, axis=0), axis=1)
+    if distance_m.max() > FARTHEST_SITE_M:
+        raise InputError(
+            f"{sites.source}, line {sites.lines[distance_m.argmax()]}: this site is "
+            f"{distance_m.max() / 1000:,.0f} km "
+            f"from the middle of the sites, and the limit is {FARTHEST_SITE_M / 1000:g} km. "
+            "Check its signs and decimal marks, or keep the sites of one place."
+        )

@@ -1,0 +1,147 @@
+"""A column of times, as numbers, clock times or dates. Only their differences are used."""
+
+import datetime as dt
+import math
+import re
+
+import numpy as np
+from dateutil import parser
+
+from fdsc_gym.common.arrays import Floats
+from fdsc_gym.places.cells import is_missing, read_numbers, scaled, tidy
+from fdsc_gym.places.headers import SECONDS_PER_UNIT
+from fdsc_gym.places.reading import DATE_ORDERS, Reading, quoted
+from fdsc_gym.places.table import Column
+
+_DATE = re.compile(r"(?<![\d:.])(\d{1,4})([-/.年]) ?(\d{1,2})[-/.月] ?(\d{1,4})(?![\d:])[.日]?,?[ T_]*")
+_COMPACT = re.compile(r"((?:19|20)\d{6})[ T_]?(\d{4}(?:\d\d)?(?:[.,]\d+)?(?:Z|[-+][\d:]+)?)")
+_ELAPSED = re.compile(r"(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+_TWO_FIELDS = re.compile(r"\d+:\d\d(?:\.\d+)?")
+_SOME_DAY = dt.datetime(1904, 1, 1)  # stands in for a missing date
+# Times since 1970, by their size.
+_EPOCH_UNITS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"))
+
+
+def read_times(column: Column, mark: str | None, reading: Reading) -> Floats:
+    """Seconds from any origin. A missing time is NaN."""
+    texts = ["" if is_missing(cell) else tidy(cell).upper() for cell in column.cells]
+    first = next(filter(None, texts), "")
+    if ":" in first or _COMPACT.fullmatch(first) or (_DATE.match(first) and not _is_grouped(first)):
+        return _read_clock(column, _with_iso_dates(column, texts, reading))
+    values = read_numbers(column, mark, scaled(SECONDS_PER_UNIT), "s")
+    if column.unit or first[-1:].isalpha():
+        return values
+    unit = _likely_unit(np.unique(values[~np.isnan(values)]))
+    reading.note(
+        column.source,
+        f"{quoted(column.name)} has no unit, and was read in {unit}. If not, name it as in 'time_ms'.",
+    )
+    return values * SECONDS_PER_UNIT[unit]
+
+
+def _is_grouped(text: str) -> bool:
+    return bool(re.fullmatch(r"\d{1,3}(?:\.\d{3})+(?:,\d*)?", text))
+
+
+def _likely_unit(values: Floats) -> str:
+    if len(values) > 1 and values[-1] < 1e5 and np.median(np.diff(values)) < 0.004:
+        return "d"  # A spreadsheet's dates are days.
+    return next((unit for least, unit in _EPOCH_UNITS if len(values) and values[0] >= least), "s")
+
+
+def _with_iso_dates(column: Column, texts: list[str], reading: Reading) -> list[str]:
+    """Spell numeric dates as ISO does, in the one order of day and month that fits them all."""
+    found = [_DATE.search(text) for text in texts]
+    first_row = {own.groups(): row for row, own in reversed(list(enumerate(found))) if own}
+    spellings = sorted(first_row, key=first_row.__getitem__)
+    orders = (
+        [reading.dates]
+        if reading.dates
+        else ["dmy"]
+        if spellings and spellings[0][1] == "."
+        else DATE_ORDERS[:2]
+    )
+    readings: list[list[dt.date]] = [[] for _ in orders]
+    for spelling in spellings:
+        for order, days in zip(orders, readings, strict=True):
+            days += _date(spelling, order)
+    fitting = [days for days in readings if len(days) == len(spellings)]
+    if not fitting:
+        wrong = next(
+            (own for own in spellings if not any(_date(own, order) for order in orders)), spellings[-1]
+        )
+        raise column.fault(
+            first_row[wrong],
+            "which fits no order of day and month with the rest. Correct it, or give --dates.",
+        )
+    for spelling, one, other in zip(spellings, fitting[0], fitting[-1], strict=True):
+        if one - fitting[0][0] != other - fitting[-1][0]:
+            raise column.fault(
+                first_row[spelling], "where day and month could be swapped. Give --dates dmy or --dates mdy."
+            )
+    iso = dict(zip(spellings, fitting[0], strict=True))
+    return [
+        f"{iso[own.groups()]} {text[: own.start()]}{text[own.end() :]}".strip() if own else text
+        for text, own in zip(texts, found, strict=True)
+    ]
+
+
+def _date(spelling: tuple[str, ...], order: str) -> list[dt.date]:
+    """The date, if there is one. A year of four digits in front settles the order."""
+    first, _, second, third = spelling
+    parts = dict(zip("ymd" if len(first) == 4 else order, map(int, (first, second, third)), strict=True))
+    try:
+        return [dt.date(parts["y"] + (2000 if parts["y"] < 100 else 0), parts["m"], parts["d"])]
+    except ValueError:
+        return []
+
+
+def _read_clock(column: Column, texts: list[str]) -> Floats:
+    seconds, kinds = np.full(len(texts), math.nan), set()
+    for row, text in enumerate(texts):
+        if not text:
+            continue
+        if _TWO_FIELDS.fullmatch(text.replace(",", ".")):
+            raise column.fault(
+                row, "which may be hours:minutes or minutes:seconds. Save the times as h:mm:ss."
+            )
+        try:
+            seconds[row], kind = _moment(text)
+        except (ValueError, OverflowError):
+            raise column.fault(
+                row, "which is not a time. Write it as 2024-05-31 14:30:05, or in seconds."
+            ) from None
+        kinds.add(kind)
+        if len(kinds) > 1:
+            raise column.fault(
+                row,
+                "but the times above differ in having a date or a zone. "
+                "Write all alike, with offsets such as +01:00.",
+            )
+    return seconds
+
+
+def _moment(text: str) -> tuple[float, tuple[bool, str]]:
+    """Seconds, and what they count from: whether there is a date, and the zone if its offset is unknown."""
+    if elapsed := _ELAPSED.fullmatch(text.replace(",", ".")):
+        return 3600 * int(elapsed[1]) + 60 * int(elapsed[2]) + float(elapsed[3]), (False, "local")
+    if compact := _COMPACT.fullmatch(text):
+        text = f"{compact[1]}T{compact[2]}"
+    zone = "local"
+
+    def offset_of(name: str | None, offset_s: int | None) -> int | None:
+        nonlocal zone
+        zone = name or zone
+        return offset_s
+
+    try:
+        moment = dt.datetime.fromisoformat(re.sub(r" (\d\d)\.(\d\d)\.(\d\d)", r" \1:\2:\3", text))
+    except ValueError:
+        if ":" not in text or len(text) > 100:
+            raise
+        # Left in, the name would turn the sign of GMT+1 around, as POSIX does.
+        moment = parser.parse(re.sub("(?:GMT|UTC)(?=[-+])", "", text), default=_SOME_DAY, tzinfos=offset_of)
+    has_date = moment.date() != _SOME_DAY.date()
+    if moment.tzinfo:
+        return moment.timestamp(), (has_date, "")
+    return moment.replace(tzinfo=dt.UTC).timestamp(), (has_date, zone)

@@ -1,0 +1,115 @@
+"""From recorded points to tracks without gaps. The environment interpolates those at its slots."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fdsc_gym.common.arrays import Bools, Floats, Ints
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.places.reading import Reading, counted
+from fdsc_gym.places.recordings import Recording
+
+REACH_M = 5000.0
+_LEAST_GAP_S = 30.0
+_GAP_INTERVALS = 5
+# Recorders pause when they stand still, so a silence that ends where it began is a stop.
+_STOP_WITHIN_M = 50.0
+_LONGEST_STOP_S = 600.0
+_FASTEST_KMH = 500.0
+_MOST_CLASHING_SHARE = 0.1
+
+
+class Piece(NamedTuple):
+    """A track without gaps. Its times start at 0."""
+
+    time_s: Floats
+    place_m: Floats
+
+
+def cut_tracks(recording: Recording, place_m: Floats, site_m: Floats, reading: Reading) -> list[Piece]:
+    """The parts of a recording that are continuous and within reach of the sites."""
+    source = recording.source
+    kept = _one_per_moment(recording, place_m, reading)
+    mover, time_s, place_m = recording.mover[kept], recording.time_s[kept], place_m[kept]
+    near = _within_reach(source, place_m, site_m, reading)
+    joined = (np.diff(mover) == 0) & near[:-1] & near[1:]
+    if not joined.any():
+        raise InputError(f"{source} has no track of two points near the sites. Give its rows one id.")
+    step_s, step_m = np.diff(time_s).round(3), np.linalg.norm(np.diff(place_m, axis=0), axis=1)
+    joined = _cut_at_jumps(source, joined, step_s, step_m, reading)
+    joined = _cut_at_gaps(source, joined, step_s, step_m, reading)
+
+    parts = np.split(np.arange(len(time_s)), np.flatnonzero(~joined) + 1)
+    pieces = [Piece(np.append(0, step_s[own[:-1]].cumsum()), place_m[own]) for own in parts if len(own) > 1]
+    points, total_s = sum(len(piece.time_s) for piece in pieces), step_s[joined].sum()
+    if alone := int(near.sum()) - points:
+        reading.note(source, f"left out {counted(alone, 'point')} with no neighbour to join.")
+    reading.note(
+        source,
+        f"{counted(len(pieces), 'track')} of {points:,} points, {step_m[joined].sum() / 1000:.2f} km in "
+        f"{total_s / 60:.1f} min ({3.6 * step_m[joined].sum() / total_s:.1f} km/h).",
+    )
+    return pieces
+
+
+def _one_per_moment(recording: Recording, place_m: Floats, reading: Reading) -> Ints:
+    """The points in order of id and time, less those that repeat a time."""
+    order = np.lexsort((recording.time_s, recording.mover))
+    repeated = (np.diff(recording.mover[order]) == 0) & (np.diff(recording.time_s[order]).round(3) == 0)
+    clashes = int((repeated & np.diff(place_m[order], axis=0).any(axis=1)).sum())
+    if clashes > _MOST_CLASHING_SHARE * len(order):
+        raise InputError(
+            f"{recording.source}: {clashes:,} of {len(order):,} points repeat a time of their track at "
+            "another place. Save the times with their seconds, or tell the tracks apart in a column 'id'."
+        )
+    if repeated.any():
+        reading.note(
+            recording.source, f"left out {counted(int(repeated.sum()), 'point')} for repeating a time."
+        )
+    return order[np.append(True, ~repeated)]
+
+
+def _within_reach(source: str, place_m: Floats, site_m: Floats, reading: Reading) -> Bools:
+    distance_m = KDTree(site_m).query(place_m)[0]
+    near, reach = distance_m <= REACH_M, f"{REACH_M / 1000:g} km"
+    if not near.any():
+        raise InputError(
+            f"{source} is far from the sites: it comes no nearer than {distance_m.min() / 1000:,.1f} km, and "
+            f"the limit is {reach}. Give sites of the same place, and check for swapped coordinates or units."
+        )
+    if not near.all():
+        reading.note(
+            source, f"left out {counted(int((~near).sum()), 'point')} more than {reach} from every site."
+        )
+    return near
+
+
+def _cut_at_jumps(source: str, joined: Bools, step_s: Floats, step_m: Floats, reading: Reading) -> Bools:
+    jumps = joined & (3.6 * step_m > _FASTEST_KMH * step_s)
+    if 2 * jumps.sum() > joined.sum():
+        raise InputError(
+            f"{source}: most steps are faster than {_FASTEST_KMH:g} km/h. Name the unit of time as in "
+            "'time_min', or give each track its own value in a column 'id'."
+        )
+    if jumps.any():
+        reading.note(source, f"cut at {counted(int(jumps.sum()), 'jump')} faster than {_FASTEST_KMH:g} km/h.")
+    return joined & ~jumps
+
+
+def _cut_at_gaps(source: str, joined: Bools, step_s: Floats, step_m: Floats, reading: Reading) -> Bools:
+    max_gap_s = reading.max_gap_s or max(
+        _LEAST_GAP_S, _GAP_INTERVALS * np.quantile(step_s[joined], 0.5, method="lower")
+    )
+    gaps = joined & (step_s > max_gap_s)
+    stops = gaps & (step_m <= _STOP_WITHIN_M) & (step_s <= _LONGEST_STOP_S)
+    cuts = gaps & ~stops
+    if not (joined & ~cuts).any():
+        raise InputError(f"{source}: all points are more than {max_gap_s:g} s apart. Raise --max-gap.")
+    if gaps.any():
+        reading.note(
+            source,
+            f"{counted(int(gaps.sum()), 'gap')} of over {max_gap_s:g} s (--max-gap), the longest "
+            f"{step_s[gaps].max():g} s: bridged {stops.sum():,} as stops, and cut at {cuts.sum():,}.",
+        )
+    return joined & ~cuts
