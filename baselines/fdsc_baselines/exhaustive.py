@@ -45,10 +45,9 @@ def _enumerate(problem: Problem, grants: Table, loads: Table, limits: Floats, be
             move_user(problem, grants, user, digits % (len(cells) + 1) - 1)
             allowed &= grants[user].cell == UNSERVED or grants[user].link_bps > 0.0
             digits //= len(cells) + 1
-        utility, macro = 0.0, 0
+        utility = 0.0
         for inp in range(len(limits) if allowed else 0):
-            utility += schedule_inp(cells, grants, loads, macro, limits[inp, 0], limits[inp, 1])[1]
-            macro = cells[macro].end
+            utility += schedule_inp(cells, grants, loads, inp, limits[inp, 0], limits[inp, 1])[1]
         if utility > best_utility:
             best_utility = utility
             for user in range(len(grants)):

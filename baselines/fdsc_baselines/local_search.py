@@ -24,7 +24,7 @@ _MOVE = table_type(
     added_lag=np.float64,  # at the bound's prices
     promise=np.float64,  # the most that it can gain, by the scheduler's prices
 )
-_INP = table_type(macro=np.int64, least=np.float64, most=np.float64, utility=np.float64)
+_INP = table_type(number=np.int64, least=np.float64, most=np.float64, utility=np.float64)
 
 
 class _Search(NamedTuple):
@@ -52,7 +52,7 @@ def improve(problem: Problem, cell: Ints, limits: Floats, lags: Floats, upper: f
     moves["cell"][moves["cell"] == len(problem.cells)] = UNSERVED
 
     inps = np.zeros(problem.inp_count, _INP)
-    inps["macro"], inps["least"], inps["most"] = np.flatnonzero(problem.cells["is_macro"]), *limits.T
+    inps["number"], inps["least"], inps["most"] = range(len(inps)), *limits.T
     search = _Search(*blank_tables(problem, cell), inps, moves)
     _descend(problem, search, lags, upper, _LEAST_GAIN * problem.payment.mean())
     return search.grants["cell"].copy()
@@ -93,7 +93,7 @@ def _appraise(problem: Problem, search: _Search, lags: Floats, upper: float) -> 
     room = upper
     for inp in search.inps:
         _, inp.utility = schedule_inp(
-            problem.cells, search.grants, search.loads, inp.macro, inp.least, inp.most
+            problem.cells, search.grants, search.loads, inp.number, inp.least, inp.most
         )
         room -= inp.utility
     for user in range(len(search.grants)):
@@ -131,10 +131,10 @@ def _try_moves(
     for inp in search.inps:
         touched = False
         for j in (cell, old_cell, other_cell, other_old_cell):
-            touched |= inp.macro <= j < problem.cells[inp.macro].end
+            touched |= j != UNSERVED and problem.cells[j].inp == inp.number
         if touched:
             _, utility = schedule_inp(
-                problem.cells, search.grants, search.loads, inp.macro, inp.least, inp.most
+                problem.cells, search.grants, search.loads, inp.number, inp.least, inp.most
             )
             gain += utility - inp.utility
     if gain <= least_gain:

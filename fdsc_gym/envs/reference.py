@@ -7,6 +7,7 @@ from fdsc_gym.common.compiled import kernel
 from fdsc_gym.envs.core import Core
 from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, unranked
 from fdsc_gym.slot.scheduler import schedule_inp
+from fdsc_gym.slot.topology import inp_count
 
 
 class Reference:
@@ -55,6 +56,5 @@ def _score_nominal_choice(
             _, grant.cell = unranked(best)
             grant.payment, grant.link_bps = paid[user], rates_bps[user, grant.cell]
         utility[env] = 0.0
-        for j in range(len(cells)):
-            if cells[j].is_macro:
-                utility[env] += schedule_inp(cells, grants[env], loads[env], j, 0.0, 1.0)[1]
+        for inp in range(inp_count(cells)):
+            utility[env] += schedule_inp(cells, grants[env], loads[env], inp, 0.0, 1.0)[1]

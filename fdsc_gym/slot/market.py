@@ -7,9 +7,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from fdsc_gym.common.arrays import Bools, Ints, Table, read_only, table_type
+from fdsc_gym.common.arrays import Bools, Ints, Table, read_only
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.models import Frozen
+from fdsc_gym.slot.topology import lay_out
 
 MAX_USERS = 100_000
 MAX_CELLS = 1_000
@@ -18,20 +19,6 @@ MAX_LINKS = 20_000_000
 PowerDbm = Annotated[float, Field(ge=-50, le=100)]
 Price = Annotated[float, Field(ge=0, le=1e12)]
 Payment = Annotated[float, Field(gt=0, le=1e15)]
-
-CELL = table_type(
-    inp=np.int64,
-    end=np.int64,  # one past the last cell of this InP
-    bandwidth_hz=np.float64,
-    power_w=np.float64,
-    macro_power_w=np.float64,
-    user_noise_w=np.float64,
-    backhaul_noise_w=np.float64,  # the receiver's noise plus its residual self-interference
-    access_price=np.float64,  # c_j, for the whole band during the whole slot
-    wired_price=np.float64,  # g_j per bit/s; 0 unless this is a wired small cell
-    is_macro=np.bool_,
-    self_backhauled=np.bool_,
-)
 
 
 class InpTerms(Frozen):
@@ -73,11 +60,9 @@ class Market:
     def __init__(self, rules: Rules, inps: Sequence[InpTerms], small_cells: Sequence[int]) -> None:
         ends = np.cumsum([count + 1 for count in small_cells]).tolist()
         spans = tuple(slice(start, end) for start, end in zip([0, *ends], ends, strict=False))
-        cells = np.zeros(ends[-1], CELL)
-        for inp, (terms, span) in enumerate(zip(inps, spans, strict=True)):
+        cells = lay_out([1] * len(inps), [[0] * count for count in small_cells])
+        for terms, span in zip(inps, spans, strict=True):
             _describe_inp(cells[span], rules, terms)
-            cells["inp"][span] = inp
-            cells["end"][span] = span.stop
         shared = Rules.model_construct(**{key: getattr(rules, key) for key in Rules.model_fields})
         vars(self).update(rules=shared, inps=tuple(inps), spans=spans, cells=read_only(cells))
 
@@ -109,16 +94,15 @@ def _watts(power_dbm: float) -> float:
 
 
 def _describe_inp(cells: Table, rules: Rules, terms: InpTerms) -> None:
-    is_macro = np.arange(len(cells)) == 0
+    is_macro = cells["is_macro"]
     macro_w, small_w = _watts(terms.macro_power_dbm), _watts(terms.small_power_dbm)
     user_noise_w = _watts(rules.noise_dbm_per_hz + rules.user_noise_figure_db) * terms.bandwidth_hz
     small_noise_w = _watts(rules.noise_dbm_per_hz + rules.small_noise_figure_db) * terms.bandwidth_hz
     billed_power_w = np.where(is_macro, macro_w, terms.small_cell_weight * small_w)
-    cells["is_macro"] = is_macro
     cells["self_backhauled"] = ~is_macro & (terms.wired_price is None)
     cells["bandwidth_hz"] = terms.bandwidth_hz
     cells["power_w"] = np.where(is_macro, macro_w, small_w)
-    cells["macro_power_w"] = macro_w
+    cells["donor_power_w"] = macro_w
     cells["user_noise_w"] = user_noise_w
     cells["backhaul_noise_w"] = small_noise_w + _watts(terms.small_power_dbm + terms.self_interference_db)
     cells["access_price"] = terms.price * terms.bandwidth_hz * billed_power_w

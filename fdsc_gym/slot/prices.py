@@ -26,7 +26,7 @@ def bit_price(cell: Row, load_price: float, time_price: float, backhaul_bps: flo
 @formula
 def load_price_slope(cell: Row, backhaul_bps: float) -> float:
     """de/dL = 2 P / b, since e is the derivative of the backhaul cost P L² / b."""
-    return 2.0 * cell.macro_power_w / backhaul_bps if cell.self_backhauled else 0.0
+    return 2.0 * cell.donor_power_w / backhaul_bps if cell.self_backhauled else 0.0
 
 
 @formula

@@ -104,5 +104,5 @@ def _fill_backhaul_rates(
         disturbance_w = cell.backhaul_noise_w
         for k in range(macro + 1, cell.end):
             disturbance_w += cell.power_w * cross_gain[k] if k != j else 0.0
-        rate_bps[j] = 0.0 if cell.is_macro else cell.macro_power_w * rate_bps[j] / disturbance_w
+        rate_bps[j] = 0.0 if cell.is_macro else cell.donor_power_w * rate_bps[j] / disturbance_w
     _to_rates(bandwidth_hz, rate_bps)

@@ -12,6 +12,7 @@ from fdsc_gym.slot.prices import demand, link_price
 from fdsc_gym.slot.referee import Outcome, blank_tables, checked_numbers, judged
 from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.solvers.clearing import END_OF_LIST, clear_best, start_cell
+from fdsc_gym.slot.topology import span_of
 from fdsc_gym.slot.utility import MIN_RATE_BPS, band_fraction, cell_cost, fair_income
 
 # An α that will be held for several slots leaves each tier some band for the users who come to it.
@@ -52,22 +53,20 @@ def schedule_all(cells: Table, grants: Table, loads: Table, limits: Floats, alph
     """Set every share, price and α. The InPs do not interact."""
     for grant in grants:
         grant.share = 0.0
-    macro = 0
     for inp in range(len(alpha)):
-        alpha[inp], _ = schedule_inp(cells, grants, loads, macro, limits[inp, 0], limits[inp, 1])
-        macro = cells[macro].end
+        alpha[inp], _ = schedule_inp(cells, grants, loads, inp, limits[inp, 0], limits[inp, 1])
 
 
 @formula
 def schedule_inp(
-    cells: Table, grants: Table, loads: Table, macro: int, least: float, most: float
+    cells: Table, grants: Table, loads: Table, inp: int, least: float, most: float
 ) -> tuple[float, float]:
-    """Schedule the InP whose macro this is, with α from `least` to `most`. Returns α and the utility.
+    """Schedule one InP, with α from `least` to `most`. Returns α and the utility.
 
     The floor under the rate makes it better to leave a hopeless user out. Below 1 bit/s it earns
     nothing, so it goes. Below e bit/s it earns less than its link's price, so going is tried.
     """
-    end = cells[macro].end
+    macro, _, end = span_of(cells, inp)
     for grant in grants:
         if macro <= grant.cell < end:
             cell = cells[grant.cell]

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from fdsc_gym.common.arrays import Floats, Ints, Table, read_only
 from fdsc_gym.slot.market import Market
 from fdsc_gym.slot.rates import backhaul_rates_bps, user_rates_bps
+from fdsc_gym.slot.topology import cells_of, inp_count, span_of
 
 
 class Problem(NamedTuple):
@@ -28,15 +27,13 @@ class Problem(NamedTuple):
 
     @property
     def inp_count(self) -> int:
-        return int(self.cells["inp"][-1]) + 1
+        return int(inp_count(self.cells))
 
     def of_inp(self, inp: int) -> "Problem":
         """A copy of one InP's part, with its cells numbered from 0."""
-        own = self.cells["inp"] == inp
-        cells = self.cells[own]
-        cells["inp"], cells["end"] = 0, len(cells)
-        rate_bps = np.ascontiguousarray(self.rate_bps[:, own])
-        return _problem(cells, self.payment, rate_bps, self.backhaul_bps[own])
+        start, _, end = span_of(self.cells, inp)
+        rate_bps, backhaul_bps = self.rate_bps[:, start:end].copy(), self.backhaul_bps[start:end].copy()
+        return _problem(cells_of(self.cells, inp), self.payment, rate_bps, backhaul_bps)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _problem, tuple(self)

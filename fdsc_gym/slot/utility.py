@@ -50,7 +50,7 @@ def fair_income(payment: float, rate_bps: float) -> float:
 @formula
 def backhaul_price(cell: Row, load_bps: float, backhaul_bps: float) -> float:
     """g_j per bit/s: (1 − α) P z = P L / b under self-backhaul, else the wired price."""
-    return cell.macro_power_w * load_bps / backhaul_bps if cell.self_backhauled else cell.wired_price
+    return cell.donor_power_w * load_bps / backhaul_bps if cell.self_backhauled else cell.wired_price
 
 
 @formula

@@ -21,9 +21,8 @@ def credit_choices(problem: Problem, cell: Ints, shortlist: Ints, limits: Floats
     - that change's slope in ln r, which turns a handover loss into nats.
     """
     gain_nats, slope = np.full(shortlist.shape, WORST_NATS), np.ones(shortlist.shape)
-    macros = np.flatnonzero(problem.cells["is_macro"])
-    tables = *blank_tables(problem, cell), np.empty(len(macros))
-    _try_each_move(problem, shortlist, macros, limits, *tables, gain_nats, slope)
+    tables = *blank_tables(problem, cell), np.empty(problem.inp_count)
+    _try_each_move(problem, shortlist, limits, *tables, gain_nats, slope)
     return gain_nats, slope
 
 
@@ -31,7 +30,6 @@ def credit_choices(problem: Problem, cell: Ints, shortlist: Ints, limits: Floats
 def _try_each_move(
     problem: Problem,
     shortlist: Ints,
-    macros: Ints,
     limits: Floats,
     grants: Table,
     loads: Table,
@@ -39,8 +37,8 @@ def _try_each_move(
     gain_nats: Floats,
     slope: Floats,
 ) -> None:
-    for inp in range(len(macros)):
-        utility[inp] = _schedule(problem, macros, limits, grants, loads, inp)
+    for inp in range(len(utility)):
+        utility[inp] = _schedule(problem, limits, grants, loads, inp)
     for user in range(len(grants)):
         for choice in range(shortlist.shape[1]):
             if shortlist[user, choice] == grants[user].cell:
@@ -55,19 +53,19 @@ def _try_each_move(
                 continue
             inp = problem.cells[j].inp
             move_user(problem, grants, user, j)
-            gain = _schedule(problem, macros, limits, grants, loads, inp) - utility[inp]
+            gain = _schedule(problem, limits, grants, loads, inp) - utility[inp]
             slope[user, choice] = _slope(grants, loads, user)
             if inp != own_inp:
                 if math.isnan(leaving):
-                    leaving = _schedule(problem, macros, limits, grants, loads, own_inp) - utility[own_inp]
+                    leaving = _schedule(problem, limits, grants, loads, own_inp) - utility[own_inp]
                 gain += leaving
             gain_nats[user, choice] = gain / grants[user].payment
         move_user(problem, grants, user, own)
 
 
 @formula
-def _schedule(problem: Problem, macros: Ints, limits: Floats, grants: Table, loads: Table, inp: int) -> float:
-    return schedule_inp(problem.cells, grants, loads, macros[inp], limits[inp, 0], limits[inp, 1])[1]
+def _schedule(problem: Problem, limits: Floats, grants: Table, loads: Table, inp: int) -> float:
+    return schedule_inp(problem.cells, grants, loads, inp, limits[inp, 0], limits[inp, 1])[1]
 
 
 @formula

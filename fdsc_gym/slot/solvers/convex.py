@@ -54,7 +54,7 @@ class Statement:
         carried_bps = _membership(self.cell, len(cells), likely * rate_bps)
         per_backhaul_bps = cells["self_backhauled"] / np.where(is_macro, 1.0, problem.backhaul_bps)
         backhaul_band = sparse.diags(per_backhaul_bps) @ carried_bps
-        weight = np.sqrt(cells["macro_power_w"] * per_backhaul_bps / self.unit)
+        weight = np.sqrt(cells["donor_power_w"] * per_backhaul_bps / self.unit)
 
         log_rate = cp.multiply(np.log(likely * rate_bps), self.x) - cp.rel_entr(self.x, scaled)
         income = payment / self.unit @ log_rate

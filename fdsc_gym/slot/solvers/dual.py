@@ -102,7 +102,7 @@ def fill_missing_prices(problem: Problem, dual: Dual, total_payment: float) -> N
             dual.prices[index] = 0.5 * even_payment
             if index % 2 == 1 and cell.self_backhauled:
                 nominal = nominal_bit_price(cell, 0.5 * even_payment, problem.backhaul_bps[index // 2])
-                dual.prices[index] = min(nominal, cell.macro_power_w)  # e = 2 P z (1 − α) ≤ 2 P
+                dual.prices[index] = min(nominal, cell.donor_power_w)  # e = 2 P z (1 − α) ≤ 2 P
 
 
 @formula
