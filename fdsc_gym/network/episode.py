@@ -37,7 +37,13 @@ class Frames(NamedTuple):
 
 
 class Episode:
-    """Sites, users and channels, drawn from `seed`, or the same `replay` slot over and over."""
+    """Sites, users and channels, drawn from `seed`, or the same `replay` slot over and over.
+
+    Attributes:
+        market: the scenario's, with this episode's donors.
+        site_m: [cell, 2].
+        azimuth_deg: [cell], where a sector points, counter-clockwise from the x axis. NaN for other cells.
+    """
 
     def __init__(self, scenario: Scenario, seed: int, replay: Slot | None = None) -> None:
         # Each process has its own stream, so that switching one on leaves the others as they were.
@@ -47,6 +53,8 @@ class Episode:
         self._scenario, self._replay = scenario, replay
         self.mvno = replay.mvno if replay else scenario.seat_mvno
         self.site_m = place_sites(scenario, sites)
+        self.market = scenario.market
+        self.azimuth_deg = np.full(len(self.site_m), np.nan)
         self._allowed = scenario.market.allowed(self.mvno)
         self._population, self._mobility = Population(scenario, users), make_mobility(scenario, moves)
         model = scenario.channel.model
