@@ -12,10 +12,13 @@ DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parent.parent
 EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())
 CASES = list(EXPECTED)
+_WIDER = json.loads((DATA / "networks" / "expected.json").read_text())
+EXPECTED |= {f"networks/{name}": values for name, values in _WIDER.items()}
+NETWORKS = [name for name in EXPECTED if name not in CASES]
 
 
 def case_path(name):
-    return DATA / "cases" / f"{name}.json"
+    return DATA / f"{name}.json" if "/" in name else DATA / "cases" / f"{name}.json"
 
 
 def case_data(name):
@@ -31,8 +34,11 @@ def halves(problem):
 
 
 @st.composite
-def slots(draw, least_users=0, most_users=8, most_small_cells=3, most_inps=3):
-    """Ordinary and extreme slots: dead links, users on top of sites, free bands, no small cells."""
+def slots(draw, least_users=0, most_users=8, most_small_cells=3, most_inps=3, most_macros=3):
+    """Ordinary and extreme slots: dead links, users on top of sites, free bands, no small cells.
+
+    Half of them have the paper's model. The others may have several macros, half duplex, a leak and a cap.
+    """
     rng = np.random.default_rng(draw(st.integers(0, 2**32)))
     users, inps = draw(st.integers(least_users, most_users)), draw(st.integers(1, most_inps))
     extremes = draw(st.sampled_from([0.0, 0.0, 0.2, 1.0]))
@@ -41,8 +47,25 @@ def slots(draw, least_users=0, most_users=8, most_small_cells=3, most_inps=3):
         extreme = rng.choice([-300.0, -30.0], shape)
         return np.where(rng.random(shape) < extremes, extreme, rng.normal(mean_db, 15, shape)).tolist()
 
+    is_wider = draw(st.booleans())
+
+    def wider(macros, small):
+        return {
+            "macros": macros,
+            "donor": rng.integers(macros, size=small).tolist(),
+            "macro_power_dbm": rng.choice([40.0, 46.0], macros).tolist(),
+            "small_power_dbm": rng.choice([20.0, 30.0], small).tolist(),
+            "duplex": draw(st.sampled_from(["full", "half"])),
+            "backhaul_leak_db": draw(st.sampled_from([None, -30.0, 0.0])),
+            "efficiency": draw(st.sampled_from([1.0, 0.6])),
+            "max_bits_per_hz": draw(st.sampled_from([None, 4.4, 0.1])),
+        }
+
     def inp():
-        small = draw(st.integers(0, most_small_cells))
+        small, macros = (
+            draw(st.integers(0, most_small_cells)),
+            draw(st.integers(1, most_macros if is_wider else 1)),
+        )
         return {
             "bandwidth_hz": draw(st.sampled_from([1.4e6, 1e7, 1e8])),
             "macro_power_dbm": 46.0,
@@ -51,14 +74,15 @@ def slots(draw, least_users=0, most_users=8, most_small_cells=3, most_inps=3):
             "small_cell_weight": draw(st.sampled_from([1e-3, 1.0])),
             "self_interference_db": draw(st.sampled_from([-110.0, -60.0, 0.0])),
             "wired_price": draw(st.sampled_from([None, None, 5.0, 0.0])),
-            "user_gain_db": gains(-125, users, small + 1),
-            "backhaul_gain_db": gains(-90, small),
+            "user_gain_db": gains(-125, users, small + macros),
+            "backhaul_gain_db": gains(-90, small, macros),
             "cross_gain_db": gains(-115, small, small),
-        }
+        } | (wider(macros, small) if is_wider else {})
 
     return load_slot(
         case_data("tiny")
         | {
+            "format": 2,
             "virtualized": draw(st.booleans()),
             "payment": (10.0 ** draw(st.integers(4, 9)) * rng.choice([0.5, 1, 3], users)).tolist(),
             "mvno": (np.arange(users) % inps).tolist(),
@@ -76,10 +100,11 @@ def assert_feasible(slot, outcome):
     assert ((outcome.alpha >= 0) & (outcome.alpha <= 1)).all()
     assert (outcome.share >= 0).all() and not outcome.share[~served].any()
     assert slot.market.rules.virtualized or (cells["inp"][cell] == slot.mvno[served]).all()
-    assert np.bincount(cell, share, len(cells)).max() <= 1 + 1e-12
     wireless = cells["self_backhauled"][cell] & (outcome.alpha[cells["inp"][cell]] < 1)
     backhaul_time = (share * problem.rate_bps[served, cell])[wireless] / problem.backhaul_bps[cell[wireless]]
-    assert np.bincount(cells["inp"][cell[wireless]], backhaul_time, 1).max() <= 1 + 1e-12
+    listening = np.bincount(cell[wireless], backhaul_time, len(cells)) * cells["half_duplex"]
+    assert (np.bincount(cell, share, len(cells)) + listening).max() <= 1 + 1e-12
+    assert np.bincount(cells["donor"][cell[wireless]], backhaul_time, 1).max() <= 1 + 1e-12
 
 
 def same(left, right):

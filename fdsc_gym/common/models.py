@@ -3,9 +3,9 @@
 import reprlib
 import typing
 from collections.abc import Iterator, Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, model_serializer
 
 from fdsc_gym.common.errors import InputError, suggest
 
@@ -13,9 +13,22 @@ _MOST_FAULTS_SHOWN = 5
 
 
 class Frozen(BaseModel):
-    """An immutable model that refuses unknown keys, NaN and infinity."""
+    """An immutable model that refuses unknown keys, NaN and infinity.
+
+    `later_keys` came after format 1. They are left out of a dump while they have their defaults, so that
+    whatever format 1 can state is stored as it always was.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    later_keys: ClassVar[tuple[str, ...]] = ()
+
+    @model_serializer(mode="wrap")
+    def _without_unused_later_keys(self, dump: Any) -> Any:
+        values = dump(self)
+        for key in self.later_keys:
+            if getattr(self, key) == type(self).model_fields[key].get_default(call_default_factory=True):
+                values.pop(key, None)
+        return values
 
     @classmethod
     def checked(cls, data: object, source: str) -> Self:

@@ -17,7 +17,8 @@ from fdsc_gym.slot.market import MAX_CELLS, MAX_USERS, InpTerms, Market, Payment
 from fdsc_gym.slot.rates import MAX_GAIN_DB, MIN_GAIN_DB
 from fdsc_gym.slot.slot import Slot
 
-FORMAT = 1
+FORMAT = 2
+_POWERS = "macro_power_dbm", "small_power_dbm"
 
 
 class _InpEntry(InpTerms):
@@ -28,7 +29,7 @@ class _InpEntry(InpTerms):
 
 
 class _SlotFile(Rules):
-    format: Literal[1]
+    format: Literal[1, 2]
     payment: list[Payment] = Field(max_length=MAX_USERS, fail_fast=True)
     mvno: list[Annotated[int, Field(ge=0, lt=MAX_USERS)]] = Field(max_length=MAX_USERS, fail_fast=True)
     inps: list[_InpEntry] = Field(min_length=1, max_length=MAX_CELLS, fail_fast=True)
@@ -49,20 +50,40 @@ def save_slot(slot: Slot, path: PathLike) -> None:
 
 
 def slot_data(slot: Slot) -> dict[str, Any]:
-    """A slot file's content, as plain lists and numbers."""
+    """A slot file's content, as plain lists and numbers. It has format 1 if that can state it."""
+    market = slot.market
+    terms = [_plain_terms(inp, count) for inp, count in zip(market.inps, market.small_cells, strict=True)]
+    is_first_format = all(map(_fits_first_format, terms))
     inps = []
-    for terms, span in zip(slot.market.inps, slot.market.spans, strict=True):
-        small = slice(span.start + 1, span.stop)
-        inps.append(
-            {key: getattr(terms, key) for key in InpTerms.model_fields}
-            | {
-                "user_gain_db": slot.user_gain_db[:, span].tolist(),
-                "backhaul_gain_db": slot.backhaul_gain_db[small].tolist(),
-                "cross_gain_db": slot.cross_gain_db[small, small].tolist(),
-            }
-        )
+    for own, span, macros, small in zip(
+        terms, market.spans, market.macro_spans, market.small_spans, strict=True
+    ):
+        from_macros_db = slot.cross_gain_db[small, macros].copy()
+        from_macros_db[np.arange(len(own["donor"])), own["donor"]] = slot.backhaul_gain_db[small]
+        gains = {
+            "user_gain_db": slot.user_gain_db[:, span].tolist(),
+            "backhaul_gain_db": (from_macros_db[:, 0] if is_first_format else from_macros_db).tolist(),
+            "cross_gain_db": slot.cross_gain_db[small, small].tolist(),
+        }
+        unwritten = InpTerms.later_keys if is_first_format else ()
+        inps.append({key: value for key, value in own.items() if key not in unwritten} | gains)
     users = {"payment": slot.payment.tolist(), "mvno": slot.mvno.tolist()}
-    return {"format": FORMAT, **dict(slot.market.rules), **users, "inps": inps}
+    return {"format": 1 if is_first_format else FORMAT, **dict(market.rules), **users, "inps": inps}
+
+
+def _plain_terms(terms: InpTerms, small_cells: int) -> dict[str, Any]:
+    """With every donor, and with equal powers as one number."""
+    values = {key: getattr(terms, key) for key in InpTerms.model_fields}
+    for key in _POWERS:
+        if isinstance(powers := values[key], tuple):
+            values[key] = list(powers) if len(set(powers)) > 1 else (*powers, 0.0)[0]
+    return values | {"donor": list(terms.donor or [0] * small_cells)}
+
+
+def _fits_first_format(terms: dict[str, Any]) -> bool:
+    later = {*InpTerms.later_keys} - {"donor"}
+    is_plain = all(terms[key] == InpTerms.model_fields[key].default for key in later)
+    return is_plain and not any(isinstance(terms[key], list) for key in _POWERS)
 
 
 def _parse(data: object, source: str) -> Slot:
@@ -76,7 +97,7 @@ def _parse(data: object, source: str) -> Slot:
 
 def _build(file: _SlotFile) -> Slot:
     users, small_cells = len(file.payment), [len(inp.backhaul_gain_db) for inp in file.inps]
-    cells = sum(small_cells) + len(small_cells)
+    cells = sum(small_cells) + sum(inp.macros for inp in file.inps)
     check_size(users, cells)
     if len(file.mvno) != users:
         raise InputError(f"payment has {users} entries and mvno has {len(file.mvno)}. Give one per user.")
@@ -84,17 +105,40 @@ def _build(file: _SlotFile) -> Slot:
         raise InputError(
             f"MVNO {max(file.mvno)} has no InP of its own. Number the MVNOs from 0, or set virtualized."
         )
-    terms = [InpTerms(**{key: getattr(inp, key) for key in InpTerms.model_fields}) for inp in file.inps]
+    terms = [_terms(inp, file.format, f"inps[{index}]") for index, inp in enumerate(file.inps)]
     market = Market(file, terms, small_cells)
     user_db, backhaul_db, cross_db = np.empty((users, cells)), np.zeros(cells), np.zeros((cells, cells))
-    for index, (inp, span, count) in enumerate(zip(file.inps, market.spans, small_cells, strict=True)):
-        small, name = slice(span.start + 1, span.stop), f"inps[{index}]."
-        user_db[:, span] = _gains(inp.user_gain_db, name + "user_gain_db", user=users, cell=count + 1)
-        backhaul_db[small] = _gains(inp.backhaul_gain_db, name + "backhaul_gain_db", small_cell=count)
+    for index, (inp, count) in enumerate(zip(file.inps, small_cells, strict=True)):
+        span, macros, small = market.spans[index], market.macro_spans[index], market.small_spans[index]
+        name = f"inps[{index}]."
+        user_db[:, span] = _gains(
+            inp.user_gain_db, name + "user_gain_db", user=users, cell=count + inp.macros
+        )
+        axes = {"small_cell": count} | ({"macro": inp.macros} if file.format > 1 else {})
+        from_macros_db = _gains(inp.backhaul_gain_db, name + "backhaul_gain_db", **axes).reshape(
+            count, inp.macros
+        )
+        backhaul_db[small] = from_macros_db[np.arange(count), market.cells["donor"][small] - macros.start]
+        if inp.macros > 1:
+            cross_db[small, macros] = from_macros_db
         cross_db[small, small] = _gains(
             inp.cross_gain_db, name + "cross_gain_db", receiver=count, sender=count
         )
     return Slot(market, np.array(file.payment), np.array(file.mvno, np.int64), user_db, backhaul_db, cross_db)
+
+
+def _terms(inp: _InpEntry, version: int, name: str) -> InpTerms:
+    small_cells = len(inp.backhaul_gain_db)
+    try:
+        inp.check_cells(small_cells)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    if version == 1 and inp.macros > 1:
+        raise InputError(f"{name}.macros is {inp.macros}, which needs format 2. Set format to 2.")
+    if inp.macros > 1 and small_cells and inp.donor is None:
+        raise InputError(f"{name}.donor is missing. Give each small cell the number of a macro of its InP.")
+    values = {key: getattr(inp, key) for key in InpTerms.model_fields}
+    return InpTerms(**values | ({"donor": None} if inp.macros == 1 else {}))
 
 
 def _gains(values: Any, name: str, **axes: int) -> Floats:

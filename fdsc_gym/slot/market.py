@@ -1,11 +1,13 @@
 """What stays the same from slot to slot: each InP's terms, and the table of cells that follows."""
 
+import math
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, ValidationInfo, WrapValidator, field_validator
 
 from fdsc_gym.common.arrays import Bools, Ints, Table, read_only
 from fdsc_gym.common.errors import InputError
@@ -21,19 +23,75 @@ Price = Annotated[float, Field(ge=0, le=1e12)]
 Payment = Annotated[float, Field(gt=0, le=1e15)]
 
 
+def _one_or_each(value: Any, _: Any) -> float | tuple[float, ...]:
+    """Pydantic's own union would report a fault once for each of the two forms."""
+    each = isinstance(value, list | tuple)
+    powers = value if each else [value]
+    for power in powers:
+        if (
+            isinstance(power, bool)
+            or not isinstance(power, numbers.Real | str)
+            or not -50 <= float(power) <= 100
+        ):
+            raise ValueError(f"{power!r} is no power. Give dBm from -50 to 100: one number, or a list.")
+    return tuple(map(float, powers)) if each else float(value)
+
+
+PowersDbm = Annotated[float | tuple[float, ...], WrapValidator(_one_or_each)]
+
+
 class InpTerms(Frozen):
     """An InP's band B, powers P and P^s, price γ, small-cell weight w and self-interference ϑ.
 
-    `wired_price` is the price per bit/s of a wired backhaul, or None for self-backhaul.
+    A power is one number, or one for each cell of its tier. The defaults give the paper's model.
+
+    Attributes:
+        wired_price: the price per bit/s of a wired backhaul, or None for self-backhaul.
+        macros: K. A sector is a macro.
+        donor: for each small cell, a macro's number within the InP. A scenario may leave it open.
+        backhaul_leak_db: λ, the part of a donor's signal that others than its small cell receive.
+        efficiency, max_bits_per_hz: a factor and a cap on Shannon's rate.
     """
 
+    later_keys: ClassVar[tuple[str, ...]] = (
+        "macros",
+        "donor",
+        "duplex",
+        "backhaul_leak_db",
+        "efficiency",
+        "max_bits_per_hz",
+    )
+
     bandwidth_hz: float = Field(gt=0, le=1e12)
-    macro_power_dbm: PowerDbm
-    small_power_dbm: PowerDbm
+    macro_power_dbm: PowersDbm
+    small_power_dbm: PowersDbm
     price: Price
     small_cell_weight: Price
     self_interference_db: float = Field(ge=-400, le=100)
     wired_price: Price | None
+    macros: int = Field(default=1, ge=1, le=MAX_CELLS)
+    donor: tuple[int, ...] | None = Field(default=None, max_length=MAX_CELLS)
+    duplex: Literal["full", "half"] = "full"
+    backhaul_leak_db: float | None = Field(default=None, ge=-400, le=0)
+    efficiency: float = Field(default=1.0, gt=0, le=1)
+    max_bits_per_hz: float | None = Field(default=None, gt=0, le=1e3)
+
+    @field_validator("donor")
+    @classmethod
+    def _own_macros(cls, donor: tuple[int, ...] | None, given: ValidationInfo) -> tuple[int, ...] | None:
+        macros = given.data.get("macros", MAX_CELLS)
+        for macro in donor or ():
+            if not 0 <= macro < macros:
+                raise ValueError(f"{macro} is no macro of this InP. Number its own from 0 to {macros - 1}.")
+        return donor
+
+    def check_cells(self, small_cells: int) -> None:
+        """Refuse a list that has not one entry for each cell of its tier."""
+        counts = {"macro_power_dbm": self.macros, "small_power_dbm": small_cells, "donor": small_cells}
+        for key, count in counts.items():
+            if isinstance(given := getattr(self, key), tuple) and len(given) != count:
+                tier = "macros" if key == "macro_power_dbm" else "small cells"
+                raise ValueError(f"{key} has {len(given)} entries, for {count} {tier}. Give one for each.")
 
 
 class Rules(Frozen):
@@ -47,34 +105,70 @@ class Rules(Frozen):
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Market:
-    """The InPs and their cells. Cells are numbered InP by InP, each InP's macro first.
+    """The InPs and their cells. Cells are numbered InP by InP, each InP's macros first.
 
     Policies share it with the referee, so all of it is read-only.
     """
 
     rules: Rules
     inps: tuple[InpTerms, ...]
-    spans: tuple[slice, ...]
+    spans: tuple[slice, ...]  # each InP's cells
+    macro_spans: tuple[slice, ...]
+    small_spans: tuple[slice, ...]
     cells: Table
 
     def __init__(self, rules: Rules, inps: Sequence[InpTerms], small_cells: Sequence[int]) -> None:
-        ends = np.cumsum([count + 1 for count in small_cells]).tolist()
-        spans = tuple(slice(start, end) for start, end in zip([0, *ends], ends, strict=False))
-        cells = lay_out([1] * len(inps), [[0] * count for count in small_cells])
-        for terms, span in zip(inps, spans, strict=True):
-            _describe_inp(cells[span], rules, terms)
-        shared = Rules.model_construct(**{key: getattr(rules, key) for key in Rules.model_fields})
-        vars(self).update(rules=shared, inps=tuple(inps), spans=spans, cells=read_only(cells))
+        donors = [terms.donor or [0] * count for terms, count in zip(inps, small_cells, strict=True)]
+        cells = lay_out([terms.macros for terms in inps], donors)
+        bounds = list(dict.fromkeys(cells[["start", "first_small", "end"]].tolist()))
+        for terms, (start, _, end) in zip(inps, bounds, strict=True):
+            _describe_inp(cells[start:end], rules, terms)
+        vars(self).update(
+            rules=Rules.model_construct(**{key: getattr(rules, key) for key in Rules.model_fields}),
+            inps=tuple(inps),
+            spans=tuple(slice(start, end) for start, _, end in bounds),
+            macro_spans=tuple(slice(start, first_small) for start, first_small, _ in bounds),
+            small_spans=tuple(slice(first_small, end) for _, first_small, end in bounds),
+            cells=read_only(cells),
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # NumPy would make a copy's table writable.
-        return Market, (self.rules, self.inps, [span.stop - span.start - 1 for span in self.spans])
+        return Market, (self.rules, self.inps, self.small_cells)
+
+    @property
+    def small_cells(self) -> list[int]:
+        """How many each InP has."""
+        return [span.stop - span.start for span in self.small_spans]
+
+    @property
+    def has_open_donors(self) -> bool:
+        """Whether some donors are left to each episode. Until then, `cells` names an InP's first macro."""
+        counts = zip(self.inps, self.small_cells, strict=True)
+        return any(terms.macros > 1 and count and terms.donor is None for terms, count in counts)
+
+    def with_donors(self, donor: Ints) -> "Market":
+        """This market with these donors: a cell's number for each cell. A macro's entry is ignored."""
+        inps = [
+            terms.model_copy(update={"donor": tuple((donor[small] - macros.start).astype(int).tolist())})
+            if terms.macros > 1
+            else terms
+            for terms, macros, small in zip(self.inps, self.macro_spans, self.small_spans, strict=True)
+        ]
+        if any(not 0 <= macro < terms.macros for terms in inps for macro in terms.donor or ()):
+            raise InputError(
+                "A donor is no macro of its small cell's InP. Give the environment's own donors."
+            )
+        return Market(self.rules, inps, self.small_cells)
 
     @property
     def interferes(self) -> Bools:
-        """[cell, cell]: the pairs of distinct small cells within one InP."""
-        inp, small = self.cells["inp"], ~self.cells["is_macro"]
-        return (inp[:, None] == inp) & small[:, None] & small & ~np.eye(len(inp), dtype=bool)
+        """[receiving, sending]: a small cell hears its InP's other small cells, and its macros if several."""
+        cells, small = self.cells, ~self.cells["is_macro"]
+        heard = small | (cells["first_small"] - cells["start"] > 1)
+        return (
+            (cells["inp"][:, None] == cells["inp"]) & small[:, None] & heard & ~np.eye(len(cells), dtype=bool)
+        )
 
     def allowed(self, mvno: Ints) -> Bools:
         """[..., user, cell]: the cells that users of these MVNOs may use."""
@@ -94,16 +188,26 @@ def _watts(power_dbm: float) -> float:
 
 
 def _describe_inp(cells: Table, rules: Rules, terms: InpTerms) -> None:
-    is_macro = cells["is_macro"]
-    macro_w, small_w = _watts(terms.macro_power_dbm), _watts(terms.small_power_dbm)
-    user_noise_w = _watts(rules.noise_dbm_per_hz + rules.user_noise_figure_db) * terms.bandwidth_hz
-    small_noise_w = _watts(rules.noise_dbm_per_hz + rules.small_noise_figure_db) * terms.bandwidth_hz
-    billed_power_w = np.where(is_macro, macro_w, terms.small_cell_weight * small_w)
-    cells["self_backhauled"] = ~is_macro & (terms.wired_price is None)
-    cells["bandwidth_hz"] = terms.bandwidth_hz
-    cells["power_w"] = np.where(is_macro, macro_w, small_w)
-    cells["donor_power_w"] = macro_w
-    cells["user_noise_w"] = user_noise_w
-    cells["backhaul_noise_w"] = small_noise_w + _watts(terms.small_power_dbm + terms.self_interference_db)
+    is_macro, macros, smalls = cells["is_macro"], terms.macros, len(cells) - terms.macros
+    small_dbm = np.broadcast_to(terms.small_power_dbm, smalls).tolist()
+    power_w = np.array(
+        [_watts(dbm) for dbm in (*np.broadcast_to(terms.macro_power_dbm, macros).tolist(), *small_dbm)]
+    )
+    is_wireless, donor = terms.wired_price is None, cells["donor"] - cells["start"]
+    cells["self_backhauled"] = ~is_macro & is_wireless
+    cells["half_duplex"] = cells["self_backhauled"] & (terms.duplex == "half")
+    cells["bandwidth_hz"], cells["shannon_hz"] = terms.bandwidth_hz, terms.efficiency * terms.bandwidth_hz
+    cells["most_bps"] = (terms.max_bits_per_hz or math.inf) * terms.bandwidth_hz
+    cells["power_w"], cells["donor_power_w"] = power_w, power_w[donor]
+    cells["relative_power"] = power_w / np.where(is_macro, power_w[macros - 1], power_w[-1])
+    if terms.backhaul_leak_db is not None and is_wireless:
+        cells["leak_w"][donor[macros:]] = 10 ** (terms.backhaul_leak_db / 10) * power_w[donor[macros:]]
+    cells["user_noise_w"] = _watts(rules.noise_dbm_per_hz + rules.user_noise_figure_db) * terms.bandwidth_hz
+    cells["backhaul_noise_w"] = (
+        _watts(rules.noise_dbm_per_hz + rules.small_noise_figure_db) * terms.bandwidth_hz
+    )
+    if not cells["half_duplex"].any():
+        cells["backhaul_noise_w"][macros:] += [_watts(dbm + terms.self_interference_db) for dbm in small_dbm]
+    billed_power_w = np.where(is_macro, power_w, terms.small_cell_weight * power_w)
     cells["access_price"] = terms.price * terms.bandwidth_hz * billed_power_w
-    cells["wired_price"][1:] = terms.wired_price or 0.0
+    cells["wired_price"][macros:] = terms.wired_price or 0.0

@@ -1,7 +1,8 @@
 """The one statement of prices, shared by the scheduler, the bound, ADMM and the bias control.
 
 A cell has a band price μ, and a bit price q = e + ν / b: e for the backhaul's cost at the margin, and
-its InP's price ν for backhaul time. docs/model.md derives them.
+its donor's price ν for backhaul time. In half duplex the backhaul also takes the cell's own time, which
+adds μ / b. docs/model.md derives them.
 """
 
 import math
@@ -18,9 +19,19 @@ def link_price(cell: Row, band_price: float, bit_price: float, rate_bps: Any) ->
 
 
 @formula
-def bit_price(cell: Row, load_price: float, time_price: float, backhaul_bps: float) -> float:
-    """q = e + ν / b under self-backhaul, the wired price on a wire, and 0 for a macro."""
-    return load_price + time_price / backhaul_bps if cell.self_backhauled else cell.wired_price
+def bit_price(
+    cell: Row, load_price: float, time_price: float, backhaul_bps: float, band_price: float
+) -> float:
+    """q = e + ν / b under self-backhaul, + μ / b in half duplex. It is fixed on a wire, and 0 for a macro."""
+    if not cell.self_backhauled:
+        return cell.wired_price
+    return load_price + time_price / backhaul_bps + band_price * own_time_per_bps(cell, backhaul_bps)
+
+
+@formula
+def own_time_per_bps(cell: Row, backhaul_bps: float) -> float:
+    """How much of a cell's own band a bit/s of its backhaul takes: 1 / b in half duplex, else none."""
+    return 1.0 / backhaul_bps if cell.half_duplex else 0.0
 
 
 @formula
@@ -31,8 +42,9 @@ def load_price_slope(cell: Row, backhaul_bps: float) -> float:
 
 @formula
 def nominal_bit_price(cell: Row, payment: float, backhaul_bps: float) -> float:
-    """q⁰ = √(2 n P / b) under self-backhaul: the bit price if users spent `payment` on bits alone."""
-    return bit_price(cell, math.sqrt(payment * load_price_slope(cell, backhaul_bps)), 0.0, backhaul_bps)
+    """q⁰, with e = √(2 n P / b) as if users spent the `payment` n on bits alone, and with μ = n."""
+    load_price = math.sqrt(payment * load_price_slope(cell, backhaul_bps))
+    return bit_price(cell, load_price, 0.0, backhaul_bps, payment)
 
 
 @formula

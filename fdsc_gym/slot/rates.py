@@ -1,4 +1,4 @@
-"""Shannon rates over an InP's whole band, from channel gains."""
+"""Rates over an InP's whole band, from channel gains: B min(efficiency · log2(1 + SINR), cap)."""
 
 import math
 
@@ -7,6 +7,7 @@ import numpy as np
 from fdsc_gym.common.arrays import Bools, Floats, Table
 from fdsc_gym.common.compiled import formula, inlined_formula, kernel
 from fdsc_gym.common.vector_math import exp_in_place, log1p_in_place
+from fdsc_gym.slot.topology import inp_count, span_of
 
 MIN_GAIN_DB, MAX_GAIN_DB = -400.0, 100.0
 _NEPERS_PER_DB = math.log(10) / 10
@@ -24,14 +25,14 @@ def user_rates_bps(cells: Table, user_gain_db: Floats, allowed: Bools) -> Floats
 def fill_user_rates(cells: Table, gain_db: Floats, allowed: Bools, payment: Floats, out: Floats) -> None:
     """r_uj for several slots, [slot, user, cell]. It is also 0 where `payment`, [slot, user], is."""
     per_slot = len(gain_db), allowed.size
-    bandwidth_hz = (allowed * cells["bandwidth_hz"]).ravel()
+    bandwidth_hz = (allowed * cells["shannon_hz"]).ravel()
     _fill_user_rates(cells, gain_db.reshape(per_slot), bandwidth_hz, payment, out.reshape(per_slot))
 
 
 def backhaul_rates_bps(cells: Table, backhaul_gain_db: Floats, cross_gain_db: Floats) -> Floats:
     """b_j, [cell], and 0 for macros. `cross_gain_db` is [receiving cell, sending cell]."""
     backhaul_bps = np.zeros(len(cells))
-    bandwidth_hz, work = cells["bandwidth_hz"].copy(), np.empty(len(cells))
+    bandwidth_hz, work = cells["shannon_hz"].copy(), np.empty(len(cells))
     _fill_backhaul_rates(cells, bandwidth_hz, backhaul_gain_db, cross_gain_db, work, backhaul_bps)
     return backhaul_bps
 
@@ -44,65 +45,75 @@ def _to_linear(gain_db: Floats, gain: Floats) -> None:
 
 
 @formula
-def _to_rates(bandwidth_hz: Floats, sinr: Floats) -> None:
-    """B log2(1 + SINR), in place. It is positive for any signal."""
+def _to_rates(cells: Table, shannon_hz: Floats, sinr: Floats) -> None:
+    """In place, for any number of rows of cells. A rate is positive for any signal."""
     log1p_in_place(sinr)
     for index in range(len(sinr)):
-        sinr[index] *= bandwidth_hz[index] * _BITS_PER_NAT
+        sinr[index] *= shannon_hz[index] * _BITS_PER_NAT
+    is_capped = False
+    for cell in cells:
+        is_capped |= cell.most_bps < math.inf
+    for first in range(0, len(sinr) if is_capped else 0, len(cells)):
+        for j in range(len(cells)):
+            sinr[first + j] = min(sinr[first + j], cells[j].most_bps)
 
 
 @kernel
-def _fill_user_rates(
-    cells: Table, gain_db: Floats, bandwidth_hz: Floats, payment: Floats, out: Floats
-) -> None:
+def _fill_user_rates(cells: Table, gain_db: Floats, shannon_hz: Floats, payment: Floats, out: Floats) -> None:
     for slot in range(len(gain_db)):
         _to_linear(gain_db[slot], out[slot])
-        for user in range(payment.shape[1]):
-            row = out[slot, user * len(cells) : (user + 1) * len(cells)]
-            if payment[slot, user] > 0.0:
-                _to_user_sinrs(cells, row)
-            else:
-                for j in range(len(row)):
-                    row[j] = 0.0
-        _to_rates(bandwidth_hz, out[slot])
+        for inp in range(inp_count(cells)):
+            start, first_small, end = span_of(cells, inp)
+            own = cells[start:end]
+            for user in range(payment.shape[1]):
+                row = out[slot, user * len(cells) + start : user * len(cells) + end]
+                if payment[slot, user] > 0.0:
+                    _to_user_sinrs(own, first_small - start, row)
+                else:
+                    for j in range(len(row)):
+                        row[j] = 0.0
+        _to_rates(cells, shannon_hz, out[slot])
 
 
 @inlined_formula
-def _to_user_sinrs(cells: Table, gain: Floats) -> None:
-    """Macro: P h / σ². Small cell j: P^s h_j / (Σ_{k≠j} P^s h_k + σ²). In place."""
-    macro = 0
-    while macro < len(cells):
-        inp = cells[macro]
-        gain[macro] *= inp.power_w / inp.user_noise_w
-        small = gain[macro + 1 : inp.end]
-        # The strongest signal is kept out of the sum: subtracting it again would lose the digits.
-        strongest, others = 0.0, inp.user_noise_w / cells[inp.end - 1].power_w
-        for j in range(len(small)):
-            others += min(small[j], strongest)
-            strongest = max(small[j], strongest)
-        for j in range(len(small)):
-            small[j] /= others + (strongest - small[j])
-        macro = inp.end
+def _to_user_sinrs(cells: Table, macros: int, gain: Floats) -> None:
+    """One InP's links, in place. The tiers have separate bands, but feeding macros leak into the other."""
+    noise_w, leaked_w = cells[0].user_noise_w, 0.0
+    for j in range(macros):
+        leaked_w += cells[j].leak_w * gain[j]
+    if macros == 1:
+        gain[0] *= cells[0].power_w / noise_w
+    else:
+        _against_own_tier(cells[:macros], noise_w, gain[:macros])
+    if macros < len(cells):
+        _against_own_tier(cells[macros:], noise_w + leaked_w, gain[macros:])
+
+
+@inlined_formula
+def _against_own_tier(tier: Table, noise_w: float, gain: Floats) -> None:
+    """SINR = P_j h_j / (Σ_{k≠j} P_k h_k + noise), in place."""
+    # The strongest signal is kept out of the sum: subtracting it again would lose the digits.
+    strongest, others = 0.0, noise_w / tier[len(tier) - 1].power_w
+    for j in range(len(gain)):
+        gain[j] *= tier[j].relative_power
+        others += min(gain[j], strongest)
+        strongest = max(gain[j], strongest)
+    for j in range(len(gain)):
+        gain[j] /= others + (strongest - gain[j])
 
 
 @kernel
 def _fill_backhaul_rates(
-    cells: Table,
-    bandwidth_hz: Floats,
-    gain_db: Floats,
-    cross_gain_db: Floats,
-    cross_gain: Floats,
-    rate_bps: Floats,
+    cells: Table, shannon_hz: Floats, gain_db: Floats, cross_gain_db: Floats, work: Floats, rate_bps: Floats
 ) -> None:
-    """SINR = P h_j / (ϑ P^s + Σ_{k≠j} P^s h_jk + σ²)."""
+    """SINR = P_d h_jd / (ϑ P_j + Σ_{small k≠j} P_k h_jk + λ Σ_{feeding k≠d} P_k h_jk + σ²)."""
     _to_linear(gain_db, rate_bps)
-    macro = 0
     for j in range(len(cells)):
         cell = cells[j]
-        macro = j if cell.is_macro else macro
-        _to_linear(cross_gain_db[j], cross_gain)
+        _to_linear(cross_gain_db[j, cell.start : cell.end], work[cell.start : cell.end])
         disturbance_w = cell.backhaul_noise_w
-        for k in range(macro + 1, cell.end):
-            disturbance_w += cell.power_w * cross_gain[k] if k != j else 0.0
+        for k in range(cell.start, cell.end):
+            sent_w = cells[k].leak_w if cells[k].is_macro else cells[k].power_w
+            disturbance_w += sent_w * work[k] if k != j and k != cell.donor else 0.0
         rate_bps[j] = 0.0 if cell.is_macro else cell.donor_power_w * rate_bps[j] / disturbance_w
-    _to_rates(bandwidth_hz, rate_bps)
+    _to_rates(cells, shannon_hz, rate_bps)

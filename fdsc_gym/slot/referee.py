@@ -10,7 +10,15 @@ from fdsc_gym.common.arrays import Floats, Ints, Row, Table, table_type
 from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.slot.slot import Problem
-from fdsc_gym.slot.utility import GRANT, LOAD, UNSERVED, backhaul_price, band_fraction, fair_income
+from fdsc_gym.slot.utility import (
+    GRANT,
+    LOAD,
+    UNSERVED,
+    backhaul_price,
+    band_fraction,
+    busy_share,
+    fair_income,
+)
 
 # An excess this small is rounding: it is scaled away, but not reported as a repair.
 _ROUNDING = 1e-7
@@ -121,7 +129,7 @@ def judge(cells: Table, grants: Table, loads: Table, alpha: Floats, score: Row) 
     """Make the decision in `grants` and `alpha` feasible, in place, and fill in what follows from it."""
     score.repaired = _clip_and_drop(grants, alpha)
     _sum_loads(cells, grants, loads, alpha)
-    if _fit_cells(grants, loads, score):
+    if _fit_cells(cells, grants, loads, score):
         _sum_loads(cells, grants, loads, alpha)
     if _fit_backhauls(cells, grants, loads, score):
         _sum_loads(cells, grants, loads, alpha)
@@ -157,7 +165,7 @@ def _clip_and_drop(grants: Table, alpha: Floats) -> bool:
 def _sum_loads(cells: Table, grants: Table, loads: Table, alpha: Floats) -> None:
     """C_u = y_u band(j) r_uj, L_j = Σ C_u, and z_j = L_j / ((1 − α) b_j)."""
     for load in loads:
-        load.payment = load.time_share = load.load_bps = load.backhaul_share = 0.0
+        load.payment = load.time_share = load.load_bps = load.backhaul_share = load.fed_share = 0.0
     for grant in grants:
         grant.rate_bps = 0.0
         if grant.cell != UNSERVED:
@@ -170,34 +178,33 @@ def _sum_loads(cells: Table, grants: Table, loads: Table, alpha: Floats) -> None
         cell, load = cells[j], loads[j]
         if cell.self_backhauled and load.load_bps > 0.0:
             load.backhaul_share = load.load_bps / (band_fraction(cell, alpha[cell.inp]) * load.backhaul_bps)
+            loads[cell.donor].fed_share += load.backhaul_share
 
 
 @formula
-def _fit_cells(grants: Table, loads: Table, score: Row) -> bool:
-    """Scale shares down until Σ y ≤ 1 in each cell. Returns whether any was."""
+def _fit_cells(cells: Table, grants: Table, loads: Table, score: Row) -> bool:
+    """Scale shares down until each cell's own limit holds. Returns whether any was."""
     scaled = False
     for grant in grants:
-        if grant.cell != UNSERVED and loads[grant.cell].time_share > 1.0:
-            grant.share /= loads[grant.cell].time_share
-            score.repaired |= loads[grant.cell].time_share > 1.0 + _ROUNDING
-            scaled = True
+        if grant.cell != UNSERVED:
+            load = loads[grant.cell]
+            scaled |= _fit(grant, busy_share(cells[grant.cell], load.time_share, load.backhaul_share), score)
     return scaled
 
 
 @formula
 def _fit_backhauls(cells: Table, grants: Table, loads: Table, score: Row) -> bool:
-    """Scale small-cell shares down until Σ z ≤ 1 in each InP. Returns whether any was."""
+    """Scale small-cell shares down until Σ z ≤ 1 for each donor. Returns whether any was."""
     scaled = False
-    macro = 0
-    while macro < len(cells):
-        end, backhaul_time = cells[macro].end, 0.0
-        for j in range(macro + 1, end):
-            backhaul_time += loads[j].backhaul_share
-        if backhaul_time > 1.0:
-            for grant in grants:
-                if macro < grant.cell < end:
-                    grant.share /= backhaul_time
-            score.repaired |= backhaul_time > 1.0 + _ROUNDING
-            scaled = True
-        macro = end
+    for grant in grants:
+        if grant.cell != UNSERVED and not cells[grant.cell].is_macro:
+            scaled |= _fit(grant, loads[cells[grant.cell].donor].fed_share, score)
     return scaled
+
+
+@formula
+def _fit(grant: Row, total_share: float, score: Row) -> bool:
+    if total_share > 1.0:
+        grant.share /= total_share
+        score.repaired |= total_share > 1.0 + _ROUNDING
+    return total_share > 1.0

@@ -12,7 +12,7 @@ from fdsc_gym.slot.prices import demand, link_price
 from fdsc_gym.slot.referee import Outcome, blank_tables, checked_numbers, judged
 from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.solvers.clearing import END_OF_LIST, clear_best, start_cell
-from fdsc_gym.slot.topology import span_of
+from fdsc_gym.slot.topology import Span, span_of
 from fdsc_gym.slot.utility import MIN_RATE_BPS, band_fraction, cell_cost, fair_income
 
 # An α that will be held for several slots leaves each tier some band for the users who come to it.
@@ -66,49 +66,48 @@ def schedule_inp(
     The floor under the rate makes it better to leave a hopeless user out. Below 1 bit/s it earns
     nothing, so it goes. Below e bit/s it earns less than its link's price, so going is tried.
     """
-    macro, _, end = span_of(cells, inp)
+    span = span_of(cells, inp)
     for grant in grants:
-        if macro <= grant.cell < end:
+        if span.start <= grant.cell < span.end:
             cell = cells[grant.cell]
             backhaul_bps = loads[grant.cell].backhaul_bps if cell.self_backhauled else math.inf
             band = band_fraction(cell, most if cell.is_macro else least)
             grant.left_out = min(grant.link_bps, backhaul_bps) * band <= MIN_RATE_BPS
-    alpha, utility, lowest_bps = _serve(cells, grants, loads, macro, least, most, 0.0)
+    alpha, utility, lowest_bps = _serve(cells, grants, loads, span, least, most, 0.0)
     if lowest_bps <= MIN_RATE_BPS:
         for grant in grants:
-            if macro <= grant.cell < end and grant.rate_bps <= MIN_RATE_BPS:
+            if span.start <= grant.cell < span.end and grant.rate_bps <= MIN_RATE_BPS:
                 grant.left_out = True
-        alpha, utility, lowest_bps = _serve(cells, grants, loads, macro, least, most, 0.0)
+        alpha, utility, lowest_bps = _serve(cells, grants, loads, span, least, most, 0.0)
     if lowest_bps < math.e:
-        alpha, without, _ = _serve(cells, grants, loads, macro, least, most, math.e)
+        alpha, without, _ = _serve(cells, grants, loads, span, least, most, math.e)
         if without >= utility:
             return alpha, without
-        alpha, utility, _ = _serve(cells, grants, loads, macro, least, most, 0.0)
+        alpha, utility, _ = _serve(cells, grants, loads, span, least, most, 0.0)
     return alpha, utility
 
 
 @formula
 def _serve(
-    cells: Table, grants: Table, loads: Table, macro: int, least: float, most: float, needed_bps: float
+    cells: Table, grants: Table, loads: Table, span: Span, least: float, most: float, needed_bps: float
 ) -> tuple[float, float, float]:
     """Serve the InP's users whose last rate reached `needed_bps`. Returns α, utility, the lowest rate."""
-    end = cells[macro].end
-    for j in range(macro, end):
+    for j in range(span.start, span.end):
         loads[j].first_user, loads[j].payment = END_OF_LIST, 0.0
     for user in range(len(grants)):
         grant = grants[user]
-        if macro <= grant.cell < end:
+        if span.start <= grant.cell < span.end:
             grant.share = 0.0
             if not grant.left_out and grant.rate_bps >= needed_bps:
                 load = loads[grant.cell]
                 grant.next_in_cell, load.first_user = load.first_user, user
                 load.payment += grant.payment
-    for j in range(macro, end):
+    for j in range(span.start, span.end):
         start_cell(cells[j], loads[j])
-    alpha = clear_best(cells[macro:end], loads[macro:end], grants, least, most)
+    alpha = clear_best(cells, loads, grants, span, least, most)
 
     utility, lowest_bps = 0.0, math.inf
-    for j in range(macro, end):
+    for j in range(span.start, span.end):
         cell, load = cells[j], loads[j]
         band = band_fraction(cell, alpha)
         user, load_bps = load.first_user, 0.0

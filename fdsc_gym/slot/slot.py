@@ -55,8 +55,9 @@ class Slot:
         payment: δ_u, [user].
         mvno: each user's MVNO, [user].
         user_gain_db: h_uj, [user, cell].
-        backhaul_gain_db: h_j from the macro, [cell]. A macro's entry is ignored.
-        cross_gain_db: h_jk, [receiving cell, sending cell]. Only `market.interferes` pairs count.
+        backhaul_gain_db: h_jd from each small cell's donor, [cell]. A macro's entry is ignored.
+        cross_gain_db: h_jk, [receiving cell, sending cell]. Only `market.interferes` pairs count,
+            and a donor's is in `backhaul_gain_db`.
     """
 
     market: Market

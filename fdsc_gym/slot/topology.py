@@ -23,12 +23,17 @@ CELL = table_type(
     bandwidth_hz=np.float64,
     power_w=np.float64,
     donor_power_w=np.float64,
+    relative_power=np.float64,  # to the last cell of its tier
+    leak_w=np.float64,  # λ P for a macro that feeds a self-backhauled cell, else 0
+    shannon_hz=np.float64,  # B times the efficiency
+    most_bps=np.float64,  # B times the cap, or infinity
     user_noise_w=np.float64,
     backhaul_noise_w=np.float64,  # the receiver's noise plus its residual self-interference
     access_price=np.float64,  # c_j, for the whole band during the whole slot
     wired_price=np.float64,  # g_j per bit/s; 0 unless this is a wired small cell
     is_macro=np.bool_,
     self_backhauled=np.bool_,
+    half_duplex=np.bool_,  # only a self-backhauled cell can be
 )
 
 
@@ -51,6 +56,12 @@ def span_of(cells: Table, inp: int) -> Span:
 @inlined_formula
 def inp_count(cells: Table) -> int:
     return cells[len(cells) - 1].inp + 1
+
+
+@inlined_formula
+def is_feeding(cells: Table, j: int) -> bool:
+    """Whether this is the donor of a self-backhauled cell."""
+    return cells[j].is_macro and cells[j].next_fed != NO_CELL and cells[cells[j].next_fed].self_backhauled
 
 
 def lay_out(macros: Sequence[int], donors: Sequence[Sequence[int]]) -> Table:

@@ -28,8 +28,10 @@ LOAD = table_type(
     time_share=np.float64,  # Σ y_u
     load_bps=np.float64,  # L_j
     backhaul_share=np.float64,  # z_j
+    fed_share=np.float64,  # for a donor, Σ z_j of its small cells
     band_price=np.float64,  # μ_j
-    bit_price=np.float64,  # all that a bit/s costs at the margin: e_j + ν / b_j, or the wired price
+    bit_price=np.float64,  # all that a bit/s costs at the margin
+    time_price=np.float64,  # for a donor, ν
     first_user=np.int64,
     log_price_ratio=np.float64,  # the scheduler's unknown
 )
@@ -39,6 +41,12 @@ LOAD = table_type(
 def band_fraction(cell: Row, alpha: float) -> float:
     """band(j): α for a macro, 1 − α for a small cell."""
     return alpha if cell.is_macro else 1.0 - alpha
+
+
+@formula
+def busy_share(cell: Row, time_share: float, backhaul_share: float) -> float:
+    """What a cell's own limit holds to 1: Σ y, and in half duplex z too, since it cannot listen and send."""
+    return time_share + backhaul_share if cell.half_duplex else time_share
 
 
 @formula

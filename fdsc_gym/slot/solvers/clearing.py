@@ -1,14 +1,16 @@
 """The prices at which one InP's cells clear, for a given association.
 
 Three nested searches, each for the root of a monotone function of one variable, and each inside a
-bracket, so none can diverge: a cell's prices, the InP's price of backhaul time, and α.
+bracket, so none can diverge: a cell's prices, each donor's price of backhaul time, and α.
 """
 
 import math
 
 from fdsc_gym.common.arrays import Row, Table
 from fdsc_gym.common.compiled import formula
-from fdsc_gym.slot.prices import bit_price, load_price_slope, nominal_bit_price
+from fdsc_gym.slot.prices import bit_price, load_price_slope, nominal_bit_price, own_time_per_bps
+from fdsc_gym.slot.topology import NO_CELL, Span
+from fdsc_gym.slot.utility import busy_share
 
 END_OF_LIST = -1
 _TOLERANCE = 1e-9
@@ -34,14 +36,15 @@ def start_cell(cell: Row, load: Row) -> None:
 
 
 @formula
-def _clear_cell(cell: Row, load: Row, grants: Table, band: float, time_price: float) -> float:
+def clear_cell(cell: Row, load: Row, grants: Table, band: float, time_price: float) -> float:
     """Set a cell's prices, time share and load at the backhaul-time price ν. Returns −dL/dν.
 
     With t = q / (c + μ), a user buys s = δ / ((c + μ)(1 + r t)). So t gives μ in closed form, as the
-    least price at which Σ s ≤ band. What remains is q = ν / b + 2 P L / b, solved in ln t.
+    least price at which the cell's own limit holds. What remains is `bit_price` with e = 2 P L / b,
+    solved in ln t.
     """
-    least_bit_price = bit_price(cell, 0.0, time_price, load.backhaul_bps)
-    slope = load_price_slope(cell, load.backhaul_bps)
+    least_bit_price = bit_price(cell, 0.0, time_price, load.backhaul_bps, 0.0)
+    slope, own_time = load_price_slope(cell, load.backhaul_bps), own_time_per_bps(cell, load.backhaul_bps)
     least_price = max(cell.access_price, _LEAST_PRICE * load.payment)
     load.band_price = load.time_share = load.load_bps = 0.0
     load.bit_price = least_bit_price
@@ -65,14 +68,16 @@ def _clear_cell(cell: Row, load: Row, grants: Table, band: float, time_price: fl
             damped += grant.payment * on_band * on_band
             damped_bps += grant.payment * on_band * on_band * grant.link_bps
             user = grant.next_in_cell
-        price = max(least_price, spent / band)
+        needed = spent + own_time * spent_bps
+        price = max(least_price, needed / band)
         load.band_price, load.bit_price = price - cell.access_price, ratio * price
         load.time_share, load.load_bps = spent / (price * band), spent_bps / price
 
-        price_growth = damped / spent if price > least_price else 1.0  # d ln q / d ln t
+        # d ln q / d ln t
+        price_growth = (damped + own_time * damped_bps) / needed if price > least_price else 1.0
         load_decline_bps = load.load_bps * max(price_growth - damped_bps / spent_bps, 0.0)  # −dL / d ln t
-        asked = least_bit_price + slope * load.load_bps
-        stiffness = asked * price_growth + slope * load_decline_bps
+        asked = bit_price(cell, slope * load.load_bps, time_price, load.backhaul_bps, load.band_price)
+        stiffness = asked * price_growth + slope * load_decline_bps + own_time * price * (1.0 - price_growth)
         response = load_decline_bps / (stiffness * load.backhaul_bps)
         if abs(load.bit_price - asked) <= 0.1 * _TOLERANCE * asked:
             break
@@ -84,27 +89,26 @@ def _clear_cell(cell: Row, load: Row, grants: Table, band: float, time_price: fl
 
 
 @formula
-def clear_at(cells: Table, loads: Table, grants: Table, alpha: float) -> tuple[float, float]:
-    """Clear one InP's cells at a given α.
-
-    Returns the price of the small cells' band, Σ μ_j + ν, and the part of that band which is in use.
-    """
-    _clear_cell(cells[0], loads[0], grants, alpha, 0.0)
-    band, payment = 1.0 - alpha, 0.0
-    for j in range(1, len(cells)):
-        payment += loads[j].payment
+def _clear_donor(cells: Table, loads: Table, grants: Table, donor: int, band: float) -> tuple[float, float]:
+    """Clear a donor's small cells. Returns Σ μ_j + ν, and the part of their band which is in use."""
+    payment, j = 0.0, cells[donor].next_fed
+    while j != NO_CELL:
+        payment, j = payment + loads[j].payment, cells[j].next_fed
     # Users spend at most their payments, so ν Σ L/b ≤ Σ δ.
     time_price, low, high = 0.0, 0.0, 2.0 * payment / band
     price = in_use = 0.0
     for step in range(_MOST_STEPS):
-        price, in_use, backhaul_band, decline = time_price, 0.0, 0.0, 0.0
-        for j in range(1, len(cells)):
-            response = _clear_cell(cells[j], loads[j], grants, band, time_price)
-            price += loads[j].band_price
-            in_use = max(in_use, loads[j].time_share)
-            if cells[j].self_backhauled:
-                backhaul_band += loads[j].load_bps / loads[j].backhaul_bps
-                decline += response / loads[j].backhaul_bps
+        price, in_use, backhaul_band, decline, j = time_price, 0.0, 0.0, 0.0, cells[donor].next_fed
+        while j != NO_CELL:
+            cell, load, own_band = cells[j], loads[j], 0.0
+            response = clear_cell(cell, load, grants, band, time_price)
+            if cell.self_backhauled and load.payment > 0.0:
+                own_band = load.load_bps / load.backhaul_bps
+                backhaul_band += own_band
+                decline += response / load.backhaul_bps
+            in_use = max(in_use, busy_share(cell, load.time_share, own_band / band if own_band else 0.0))
+            price, j = price + load.band_price, cell.next_fed
+        loads[donor].time_price = time_price
         backhaul_time = backhaul_band / band if payment > 0.0 else 0.0
         in_use = max(in_use, backhaul_time)
         if abs(backhaul_time - 1.0) <= _TOLERANCE or (step == 0 and backhaul_time < 1.0):
@@ -117,31 +121,62 @@ def clear_at(cells: Table, loads: Table, grants: Table, alpha: float) -> tuple[f
 
 
 @formula
-def clear_best(cells: Table, loads: Table, grants: Table, least: float, most: float) -> float:
+def _clear_at(cells: Table, loads: Table, grants: Table, span: Span, alpha: float) -> tuple[float, float]:
+    """Clear one InP's cells at a given α.
+
+    Returns the price of the small cells' band, Σ μ_j + Σ ν, and the part of that band which is in use.
+    """
+    price = in_use = 0.0
+    for macro in range(span.start, span.first_small):
+        clear_cell(cells[macro], loads[macro], grants, alpha, 0.0)
+        own_price, own_use = _clear_donor(cells, loads, grants, macro, 1.0 - alpha)
+        price, in_use = price + own_price, max(in_use, own_use)
+    return price, in_use
+
+
+@formula
+def _wanted_by_macros(cells: Table, loads: Table, span: Span, price: float) -> float:
+    """The α at which the macros' band prices, each max(0, Σ δ / α − c), add up to `price`.
+
+    That is the largest Σ δ / (Σ c + price) over all sets of macros, found by Dinkelbach's method.
+    """
+    alpha = 0.0
+    while True:
+        payment, cost = 0.0, price
+        for j in range(span.start, span.first_small):
+            if loads[j].payment > alpha * cells[j].access_price * (1.0 - _TOLERANCE):
+                payment, cost = payment + loads[j].payment, cost + cells[j].access_price
+        if not payment > alpha * cost or payment / cost <= alpha:
+            return alpha
+        alpha = payment / cost
+
+
+@formula
+def clear_best(cells: Table, loads: Table, grants: Table, span: Span, least: float, most: float) -> float:
     """Clear one InP's cells at the best α from `least` to `most`, and return that α.
 
-    At the best α both parts of the band have one price, so the macro gets what its users would buy
-    at the small cells' price: α = Σ δ / (c + Σ μ_j + ν).
+    At the best α both parts of the band have one price, so the macros get what their users would buy
+    at the small cells' price. For one macro that is α = Σ δ / (c + Σ μ_j + ν).
     """
-    has_small_users = False
-    for j in range(1, len(cells)):
-        has_small_users |= loads[j].payment > 0.0
+    has_macro_users = has_small_users = False
+    for j in range(span.start, span.end):
+        has_macro_users |= loads[j].payment > 0.0 and cells[j].is_macro
+        has_small_users |= loads[j].payment > 0.0 and not cells[j].is_macro
     # A tier with users needs some band, or its prices are infinite.
-    least = min(max(least, _TOLERANCE**2 if loads[0].payment > 0.0 else 0.0), most)
+    least = min(max(least, _TOLERANCE**2 if has_macro_users else 0.0), most)
     most = max(min(most, 1.0 - _TOLERANCE if has_small_users else 1.0), least)
 
     alpha, low, high = 0.5 * (least + most), -1.0, 2.0
     last_alpha = last_error = 0.0
     for step in range(_MOST_STEPS):
-        price, in_use = clear_at(cells, loads, grants, alpha)
+        price, in_use = _clear_at(cells, loads, grants, span, alpha)
         if least == most:
             break
-        wanted = loads[0].payment / (cells[0].access_price + price) if loads[0].payment > 0.0 else 0.0
-        wanted = min(max(wanted, least), most)
+        wanted = min(max(_wanted_by_macros(cells, loads, span, price), least), most)
         if price == 0.0 and wanted <= 1.0 - in_use * (1.0 - alpha):
             # Band is left over. α may be held for a while, so both tiers get half of the spare.
             alpha = 0.5 * (wanted + min(most, 1.0 - in_use * (1.0 - alpha)))
-            clear_at(cells, loads, grants, alpha)
+            _clear_at(cells, loads, grants, span, alpha)
             break
         error = alpha - wanted
         if min(abs(error), high - low) <= 100.0 * _TOLERANCE * min(alpha, 1.0 - alpha):

@@ -54,6 +54,7 @@ class Statement:
         carried_bps = _membership(self.cell, len(cells), likely * rate_bps)
         per_backhaul_bps = cells["self_backhauled"] / np.where(is_macro, 1.0, problem.backhaul_bps)
         backhaul_band = sparse.diags(per_backhaul_bps) @ carried_bps
+        of_donor = _membership(cells["donor"], len(cells))[is_macro]
         weight = np.sqrt(cells["donor_power_w"] * per_backhaul_bps / self.unit)
 
         log_rate = cp.multiply(np.log(likely * rate_bps), self.x) - cp.rel_entr(self.x, scaled)
@@ -64,8 +65,8 @@ class Statement:
         self.objective = income - access_cost - wired_cost - self_backhaul_cost
         self.constraints = [
             cp.multiply(likely / cap[self.cell], scaled) <= self.x,
-            band_used <= band,
-            (in_inp @ backhaul_band) @ scaled <= 1 - split,
+            band_used + (sparse.diags(1.0 * cells["half_duplex"]) @ backhaul_band) @ scaled <= band,
+            (of_donor @ backhaul_band) @ scaled <= (in_inp.T @ (1 - split))[is_macro],
         ]
 
 

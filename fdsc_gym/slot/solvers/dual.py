@@ -114,7 +114,7 @@ def begin(problem: Problem, dual: Dual) -> None:
         macro = j if cell.is_macro else macro
         time_price = dual.prices[2 * macro + 1]
         market.band_price = time_price if cell.is_macro and dual.alpha_is_free else dual.prices[2 * j]
-        market.bit_price = bit_price(cell, dual.prices[2 * j + 1], time_price, problem.backhaul_bps[j])
+        market.bit_price = bit_price(cell, dual.prices[2 * j + 1], time_price, problem.backhaul_bps[j], 0.0)
         if dual.alpha_is_free and not cell.is_macro:
             dual.markets[macro].band_price += market.band_price
         market.band_used = market.load_bps = market.payment = market.net_value = 0.0
