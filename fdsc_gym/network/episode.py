@@ -11,13 +11,16 @@ from fdsc_gym.network.arrivals import Population
 from fdsc_gym.network.channels.channel import Channel, step_to
 from fdsc_gym.network.channels.tr36814 import Tr36814
 from fdsc_gym.network.channels.tr38901 import Tr38901
+from fdsc_gym.network.donors import connect_donors
 from fdsc_gym.network.gaussian import fill_gaussian
+from fdsc_gym.network.indoors import Buildings
 from fdsc_gym.network.mobility import make_mobility
 from fdsc_gym.network.scenario import Scenario
-from fdsc_gym.network.sites import place_sites
+from fdsc_gym.network.sites import antennas_of, place_sites
 from fdsc_gym.slot.rates import MAX_GAIN_DB, MIN_GAIN_DB, backhaul_rates_bps, fill_user_rates
 from fdsc_gym.slot.slot import Slot
 
+# These also take the users' shelters, as a third argument of `user_gain_db`.
 _CHANNELS: dict[str, Any] = {"tr36814": Tr36814, "tr38901": Tr38901}
 
 
@@ -40,47 +43,43 @@ class Episode:
     """Sites, users and channels, drawn from `seed`, or the same `replay` slot over and over.
 
     Attributes:
-        market: the scenario's, with this episode's donors.
+        market: the scenario's with this episode's donors, or the replayed slot's.
         site_m: [cell, 2].
         azimuth_deg: [cell], where a sector points, counter-clockwise from the x axis. NaN for other cells.
     """
 
     def __init__(self, scenario: Scenario, seed: int, replay: Slot | None = None) -> None:
         # Each process has its own stream, so that switching one on leaves the others as they were.
-        sites, users, moves, fades, self._errors = (
-            np.random.Generator(np.random.SFC64([seed, stream])) for stream in range(5)
-        )
+        sites, users, moves, fades, self._errors = (_stream(seed, number) for number in range(5))
+        self._buildings = Buildings(scenario, _stream(seed, 5)) if scenario.indoor.share else None
         self._scenario, self._replay = scenario, replay
         self.mvno = replay.mvno if replay else scenario.seat_mvno
         self.site_m = place_sites(scenario, sites)
-        self.market = scenario.market
-        self.azimuth_deg = np.full(len(self.site_m), np.nan)
+        self.azimuth_deg = antennas_of(scenario)["azimuth_deg"].copy()
         self._allowed = scenario.market.allowed(self.mvno)
-        self._population, self._mobility = Population(scenario, users), make_mobility(scenario, moves)
-        model = scenario.channel.model
-        self._channel: Channel = (
-            _Unchanging(replay)
-            if replay
-            else (model if callable(model) else _CHANNELS[model])(scenario, self.site_m.copy(), fades)
-        )
-        cells = scenario.market.cells
-        self.backhaul_gain_db, self.cross_gain_db = np.empty(len(cells)), np.empty((len(cells), len(cells)))
+        self._population = Population(scenario, users)
+        self._mobility = make_mobility(scenario, moves, self.site_m[~scenario.market.cells["is_macro"]])
+        self._channel: Any = _Unchanging(replay) if replay else _make_channel(scenario, self.site_m, fades)
+        cells = len(self.site_m)
+        self.backhaul_gain_db, self.cross_gain_db = np.empty(cells), np.empty((cells, cells))
         _take_gains(self._channel.backhaul_gain_db, "backhaul_gain_db", self.backhaul_gain_db)
         _take_gains(self._channel.cross_gain_db, "cross_gain_db", self.cross_gain_db)
-        self.backhaul_bps = backhaul_rates_bps(cells, self.backhaul_gain_db, self.cross_gain_db)
+        between_db = self.backhaul_gain_db, self.cross_gain_db
+        self.market = replay.market if replay else connect_donors(scenario.market, *between_db)
+        self.backhaul_bps = backhaul_rates_bps(self.market.cells, *between_db)
         # The last `warm_up_slots` slots, which speeds and late reports look back to.
-        self._past_gain_db = np.empty((scenario.warm_up_slots, scenario.seats, len(cells)))
+        self._past_gain_db = np.empty((scenario.warm_up_slots, scenario.seats, cells))
         self._last_m: Floats | None = None
 
     def advance(self, out: Frames) -> None:
         """Fill `out` with the next slots. With exact reports, its reported arrays are the true ones."""
-        scenario, cells, slots = self._scenario, self._scenario.market.cells, len(out.payment)
+        scenario, cells, slots = self._scenario, self.market.cells, len(out.payment)
         warm_up = scenario.warm_up_slots if self._last_m is None else 0
         payment, fresh = self._population.advance(warm_up + slots)
         position_m = _checked(self._mobility.move(fresh), (*fresh.shape, 2), "The mobility model's move")
         if not np.isfinite(position_m).all():
             raise InputError("The mobility model's move gave NaN or infinity. Return finite numbers.")
-        gain_db = self._channel.user_gain_db(position_m, fresh)
+        gain_db = self._user_gain_db(position_m, fresh)
         gain_db = _checked(gain_db, (*fresh.shape, len(cells)), "The channel model's user_gain_db")
         if self._last_m is None:
             _take_gains(gain_db[:warm_up], "user_gain_db", self._past_gain_db)
@@ -95,6 +94,16 @@ class Episode:
             self._report(out.gain_db, out.reported_gain_db)
             fill_user_rates(cells, out.reported_gain_db, self._allowed, out.payment, out.reported_rate_bps)
 
+    def _user_gain_db(self, position_m: Floats, fresh: Bools) -> Any:
+        """It also stops indoor users. A user's own model alone decides the places, or the gains."""
+        if self._buildings is None:
+            return self._channel.user_gain_db(position_m, fresh)
+        shelter = self._buildings.advance(fresh)
+        if self._scenario.mobility.model is None:
+            self._buildings.keep_still(shelter, fresh, position_m)
+        is_built_in = not self._replay and not callable(self._scenario.channel.model)
+        return self._channel.user_gain_db(position_m, fresh, *([shelter] if is_built_in else []))
+
     def _report(self, gain_db: Floats, reported_db: Floats) -> None:
         """The gains of `delay_slots` ago, each with its own error."""
         reports, past_db = self._scenario.reports, self._past_gain_db
@@ -103,6 +112,21 @@ class Episode:
         _add_to_errors(past_db[:late].ravel(), reports.error_db, reported_db[:late].ravel())
         _add_to_errors(gain_db[: len(gain_db) - late].ravel(), reports.error_db, reported_db[late:].ravel())
         self._past_gain_db = np.concatenate([past_db, gain_db[-len(past_db) :]])[-len(past_db) :]
+
+
+def _stream(seed: int, number: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64([seed, number]))
+
+
+def _make_channel(scenario: Scenario, site_m: Floats, rng: np.random.Generator) -> Channel:
+    model = scenario.channel.model
+    try:
+        channel: Channel = (model if callable(model) else _CHANNELS[model])(scenario, site_m.copy(), rng)
+    except (IndexError, ValueError) as error:
+        if callable(model) and any(inp.macros > 1 for inp in scenario.inps):
+            error.add_note("Does your channel model expect one macro? An InP has macros + small_cells cells.")
+        raise
+    return channel
 
 
 class _Unchanging:

@@ -7,11 +7,15 @@ import numpy as np
 
 from fdsc_gym.common.arrays import Bools, Floats, Row, Table, table_type
 from fdsc_gym.common.compiled import formula, kernel
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.network.arrivals import draw_classes
 from fdsc_gym.network.scenario import Scenario
+from fdsc_gym.network.sites import antennas_of, hexagonal_grid
 
 _MPS_PER_KMH = 1 / 3.6
 _NO_HOTSPOT = -1
+_NOWHERE = np.empty((0, 2))
+_MOST_DRAWS = 1000  # of one user's place
 
 _WALKER = table_type(
     x_m=np.float64,  # from its hotspot's centre, if it has one
@@ -33,27 +37,39 @@ class Mobility(Protocol):
         """
 
 
-def make_mobility(scenario: Scenario, rng: np.random.Generator) -> Mobility:
+def make_mobility(scenario: Scenario, rng: np.random.Generator, small_cells_m: Floats = _NOWHERE) -> Mobility:
     """The model that the scenario asks for."""
-    model = scenario.mobility.model or (FollowTracks if scenario.mobility.tracks else RandomWalk)
-    return model(scenario, rng)
+    if scenario.mobility.model:
+        own: Mobility = scenario.mobility.model(scenario, rng)
+        return own
+    return (
+        FollowTracks(scenario, rng) if scenario.mobility.tracks else RandomWalk(scenario, rng, small_cells_m)
+    )
 
 
 class RandomWalk:
     """Constant speeds and slowly wandering headings, reflected at the area's edge or a hotspot's rim."""
 
-    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+    def __init__(
+        self, scenario: Scenario, rng: np.random.Generator, small_cells_m: Floats = _NOWHERE
+    ) -> None:
         self._scenario, self._rng = scenario, rng
         self._walkers: Table = np.zeros(scenario.seats, _WALKER)
         self._by_hand_m = scenario.mobility.start_m
         # With this spread of turns, headings decorrelate as exp(−time / heading_memory_s).
         self._turn_rad = math.sqrt(2 * scenario.slot_s / scenario.mobility.heading_memory_s)
         self._hotspots = self._spawn(np.full(scenario.hotspots.count, scenario.hotspots.speed_kmh))
+        if scenario.hotspots.at_small_cells:
+            standing = self._spawn(np.zeros(len(small_cells_m)))
+            standing["x_m"], standing["y_m"] = small_cells_m.T
+            self._hotspots = np.concatenate([self._hotspots, standing], dtype=_WALKER)
 
     def move(self, fresh: Bools) -> Floats:
         scenario, settings = self._scenario, self._scenario.mobility
         speed_kmh = draw_classes(settings.speed_kmh, settings.speed_shares, int(fresh.sum()), self._rng)
         newcomers = self._spawn(speed_kmh)
+        if settings.start_in_central_cell or settings.least_distance_m:
+            newcomers["x_m"], newcomers["y_m"] = self._draw_starts_m(len(newcomers)).T
         if len(self._hotspots):
             self._send_to_hotspots(newcomers[len(self._by_hand_m) :])
         for walker, (x_m, y_m) in zip(newcomers, self._by_hand_m, strict=False):
@@ -77,11 +93,32 @@ class RandomWalk:
         walkers["hotspot"] = _NO_HOTSPOT
         return walkers
 
+    def _draw_starts_m(self, users: int) -> Floats:
+        """[user, 2]: even over the area or the first site's hexagon, less a disc around each macro."""
+        scenario, settings = self._scenario, self._scenario.mobility
+        spacing_m = scenario.inps[0].site_spacing_m or 0.0
+        macros = antennas_of(scenario)[scenario.market.cells["is_macro"]]
+        macro_m, neighbours = np.column_stack([macros["x_m"], macros["y_m"]]), hexagonal_grid(7)[1:]
+        start_m, open_users = np.empty((users, 2)), np.arange(users)
+        for _ in range(_MOST_DRAWS):
+            draws = self._rng.random((len(open_users), 2))
+            place_m, is_refused = draws * scenario.area_m, np.zeros(len(draws), bool)
+            if settings.start_in_central_cell:
+                offset = (draws - 0.5) * (2 / math.sqrt(3), 1.0)
+                place_m = macro_m[0] + spacing_m * offset
+                is_refused = (offset @ neighbours.T).max(axis=1) > 0.5
+            nearest_m = np.linalg.norm(place_m[:, None] - macro_m, axis=2).min(axis=1)
+            start_m[open_users] = place_m
+            open_users = open_users[is_refused | (nearest_m < settings.least_distance_m)]
+            if not len(open_users):
+                return start_m
+        raise InputError("mobility.least_distance_m leaves the users almost no room. Lower it.")
+
     def _send_to_hotspots(self, walkers: Table) -> None:
         hotspots = self._scenario.hotspots
         chosen = np.flatnonzero(self._rng.random(len(walkers)) < hotspots.share)
         area_part, turn = self._rng.random((2, len(chosen)))
-        walkers["hotspot"][chosen] = self._rng.integers(hotspots.count, size=len(chosen))
+        walkers["hotspot"][chosen] = self._rng.integers(len(self._hotspots), size=len(chosen))
         walkers["x_m"][chosen] = hotspots.radius_m * np.sqrt(area_part) * np.cos(math.tau * turn)
         walkers["y_m"][chosen] = hotspots.radius_m * np.sqrt(area_part) * np.sin(math.tau * turn)
 

@@ -3,34 +3,30 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.errors import suggest
 from fdsc_gym.common.models import Frozen
 from fdsc_gym.common.plain import plain
-from fdsc_gym.slot.market import MAX_CELLS, MAX_USERS, InpTerms, Market, Payment, Price, Rules, check_size
+from fdsc_gym.network.inp import Inp
+from fdsc_gym.network.quantities import (
+    Amount,
+    Amounts,
+    Decibels,
+    Length,
+    Metres,
+    OneOrMore,
+    Points,
+    Share,
+    Speed,
+)
+from fdsc_gym.slot.market import MAX_CELLS, MAX_USERS, Market, Payment, Rules, check_size
 
-T = TypeVar("T")
 CHANNEL_MODELS = ("tr36814", "tr38901")
-
-OneOrMore = Annotated[
-    tuple[T, ...],
-    Field(min_length=1, fail_fast=True),
-    BeforeValidator(lambda value: (value,) if np.isscalar(value) else value),
-]
-Metres = Annotated[float, Field(ge=-1e7, le=1e7)]
-Length = Annotated[float, Field(gt=0, le=1e7)]
-Point = tuple[Metres, Metres]
-# `fail_fast` keeps a long, wrong list from giving millions of errors.
-Points = Annotated[tuple[Point, ...], Field(fail_fast=True)]
-Amount = Annotated[float, Field(ge=0, le=1e15)]
-Amounts = Annotated[tuple[Amount, ...], Field(fail_fast=True)]
-Speed = Annotated[float, Field(ge=0, le=1000)]
-Decibels = Annotated[float, Field(ge=0, le=100)]
 
 
 def class_shares(values: Sequence[float], shares: Sequence[float]) -> Floats:
@@ -41,22 +37,11 @@ def class_shares(values: Sequence[float], shares: Sequence[float]) -> Floats:
     return weights / weights.sum()
 
 
-class Inp(InpTerms):
-    """An InP's terms and sites. Without places, small cells are drawn anew in each episode."""
-
-    wired_price: Price | None = None
-    small_cells: int = Field(ge=0, lt=MAX_CELLS)
-    macro_m: Point | None = None
-    small_cells_m: Points | None = None
-
-    @model_validator(mode="after")
-    def _one_place_each(self) -> Self:
-        if self.small_cells_m is not None and len(self.small_cells_m) != self.small_cells:
-            raise ValueError(
-                f"small_cells is {self.small_cells}, but small_cells_m has {len(self.small_cells_m)} places. "
-                "Give one place each, or set small_cells_m to None."
-            )
-        return self
+def _uses_later_keys(model: Frozen) -> bool:
+    fields = type(model).model_fields
+    return any(
+        getattr(model, key) != fields[key].get_default(call_default_factory=True) for key in model.later_keys
+    )
 
 
 class Track(Frozen):
@@ -76,6 +61,8 @@ class Track(Frozen):
 class MobilitySettings(Frozen):
     """How users move: by the user's own `model`, else along `tracks`, else on a random walk."""
 
+    later_keys: ClassVar[tuple[str, ...]] = ("start_in_central_cell", "least_distance_m")
+
     model: Any = None
     tracks: tuple[Track, ...] = Field(default=(), fail_fast=True)
     tracks_in_order: bool = False
@@ -83,6 +70,8 @@ class MobilitySettings(Frozen):
     speed_shares: Amounts = ()
     heading_memory_s: float = Field(default=30.0, gt=0)
     start_m: Points = ()
+    start_in_central_cell: bool = False
+    least_distance_m: Amount = 0.0
 
     @field_validator("model")
     @classmethod
@@ -99,16 +88,28 @@ class MobilitySettings(Frozen):
 
 
 class Hotspots(Frozen):
-    """Discs that wander through the area, and hold a `share` of the walking users."""
+    """Discs that hold a `share` of the walking users. `count` wander; more may stand at small cells."""
+
+    later_keys: ClassVar[tuple[str, ...]] = ("at_small_cells",)
 
     count: int = Field(default=0, ge=0, le=MAX_USERS)
-    share: float = Field(default=0.7, ge=0, le=1)
+    share: Share = 0.7
     radius_m: Length = 150.0
     speed_kmh: Speed = 5.0
+    at_small_cells: bool = False
+
+
+class Indoor(Frozen):
+    """The `share` of users who are in buildings, and the share of those buildings that have thick walls."""
+
+    share: Share = 0.0
+    high_loss_share: Share = 0.5
 
 
 class ChannelSettings(Frozen):
     """The propagation model: a built-in one's name, or the user's own."""
+
+    later_keys: ClassVar[tuple[str, ...]] = ("macro_setting",)
 
     model: Any = "tr36814"
     carrier_ghz: float = Field(default=3.5, ge=0.5, le=100)
@@ -116,6 +117,7 @@ class ChannelSettings(Frozen):
     shadowing_scale: float = Field(default=1.0, ge=0, le=10)
     macro_antenna_dbi: Decibels = 14.0
     small_antenna_dbi: Decibels = 5.0
+    macro_setting: Literal["uma", "umi"] = "uma"
 
     @field_validator("model")
     @classmethod
@@ -123,6 +125,12 @@ class ChannelSettings(Frozen):
         if not callable(model) and model not in CHANNEL_MODELS:
             raise ValueError(f"{model!r} is no channel model. {suggest(model, CHANNEL_MODELS)}")
         return model
+
+    @model_validator(mode="after")
+    def _has_that_setting(self) -> Self:
+        if self.model == "tr36814" and self.macro_setting != "uma":
+            raise ValueError("macro_setting is 'umi', which tr36814 lacks. Set model to 'tr38901'.")
+        return self
 
 
 class Arrivals(Frozen):
@@ -154,7 +162,9 @@ class Handover(Frozen):
 class Scenario(Rules):
     """Every constant of a network. Make one with `load_scenario`."""
 
-    format: Literal[1]
+    later_keys: ClassVar[tuple[str, ...]] = ("indoor",)
+
+    format: Literal[1, 2]
     name: str = Field(max_length=200)
     area_m: tuple[Length, Length]
     inps: tuple[Inp, ...] = Field(min_length=1, max_length=MAX_CELLS)
@@ -173,10 +183,20 @@ class Scenario(Rules):
     arrivals: Arrivals = Field(default_factory=Arrivals)
     reports: Reports = Field(default_factory=Reports)
     handover: Handover = Field(default_factory=Handover)
+    indoor: Indoor = Field(default_factory=Indoor)
+
+    @model_validator(mode="after")
+    def _in_oldest_format(self) -> Self:
+        """Whatever format it was read from, it is stored in the first one that can state it."""
+        parts = self, self.mobility, self.hotspots, self.channel, *self.inps
+        powers = [power for inp in self.inps for power in (inp.macro_power_dbm, inp.small_power_dbm)]
+        is_later = any(map(_uses_later_keys, parts)) or any(isinstance(power, tuple) for power in powers)
+        vars(self)["format"] = 2 if is_later else 1
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        check_size(self.seats, sum(inp.small_cells + 1 for inp in self.inps))
+        check_size(self.seats, sum(inp.macros + inp.small_cells for inp in self.inps))
         class_shares(self.payment, self.payment_shares)
         class_shares(self.mobility.speed_kmh, self.mobility.speed_shares)
         if not self.virtualized and self.mvnos > len(self.inps):
@@ -190,6 +210,8 @@ class Scenario(Rules):
         for x_m, y_m in self.mobility.start_m:
             if not (0 <= x_m <= self.area_m[0] and 0 <= y_m <= self.area_m[1]):
                 raise ValueError(f"mobility.start_m has {x_m, y_m}, outside area_m. Enlarge the area.")
+        if self.mobility.start_in_central_cell and self.inps[0].site_spacing_m is None:
+            raise ValueError("mobility.start_in_central_cell needs that cell's size. Set site_spacing_m.")
         if self.arrivals.enabled:
             least_stay_s = self.slot_s * max(1.0, self.warm_up_slots * self.users / (self.seats - self.users))
             if self.arrivals.mean_stay_s < least_stay_s * (1 - 1e-9):
@@ -203,7 +225,7 @@ class Scenario(Rules):
 
     @property
     def market(self) -> Market:
-        """The InPs' cells and prices."""
+        """The InPs' cells and prices. Donors that are left open are settled in each episode's market."""
         return self._market  # Pydantic lets anyone assign to a cached property, even of a frozen model.
 
     @cached_property

@@ -11,16 +11,18 @@ from pydantic import BaseModel
 from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.common.files import PathLike, parsing
 from fdsc_gym.common.ids import PRESET_OF_ID
-from fdsc_gym.common.models import check_format
+from fdsc_gym.common.models import Frozen, check_format
 from fdsc_gym.common.plain import plain
 from fdsc_gym.network.description import has_own_code
-from fdsc_gym.network.scenario import Inp, Scenario
+from fdsc_gym.network.inp import Inp
+from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.network.toml_text import read_toml, write_toml
-from fdsc_gym.slot.market import MAX_CELLS
+from fdsc_gym.slot.market import MAX_CELLS, InpTerms
 from fdsc_gym.slot.slot import Slot
 
-FORMAT = 1
-PRESETS = ("paper", "dynamic", "city")
+FORMAT, NEWEST_FORMAT = 1, 2  # A file has the first unless it needs a key that came later.
+PRESETS = ("paper", "dynamic", "city", "metro", "uma-calibration", "umi-calibration")
+_UNPLACED = {"macro_m": None, "macro_sites_m": None, "small_cells_m": None, "donor": None}
 
 Source: TypeAlias = Scenario | PathLike | Mapping[str, Any]
 
@@ -48,7 +50,7 @@ def load_scenario(source: Source | None = None, /, base: str = "paper", **option
     else:
         if not isinstance(source, Mapping):
             name, source = str(source), _read_file(source)
-        check_format(source, FORMAT, name)
+        check_format(source, NEWEST_FORMAT, name)
         values = _over_base(source, base, name)
     return Scenario.checked(_laid_over(values, options, name), name)
 
@@ -70,10 +72,13 @@ def scenario_of_slot(slot: Slot, scenario: Scenario) -> Scenario:
         raise InputError("The slot has no user, so there is nothing to replay. Give one with a user.")
     mvnos = max(int(slot.mvno.max()) + 1, scenario.mvnos if slot.market.rules.virtualized else 1)
     required_bps = scenario.required_rate_bps
+    # A slot has gains in place of sites, so all that the scenario says of sites goes back to its default.
+    siteless = {key: field.default for key, field in Inp.model_fields.items() if not field.is_required()}
     inps = [
-        dict(terms) | {"small_cells": span.stop - span.start - 1, "macro_m": None, "small_cells_m": None}
-        for terms, span in zip(slot.market.inps, slot.market.spans, strict=True)
+        siteless | {key: getattr(terms, key) for key in InpTerms.model_fields} | {"small_cells": count}
+        for terms, count in zip(slot.market.inps, slot.market.small_cells, strict=True)
     ]
+    standing = {"speed_kmh": 0, "start_m": (), "start_in_central_cell": False, "least_distance_m": 0}
     return load_scenario(
         scenario,
         **dict(slot.market.rules),
@@ -85,8 +90,9 @@ def scenario_of_slot(slot: Slot, scenario: Scenario) -> Scenario:
         required_rate_bps=required_bps if len(required_bps) == mvnos else required_bps[0],
         reward_unit=scenario.utility_per_reward,
         arrivals={"enabled": False},
-        hotspots={"count": 0},
-        mobility={"model": None, "tracks": (), "start_m": (), "speed_kmh": 0},
+        hotspots={"count": 0, "at_small_cells": False},
+        indoor={"share": 0},
+        mobility={"model": None, "tracks": (), **standing},
     )
 
 
@@ -107,7 +113,24 @@ def _preset(name: str) -> dict[str, Any]:
 def _over_base(content: Mapping[str, Any], base: str, name: str) -> dict[str, Any]:
     changes = dict(content)
     base = _checked_base(changes.pop("base", base), name)
-    return _laid_over(_preset(base), changes, name)
+    values = _without_later_keys(_preset(base), Scenario) if _is_whole(changes) else _preset(base)
+    return _laid_over(values, changes, name)
+
+
+def _is_whole(content: Mapping[str, Any]) -> bool:
+    """Whether it has all the keys that a saved scenario has. The later keys that it lacks are then unused."""
+    return Scenario.model_fields.keys() - {"reward_unit", *Scenario.later_keys} <= content.keys()
+
+
+def _without_later_keys(values: Mapping[str, Any], model: type[Frozen]) -> dict[str, Any]:
+    kept = {key: value for key, value in values.items() if key not in model.later_keys}
+    for key, value in kept.items():
+        if key == "inps":
+            kept[key] = [_without_later_keys(inp, Inp) for inp in value]
+        elif isinstance(value, Mapping):
+            table: Any = model.model_fields[key].annotation
+            kept[key] = _without_later_keys(value, table)
+    return kept
 
 
 def _checked_base(base: object, name: str) -> str:
@@ -149,7 +172,7 @@ def _laid_over(values: Mapping[str, Any], changes: Mapping[str, Any], name: str)
 
     old_inps = [dict(inp) for inp in values["inps"]]
     merged["inps"] = [
-        _inp_over(_inp_over(_nth(old_inps, index), for_all_inps), dict(own))
+        _inp_under(_nth(old_inps, index), for_all_inps, dict(own))
         for index, own in enumerate(_inp_entries(changes.get("inps", len(old_inps)), name))
     ]
     return merged
@@ -166,11 +189,26 @@ def _inp_entries(inps: Any, name: str) -> list[Any]:
 
 def _nth(inps: list[dict[str, Any]], index: int) -> dict[str, Any]:
     """An added InP takes an earlier one's terms, but not its sites."""
-    unplaced = {} if index < len(inps) else {"macro_m": None, "small_cells_m": None}
-    return inps[index % len(inps)] | unplaced
+    return inps[index % len(inps)] | ({} if index < len(inps) else _UNPLACED)
+
+
+def _inp_under(inp: dict[str, Any], for_all: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Unless `macros` is given, it follows from the sites and their sectors."""
+    changed, stated = _inp_over(_inp_over(inp, for_all), own), for_all | own
+    counts = inp.get("macros", 1), inp.get("sectors", 1), changed.get("sectors", 1)
+    if "macros" in stated or not all(isinstance(count, int | float) and count >= 1 for count in counts):
+        return changed
+    macros, old_sectors, sectors = counts
+    if isinstance(stated.get("macro_sites_m"), list | tuple) and changed["macro_sites_m"]:
+        return changed | {"macros": len(changed["macro_sites_m"]) * sectors}
+    if stated.get("macro_m") is not None:
+        return changed | {"macros": sectors}
+    return changed if sectors == old_sectors else changed | {"macros": macros // old_sectors * sectors}
 
 
 def _inp_over(inp: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     places = changes.get("small_cells_m")
-    counted = {"small_cells": len(places)} if isinstance(places, list | tuple) else {}
-    return inp | counted | changes
+    implied: dict[str, Any] = {"small_cells": len(places)} if isinstance(places, list | tuple) else {}
+    if changes.get("macro_m") is not None or changes.get("macro_sites_m") is not None:
+        implied |= {"macro_m": None, "macro_sites_m": None}
+    return inp | implied | changes

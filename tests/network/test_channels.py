@@ -55,7 +55,7 @@ def correlation(left, right):
 @pytest.mark.parametrize(("cell", "in_sight"), LOSS_DB)
 def test_tr38901_path_losses_are_those_of_ns3(cell, in_sight):
     setting = (UMA, UMI)[cell]
-    curves = tr38901.loss_curves(setting, 5.0, 1.5)
+    curves = tr38901.loss_curves(setting, 5.0, (25, 10)[cell], 1.5)
     loss_db = tr38901.path_loss_db(setting, curves, np.array(DISTANCES_M), in_sight)
     assert loss_db == pytest.approx(LOSS_DB[cell, in_sight], abs=0.01)
 

@@ -4,11 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Bools, Floats
+from fdsc_gym.common.arrays import Bools, Floats, Table
 from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.common.vector_math import log_in_place
-from fdsc_gym.network.channels.channel import DECADES_PER_NEPER, SiteGeometry, memory, step_to
+from fdsc_gym.network.channels.channel import DECADES_PER_NEPER, memory, step_to
+from fdsc_gym.network.channels.geometry import SiteGeometry
 from fdsc_gym.network.gaussian import fill_gaussian
+from fdsc_gym.network.indoors import USER_HEIGHT_M
 from fdsc_gym.network.scenario import Scenario
 
 
@@ -36,34 +38,41 @@ def _loss_db(link: _Link, log_squared_km: Any) -> Any:
     return link.loss_at_1_km_db + 0.5 * DECADES_PER_NEPER * link.db_per_decade * log_squared_km
 
 
-def path_loss_db(link: _Link, distance_m: Floats) -> Floats:
-    """The path loss at these distances."""
-    return _loss_db(link, np.log(_squared_km(link, distance_m**2)))
+def path_loss_db(link: _Link, ground_m: Floats, rise_m: Floats) -> Floats:
+    """The path loss over these distances along the ground and upwards."""
+    return _loss_db(link, np.log(_squared_km(link, ground_m**2 + rise_m**2)))
 
 
 class Tr36814:
-    """The `Channel` of the paper's scenario."""
+    """The `Channel` of the paper's scenario. A height enters a distance only if the scenario states it."""
 
     def __init__(self, scenario: Scenario, site_m: Floats, rng: np.random.Generator) -> None:
         self._sites = sites = SiteGeometry(scenario, site_m)
         self._rng, self._scale = rng, scenario.channel.shadowing_scale
-        self._shadow, self._last_m = np.zeros((scenario.seats, len(site_m))), np.zeros((scenario.seats, 2))
-        shadow_db = rng.normal(0, self._scale * BACKHAUL.shadowing_db, len(site_m))
-        loss_db = path_loss_db(BACKHAUL, sites.to_macro_m)
-        self.backhaul_gain_db = sites.backhaul_budget_db - loss_db + shadow_db
-        self.cross_gain_db = sites.cross_budget_db - path_loss_db(SMALL, sites.between_m)
+        self._shadow = np.zeros((scenario.seats, len(sites.place_m)))
+        self._last_m = np.zeros((scenario.seats, 2))
+        self._rise_m = sites.has_height * (sites.height_m - USER_HEIGHT_M)
 
-    def user_gain_db(self, position_m: Floats, fresh: Bools) -> Floats:
+        rise_m = (sites.has_height[:, None] | sites.has_height) * (sites.height_m[:, None] - sites.height_m)
+        shadow_db = rng.normal(0, self._scale * BACKHAUL.shadowing_db, sites.feeder.shape)
+        loss_db = path_loss_db(BACKHAUL, sites.to_feeder_m, rise_m[sites.feeder, np.arange(len(rise_m))])
+        self.backhaul_gain_db, self.cross_gain_db = sites.between_cells(
+            sites.backhaul_budget_db - loss_db + shadow_db,
+            sites.cross_budget_db - path_loss_db(SMALL, sites.between_m, rise_m),
+        )
+
+    def user_gain_db(self, position_m: Floats, fresh: Bools, shelter: Table | None = None) -> Floats:
         gain_db = fill_gaussian(self._rng, np.empty((len(fresh), *self._shadow.shape)))
-        sites = self._sites.site_m, self._sites.is_macro, self._sites.user_budget_db
+        sites = self._sites.place_m, self._rise_m, self._sites.is_macro, self._sites.user_budget_db
         state = self._shadow, self._last_m, np.empty(self._shadow.size)
         _noise_to_gains(*sites, self._scale, *state, position_m, fresh, gain_db)
-        return gain_db
+        return self._sites.to_users(gain_db, position_m, shelter)
 
 
 @kernel
 def _noise_to_gains(
     site_m: Floats,
+    rise_m: Floats,
     is_macro: Bools,
     budget_db: Floats,
     scale: float,
@@ -75,20 +84,20 @@ def _noise_to_gains(
     gain_db: Floats,
 ) -> None:
     """Advance the shadowing with the unit noise in `gain_db`, and leave the gains there."""
-    cells = len(site_m)
+    sites = len(site_m)
     for slot in range(len(fresh)):
         for seat in range(len(shadow)):
-            row, x_m, y_m = work[seat * cells :], position_m[slot, seat, 0], position_m[slot, seat, 1]
-            for j in range(cells):
-                squared_m = (x_m - site_m[j, 0]) ** 2 + (y_m - site_m[j, 1]) ** 2
+            row, x_m, y_m = work[seat * sites :], position_m[slot, seat, 0], position_m[slot, seat, 1]
+            for j in range(sites):
+                squared_m = (x_m - site_m[j, 0]) ** 2 + (y_m - site_m[j, 1]) ** 2 + rise_m[j] ** 2
                 row[j] = _squared_km(MACRO if is_macro[j] else SMALL, squared_m)
         log_in_place(work)
         for seat in range(len(shadow)):
-            row, x_m, y_m = work[seat * cells :], position_m[slot, seat, 0], position_m[slot, seat, 1]
+            row, x_m, y_m = work[seat * sites :], position_m[slot, seat, 0], position_m[slot, seat, 1]
             moved_m = step_to(last_m, seat, x_m, y_m, fresh[slot, seat])
             macro_memory = memory(moved_m, MACRO.decorrelation_m)
             small_memory = memory(moved_m, SMALL.decorrelation_m)
-            for j in range(cells):
+            for j in range(sites):
                 link, (kept, new) = (MACRO, macro_memory) if is_macro[j] else (SMALL, small_memory)
                 shadow[seat, j] = kept * shadow[seat, j] + new * gain_db[slot, seat, j]
                 shadow_db = scale * link.shadowing_db * shadow[seat, j]

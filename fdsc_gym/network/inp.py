@@ -1,0 +1,99 @@
+"""An InP in a scenario: its terms, and where its cells stand and point."""
+
+import numbers
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, WrapValidator, model_validator
+
+from fdsc_gym.network.quantities import Length, OneOrMore, Point, Points
+from fdsc_gym.slot.market import MAX_CELLS, InpTerms, Price
+
+OMNI = "omni"
+_USUAL_TILT_DEG = (12.0,)
+
+
+def _direction(value: Any, _: Any) -> float | str:
+    """TOML has no None, so a list marks a macro without a sector by a word."""
+    if value is None or value == OMNI:
+        return OMNI
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not -360 <= float(value) <= 360:
+        raise ValueError(f"{value!r} is no direction. Give degrees from -360 to 360, or {OMNI!r}.")
+    return float(value)
+
+
+Azimuth = Annotated[float | Literal["omni"], WrapValidator(_direction)]
+Tilt = Annotated[float, Field(ge=-90, le=90)]
+Height = Annotated[float, Field(ge=1.5, le=1000)]
+
+
+class Inp(InpTerms):
+    """An InP's terms and sites. Without places, small cells are drawn anew in each episode.
+
+    Its `macros` are numbered site by site, `sectors` on each.
+    """
+
+    later_keys: ClassVar[tuple[str, ...]] = (
+        *InpTerms.later_keys,
+        "sectors",
+        "site_spacing_m",
+        "macro_sites_m",
+        "azimuth_deg",
+        "tilt_deg",
+        "macro_height_m",
+        "small_height_m",
+    )
+
+    wired_price: Price | None = None
+    small_cells: int = Field(ge=0, lt=MAX_CELLS)
+    macro_m: Point | None = None
+    small_cells_m: Points | None = None
+    sectors: int = Field(default=1, ge=1, le=MAX_CELLS)
+    site_spacing_m: Length | None = None
+    macro_sites_m: Points | None = None
+    azimuth_deg: OneOrMore[Azimuth] | None = None
+    tilt_deg: OneOrMore[Tilt] = _USUAL_TILT_DEG
+    macro_height_m: OneOrMore[Height] | None = None
+    small_height_m: OneOrMore[Height] | None = None
+
+    @property
+    def macro_sites(self) -> int:
+        return self.macros // self.sectors
+
+    @model_validator(mode="after")
+    def _one_place_each(self) -> Self:
+        if self.small_cells_m is not None and len(self.small_cells_m) != self.small_cells:
+            raise ValueError(
+                f"small_cells is {self.small_cells}, but small_cells_m has {len(self.small_cells_m)} places. "
+                "Give one place each, or set small_cells_m to None."
+            )
+        if self.macros % self.sectors:
+            raise ValueError(
+                f"macros is {self.macros}, but sectors is {self.sectors}, and each sector is a macro. "
+                f"Give a multiple of {self.sectors}, or set sectors to 1."
+            )
+        if self.macro_sites_m is not None and len(self.macro_sites_m) != self.macro_sites:
+            raise ValueError(
+                f"macro_sites_m has {len(self.macro_sites_m)} places, but macros / sectors is "
+                f"{self.macro_sites}. Give one place for each site, or set macro_sites_m to None."
+            )
+        if self.macro_sites_m is not None and self.macro_m is not None:
+            raise ValueError("macro_m and macro_sites_m both place the macros. Give one of the two.")
+        return self
+
+    @model_validator(mode="after")
+    def _one_value_each(self) -> Self:
+        self.check_cells(self.small_cells)
+        lengths = {
+            "azimuth_deg": {self.sectors, self.macros},
+            "tilt_deg": {1, self.sectors, self.macros},
+            "macro_height_m": {1, self.macros},
+            "small_height_m": {1, self.small_cells},
+        }
+        for key, allowed in lengths.items():
+            if (given := getattr(self, key)) and len(given) not in allowed:
+                tier = f"{self.small_cells} small cells" if "small" in key else f"{self.macros} macros"
+                counts = " or ".join(map(str, sorted(allowed - {0})))
+                raise ValueError(f"{key} has {len(given)} entries, for {tier}. Give {counts}.")
+        if self.tilt_deg != _USUAL_TILT_DEG and self.sectors == 1 and self.azimuth_deg is None:
+            raise ValueError("tilt_deg tilts sectors, and there are none. Set sectors or azimuth_deg.")
+        return self
