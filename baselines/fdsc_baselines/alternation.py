@@ -49,7 +49,7 @@ def best_round(rounds: list[Round]) -> Round:
 class AlphaProblem(NamedTuple):
     """P2: with X, Y and Z held, one InP maximizes A ln α + B ln(1 − α) − a α − b (1 − α) − q (1 − α)²."""
 
-    macro_payment: float  # A
+    macro_payment: float  # A, over all its macros
     small_payment: float  # B
     macro_cost: float  # a
     small_cost: float  # b: access, and wired backhaul
@@ -59,12 +59,12 @@ class AlphaProblem(NamedTuple):
     def of(cls, problem: Problem, outcome: Outcome) -> "AlphaProblem":
         """P2 for a one-InP problem, from its outcome at an α strictly between 0 and 1."""
         served, small_band = outcome.share > 0, 1 - outcome.alpha[0]
-        on_macro = outcome.cell == 0
-        macro_cost = problem.cells["access_price"][0] * outcome.share[on_macro].sum()
+        on_macro = served & problem.cells["is_macro"][outcome.cell]
+        macro_cost = (problem.cells["access_price"][outcome.cell[on_macro]] * outcome.share[on_macro]).sum()
         self_backhaul_cost = outcome.backhaul_cost * problem.cells["self_backhauled"][-1]
         small_cost = outcome.access_cost - macro_cost * outcome.alpha[0] + outcome.backhaul_cost
         return cls(
-            problem.payment[served & on_macro].sum(),
+            problem.payment[on_macro].sum(),
             problem.payment[served & ~on_macro].sum(),
             macro_cost,
             (small_cost - self_backhaul_cost) / small_band,

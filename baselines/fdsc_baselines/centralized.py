@@ -12,6 +12,7 @@ from fdsc_gym.envs import reported_slot
 from fdsc_gym.slot import Problem, schedule
 from fdsc_gym.slot.relaxation import warn_unconverged
 from fdsc_gym.slot.scheduler import HELD_ALPHA_RANGE
+from fdsc_gym.slot.topology import span_of
 from fdsc_gym.slot.utility import UNSERVED
 
 
@@ -42,7 +43,7 @@ def solve_centrally(problem: Problem, alpha: Floats | None) -> Round:
 
 
 def _next_alpha(problem: Problem, last: Round, inp: int) -> float:
-    own, (first, *_, end) = problem.of_inp(inp), np.searchsorted(problem.cells["inp"], [inp, inp + 1])
+    own, (first, _, end) = problem.of_inp(inp), span_of(problem.cells, inp)
     cell = np.where((last.cell >= first) & (last.cell < end), last.cell - first, UNSERVED)
     terms = AlphaProblem.of(own, schedule(own, cell, last.alpha[inp : inp + 1]))
     return solve_alpha_convexly(terms) if any(terms) else float(last.alpha[inp])

@@ -80,7 +80,8 @@ def link_lags(problem: Problem, limit: Bound) -> Floats:
 
 def _by_prices(problem: Problem, dual: Dual, smoothing_nats: float) -> Bound:
     association = np.zeros(problem.rate_bps.shape)
-    upper, lower = follow_path(problem, dual, smoothing_nats, TOLERANCE_NATS, association)
+    work = np.empty((3, len(problem.cells)))
+    upper, lower = follow_path(problem, dual, smoothing_nats, TOLERANCE_NATS, association, work)
     return Bound(upper, problem.nats_per_user(upper - lower), association, "prices", dual)
 
 

@@ -4,30 +4,34 @@ from hypothesis import given, settings
 
 from fdsc_baselines import AdmmSettings, solve
 from fdsc_baselines.admm.convex_provider import ConvexProvider
-from fdsc_baselines.admm.manager import Consensus, Manager
+from fdsc_baselines.admm.local_step import solve_local
+from fdsc_baselines.admm.manager import Manager, even_spread
 from fdsc_baselines.admm.policy import manager_for
 from fdsc_baselines.admm.provider import providers_of
 from fdsc_baselines.alternation import AlphaProblem
 from fdsc_baselines.centralized import solve_alpha_convexly
 from fdsc_gym.slot import SolverWarning, bound, evaluate, schedule
-from support import CASES, EXPECTED, assert_feasible, case, halves, slots
+from support import CASES, EXPECTED, NETWORKS, assert_feasible, case, halves, slots
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", CASES + NETWORKS)
 def test_algorithm_1_converges_to_the_relaxed_optimum(name):
     problem = case(name).problem
-    manager = manager_for(problem, AdmmSettings(tolerance=1e-5, most_iterations=10_000))
+    inps, tight = providers_of(problem), AdmmSettings(tolerance=1e-5, most_iterations=20_000)
+    manager = Manager(inps, even_spread(problem.rate_bps > 0), problem.payment, tight)
     assert manager.reach_consensus(halves(problem))
     assert (
         abs(problem.nats_per_user(manager.iterations[-1].objective - EXPECTED[name]["relaxed_at_half"]))
         < 1e-3
     )
-    assert np.abs(manager.consensus.multipliers.sum(axis=0)).max() < 1e-9 * problem.payment.mean()
+    manager.round_association()
+    assert np.abs(sum(inp.start.multiplier for inp in inps)).max() < 1e-9 * problem.payment.mean()
 
 
-def test_algorithm_2_is_feasible_and_near_plain_rounding():
+@pytest.mark.parametrize("names", [CASES, NETWORKS])
+def test_algorithm_2_is_feasible_and_near_plain_rounding(names):
     shortfalls = []
-    for name in set(CASES) - {"one-user", "tiny"}:
+    for name in set(names) - {"one-user", "tiny", "networks/tiny"}:
         slot = case(name)
         solution = solve(slot, "admm")
         assert_feasible(slot, solution.outcome)
@@ -38,21 +42,24 @@ def test_algorithm_2_is_feasible_and_near_plain_rounding():
     assert np.mean(shortfalls) < 0.015
 
 
-@pytest.mark.parametrize("name", ["paper-a", "uneven", "not-virtualized", "tiny"])
+@pytest.mark.parametrize("name", ["paper-a", "uneven", "not-virtualized", "tiny", "networks/mixed"])
 def test_the_compiled_local_step_gives_cvxpys_iterates(name):
     problem, tight = case(name).problem, AdmmSettings(tolerance=1e-6, most_iterations=12)
-    start = Consensus.start(problem.rate_bps > 0, problem.inp_count)
+    start = even_spread(problem.rate_bps > 0)
     fast, slow = (
         manager_for(problem, tight),
         Manager(providers_of(problem, kind=ConvexProvider), start, problem.payment, tight),
     )
     for manager in fast, slow:
         manager.reach_consensus(halves(problem) * 0.6)
-    assert fast.consensus.association == pytest.approx(slow.consensus.association, abs=2e-3)
+    tables = [manager.association.as_table(start.shape) for manager in (fast, slow)]
+    assert tables[0] == pytest.approx(tables[1], abs=2e-3)
     assert np.array(fast.iterations) == pytest.approx(np.array(slow.iterations), rel=1e-3, abs=1e-3)
 
 
-@pytest.mark.parametrize("name", ["both-tiers", "mixed-prices", "wired"])
+@pytest.mark.parametrize(
+    "name", ["both-tiers", "mixed-prices", "wired", "networks/mixed", "networks/sectors-half"]
+)
 def test_p2_finds_the_alpha_that_the_referee_and_cvxpy_like_best(name):
     own = case(name).problem.of_inp(0)
     held = schedule(own, bound(own).association.argmax(axis=1), [0.3])
@@ -61,6 +68,25 @@ def test_p2_finds_the_alpha_that_the_referee_and_cvxpy_like_best(name):
     assert alpha == pytest.approx(solve_alpha_convexly(terms), abs=1e-3)
     scores = [evaluate(own, held.cell, held.share, [alpha + nudge]).utility for nudge in (-1e-4, 0, 1e-4)]
     assert np.argmax(scores) == 1
+
+
+@pytest.mark.parametrize("name", ["crowded", "uneven", "networks/mixed", "networks/not-virtualized"])
+def test_listing_only_some_links_changes_no_iterate(name, monkeypatch):
+    tight = AdmmSettings(tolerance=1e-7, most_iterations=60, most_rounds=3)
+    screened = manager_for(case(name).problem, tight).run()
+
+    def with_every_link(problem, dual, pull, accuracy):
+        pull.listed[:], pull.is_listed[:], pull.users["listed"] = (
+            range(pull.target.shape[1]),
+            True,
+            len(pull.target.T),
+        )
+        pull.floors[:] = 0  # At prices of 0, nearly every ceiling is above the level.
+        return solve_local(problem, dual, pull, accuracy)
+
+    monkeypatch.setattr("fdsc_baselines.admm.provider.solve_local", with_every_link)
+    whole = manager_for(case(name).problem, tight).run()
+    assert np.array(screened.iterations) == pytest.approx(np.array(whole.iterations), rel=1e-5, abs=1e-6)
 
 
 def test_a_run_that_did_not_converge_says_so():

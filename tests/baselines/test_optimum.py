@@ -9,10 +9,10 @@ from fdsc_baselines.optimum import optimize, tightened
 from fdsc_gym import InputError
 from fdsc_gym.envs import FdscEnv
 from fdsc_gym.slot import schedule
-from support import CASES, EXPECTED, assert_feasible, case, slots
+from support import CASES, EXPECTED, NETWORKS, assert_feasible, case, slots
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", CASES + NETWORKS)
 def test_the_optimum_is_never_below_plain_rounding(name):
     slot = case(name)
     answer = optimize(slot.problem)
@@ -21,7 +21,7 @@ def test_the_optimum_is_never_below_plain_rounding(name):
     assert answer.gap_nats == slot.problem.nats_per_user(answer.bound.value - answer.outcome.utility)
 
 
-@pytest.mark.parametrize("name", ["one-user", "tiny"])
+@pytest.mark.parametrize("name", ["one-user", "tiny", "networks/tiny"])
 def test_enumeration_matches_the_reference_and_a_plain_loop(name):
     problem = case(name).problem
     best = enumerate_best(problem).utility
@@ -30,7 +30,7 @@ def test_enumeration_matches_the_reference_and_a_plain_loop(name):
     assert best == pytest.approx(max(schedule(problem, cell).utility for cell in every), rel=1e-12)
 
 
-@given(slots(most_users=4, most_small_cells=2, most_inps=2))
+@given(slots(most_users=4, most_small_cells=2, most_inps=2, most_macros=2))
 def test_the_true_optimum_lies_within_the_certified_gap(slot):
     problem = slot.problem
     answer = tightened(problem, optimize(problem))
@@ -62,7 +62,6 @@ def test_every_method_holds_a_given_alpha(method, alpha):
     assert 0 < solution.outcome.utility < solution.bound
 
 
-def test_the_centralized_algorithm_ends_where_admm_does():
-    assert solve(case("no-discount"), "centralized").regret == pytest.approx(
-        solve(case("no-discount")).regret, abs=1e-3
-    )
+@pytest.mark.parametrize("name", ["no-discount", "networks/macros-only"])
+def test_the_centralized_algorithm_ends_where_admm_does(name):
+    assert solve(case(name), "centralized").regret == pytest.approx(solve(case(name)).regret, abs=1e-3)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fdsc_baselines import AdmmSettings, solve
-from fdsc_baselines.admm.manager import Consensus, Manager
+from fdsc_baselines.admm.manager import Manager, even_spread
 from fdsc_baselines.admm.messages import ProviderHost, RemoteProvider, Traffic, encode
 from fdsc_baselines.admm.provider import providers_of
 from fdsc_baselines.methods import solve_by_admm
@@ -26,7 +26,7 @@ def overheard(slot):
         return RemoteProvider(exchange)
 
     inps = [tapped(ProviderHost(encode(provider))) for provider in providers_of(problem)]
-    start = Consensus.start(problem.rate_bps > 0, problem.inp_count)
+    start = even_spread(problem.rate_bps > 0)
     manager = Manager(inps, start, problem.payment, AdmmSettings())
     solution = solve_by_admm(problem, manager, None)
     return solution, Traffic.of(inps, len(manager.iterations), slot, solution.outcome), messages
@@ -41,14 +41,14 @@ def numbers_in(content):
 
 def channels_of(slot, span):
     """An InP's gains in dB and as ratios, and the rates that follow from them."""
-    small, problem = slice(span.start + 1, span.stop), slot.problem
+    small, problem = slot.market.small_spans[slot.market.spans.index(span)], slot.problem
     cross_db = slot.cross_gain_db[span, span][slot.market.interferes[span, span]]
     gains_db = np.concatenate([slot.user_gain_db[:, span].ravel(), slot.backhaul_gain_db[small], cross_db])
     rates_bps = np.concatenate([problem.rate_bps[:, span].ravel(), problem.backhaul_bps[small]])
     return np.concatenate([gains_db, 10 ** (gains_db / 10), rates_bps[rates_bps > 0]])
 
 
-@pytest.mark.parametrize("name", ["paper-a", "uneven", "not-virtualized"])
+@pytest.mark.parametrize("name", ["paper-a", "uneven", "not-virtualized", "networks/mixed"])
 def test_messages_give_the_same_iterates_and_hold_no_gain_or_rate(name):
     slot = case(name)
     solution, _, messages = overheard(slot)
@@ -85,7 +85,7 @@ def test_the_traffic_is_what_was_sent():
     solution, traffic, messages = overheard(case("paper-a"))
     assert (traffic.messages, traffic.bytes) == (len(messages), sum(map(len, messages)))
     assert (traffic.messages_per_iteration, traffic.centralized_messages) == (4, 4)
-    # X and λ go to each of 2 InPs, and its copy comes back: 40 users by 10 cells, at 8 bytes each.
-    assert 1 < traffic.bytes_per_iteration / (2 * 3 * 40 * 10 * 8) < 1.1
+    # X goes to each of 2 InPs, and its copy comes back: 1 to 3 entries for each of 40 users, at 16 bytes.
+    assert 1 < traffic.bytes_per_iteration / (2 * 2 * 40 * 16) < 3
     gains, decision = 40 * 10 + 2 * (4 + 4 * 4), 3 * (solution.outcome.cell >= 0).sum()
     assert 0 < traffic.centralized_bytes - 8 * (gains + decision) < 4 * 350

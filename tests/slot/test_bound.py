@@ -3,12 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fdsc_gym.slot import SolverWarning, bound, relaxation, schedule
+from fdsc_gym.slot import SolverWarning, bound, load_slot, relaxation, schedule
+from fdsc_gym.slot.file import slot_data
 from fdsc_gym.slot.solvers.convex import solve_relaxation
-from support import CASES, EXPECTED, case, halves, slots
+from support import CASES, EXPECTED, NETWORKS, case, case_data, halves, slots
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", CASES + NETWORKS)
 def test_prices_and_cvxpy_match_the_reference(name):
     problem, expected = case(name).problem, EXPECTED[name]
     for value, key in [
@@ -47,3 +48,25 @@ def test_a_stalled_price_method_falls_back_to_cvxpy_and_says_so(monkeypatch, lim
         limit = bound(problem)
     assert limit.solver == "cvxpy"
     assert abs(problem.nats_per_user(limit.value - EXPECTED["tiny"]["bound"])) < 1e-5
+
+
+@pytest.mark.parametrize("name", ["sectors", "sectors-half", "macros-only", "capped"])
+@pytest.mark.parametrize("alpha", [None, 0.5])
+def test_exact_ties_between_links_are_certified_and_spread_over_the_cells(name, alpha):
+    data = case_data(f"networks/{name}")
+    problem = load_slot(data | {"inps": [inp | {"max_bits_per_hz": 1e-3} for inp in data["inps"]]}).problem
+    assert np.median((problem.rate_bps == problem.rate_bps.max()).sum(axis=1)) >= 3
+    alpha = alpha and halves(problem)
+    limit = bound(problem, alpha)
+    assert limit.solver == "prices"
+    assert abs(problem.nats_per_user(limit.value - solve_relaxation(problem, alpha, True).value)) < 1e-5
+
+
+@given(slots(least_users=1), st.sampled_from([{"backhaul_leak_db": 0.0}, {"max_bits_per_hz": 0.05}]))
+def test_a_leak_or_a_lower_cap_raises_no_rate(slot, change):
+    data = slot_data(slot)
+    for inp in data["inps"]:
+        inp["backhaul_gain_db"] = [np.ravel(row).tolist() for row in inp["backhaul_gain_db"]]
+    worse = load_slot(data | {"format": 2, "inps": [inp | change for inp in data["inps"]]}).problem
+    assert (worse.rate_bps <= slot.problem.rate_bps * (1 + 1e-12)).all()
+    assert (worse.backhaul_bps <= slot.problem.backhaul_bps * (1 + 1e-12)).all()

@@ -1,13 +1,15 @@
 import json
 import os
 
+import numpy as np
 import pytest
+from hypothesis import given
 
 from fdsc_gym import InputError
 from fdsc_gym.common import files
 from fdsc_gym.slot import load_slot, save_slot
 from fdsc_gym.slot.file import slot_data
-from support import CASES, case, case_data
+from support import CASES, ROOT, case, case_data, slots
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -89,3 +91,42 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "told"),
+    [
+        ({"donor": [3]}, r"inps\[0\]\.donor: 3 is no macro of this InP"),
+        ({"donor": [0, 1]}, "donor has 2 entries, for 1 small cells"),
+        ({"donor": None}, "donor is missing"),
+        ({"macro_power_dbm": [46, 46]}, "macro_power_dbm has 2 entries, for 3 macros"),
+        ({"small_power_dbm": [True]}, "small_power_dbm: True is no power"),
+        ({"backhaul_gain_db": [-90]}, r"1 \(small cell\) × 3 \(macro\)"),
+        ({"duplex": "both"}, "duplex"),
+        ({"efficiency": 1.5}, "efficiency"),
+        ({"max_bits_per_hz": 0}, "max_bits_per_hz"),
+        ({"backhaul_leak_db": 3}, "backhaul_leak_db"),
+    ],
+)
+def test_a_wrong_slot_of_format_2_names_the_key(changes, told):
+    data = case_data("networks/tiny")
+    with pytest.raises(InputError, match=told):
+        load_slot(data | {"inps": [data["inps"][0] | changes]})
+
+
+@given(slots())
+def test_a_slot_is_written_whole_and_in_format_1_where_that_can_state_it(slot):
+    data, cells = slot_data(slot), slot.market.cells
+    assert all(map(np.array_equal, load_slot(data).problem[1:], slot.problem[1:]))
+    is_papers = all(
+        (inp.macros, inp.duplex, inp.backhaul_leak_db, inp.efficiency, inp.max_bits_per_hz)
+        == (1, "full", None, 1, None)
+        for inp in slot.market.inps
+    )
+    assert (data["format"] == 1) == (is_papers and (cells["relative_power"] == 1).all())
+
+
+def test_the_stored_slot_of_format_2():
+    slot = load_slot(ROOT / "tests" / "formats" / "slot-2.json")
+    assert slot.market.cells["donor"].tolist() == [0, 1, 2, 2] and slot.market.inps[0].duplex == "half"
+    assert (slot.backhaul_gain_db[3], *slot.cross_gain_db[3, :2]) == (-93.48, -113.2, -93.6)

@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 
 from fdsc_gym import InputError
 from fdsc_gym.slot import evaluate, load_slot, schedule, settle
-from support import CASES, EXPECTED, assert_feasible, case, case_data, slots
+from fdsc_gym.slot.file import slot_data
+from support import CASES, EXPECTED, NETWORKS, assert_feasible, case, case_data, slots
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", CASES + NETWORKS)
 def test_scores_match_the_reference(name):
     outcome = evaluate(case(name).problem, **EXPECTED[name]["decision"])
     assert not outcome.repaired
@@ -99,7 +100,7 @@ def test_any_decision_becomes_feasible_and_stays_so(slot, data):
     assert again.utility == pytest.approx(outcome.utility, rel=1e-9)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", CASES + NETWORKS)
 def test_the_mvnos_utilities_add_up(name):
     slot = case(name)
     outcome = schedule(slot.problem, slot.problem.rate_bps.argmax(axis=1))
@@ -121,3 +122,27 @@ def test_the_mvnos_utilities_add_up(name):
 def test_a_malformed_decision_is_refused(change, told):
     with pytest.raises(InputError, match=told):
         evaluate(by_hand().problem, **{"cell": [0, 1], "share": [0.5, 0.5], "alpha": [0.5]} | change)
+
+
+def two_macros(**changes):
+    """`by_hand` with a second macro of 2 W, which feeds the small cell. Gains are in units of 1e-12."""
+    data = slot_data(by_hand())
+    gains = {"user_gain_db": [[9, 1, 1e-9], [2, 10, 3]], "backhaul_gain_db": [[50, 7.5]]}
+    data["inps"][0] |= {key: (10 * np.log10(value) - 120).tolist() for key, value in gains.items()}
+    data["inps"][0] |= {"macros": 2, "donor": [1], "macro_power_dbm": [30, 30 + 10 * math.log10(2)]} | changes
+    return load_slot(data | {"format": 2}).problem
+
+
+def test_the_wider_model_by_hand():
+    problem = two_macros(duplex="half", backhaul_leak_db=-10)
+    # 9 / (2 + 1) on macro 0, 3 / (0.1 · 20 + 1) on the small cell, and 15 / 1 from the only feeding macro.
+    assert (problem.rate_bps[0, 0], problem.rate_bps[1, 2]) == pytest.approx((2e6, 1e6))
+    assert problem.backhaul_bps[2] == pytest.approx(4e6)
+    outcome = evaluate(problem, cell=[0, 2], share=[0.5, 1.0], alpha=[0.25])
+    assert outcome.repaired and (outcome.share[1], outcome.backhaul_share[2]) == pytest.approx((0.8, 0.2))
+    assert outcome.backhaul_cost == pytest.approx(2 * 6e5**2 / 4e6)
+
+    capped = two_macros(duplex="half", efficiency=0.5, max_bits_per_hz=1.5)
+    assert (capped.rate_bps[0, 0], capped.backhaul_bps[2]) == pytest.approx((1e6, 1.5e6))
+    wired = two_macros(duplex="half", backhaul_leak_db=0, wired_price=1)
+    assert wired.rate_bps[1, 2] == pytest.approx(2e6) and not evaluate(wired, [0, 2], [1, 1], [0.5]).repaired

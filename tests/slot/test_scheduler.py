@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from fdsc_gym import InputError
 from fdsc_gym.slot import bound, evaluate, schedule
 from fdsc_gym.slot.solvers.convex import solve_relaxation
-from support import CASES, EXPECTED, assert_feasible, case, halves, slots
+from support import CASES, EXPECTED, NETWORKS, assert_feasible, case, halves, slots
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", CASES + NETWORKS)
 def test_best_shares_match_the_reference(name):
     problem, expected = case(name).problem, EXPECTED[name]
     for alpha, key in (halves(problem), "same_cells_best_shares"), (None, "same_cells_best_shares_and_alpha"):
@@ -23,7 +23,9 @@ def only(problem, cell):
     return problem._replace(rate_bps=problem.rate_bps * (cell[:, None] == np.arange(len(problem.cells))))
 
 
-@pytest.mark.parametrize("name", ["both-tiers", "mixed-prices", "poor-cancellation", "uneven", "wired"])
+@pytest.mark.parametrize(
+    "name", ["both-tiers", "mixed-prices", "poor-cancellation", "uneven", "wired", *NETWORKS[:6]]
+)
 @pytest.mark.parametrize("alpha", [None, 0.02, 0.97])
 def test_best_shares_match_cvxpy_when_both_tiers_are_busy(name, alpha):
     problem = case(name).problem

@@ -5,8 +5,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from fdsc_baselines.admm.fractions import Fractions
 from fdsc_baselines.admm.provider import Opinion, Provider
-from fdsc_gym.common.arrays import Floats
 from fdsc_gym.slot.solvers.convex import Statement, solve_convex
 
 
@@ -14,13 +14,19 @@ class ConvexProvider(Provider):
     """A `Provider` for Algorithm 1's iterations alone: it keeps no prices, so it cannot bid."""
 
     _stated_for: tuple[float, float] | None = None
+    _copy_value: Any = None
+    _multiplier: Any = 0.0
 
-    def propose(self, association: Floats, multiplier: Floats, rho: float, accuracy: float) -> Opinion:
+    def propose(self, association: Fractions, rho: float, accuracy: float) -> Opinion:
         if self._stated_for != (self._alpha[0], rho):
             self._state(rho)
-        self._target.value = association - multiplier / rho
+        consensus = association.as_table(self._allowed.shape)
+        if self._copy_value is not None:
+            self._multiplier = self._multiplier + rho * (self._copy_value - consensus)
+        self._target.value = consensus - self._multiplier / rho
         solve_convex(self._program)
-        return Opinion(self._copy.value, float(self._objective.value), True)
+        self._copy_value = self._copy.value
+        return Opinion(Fractions.of(self._copy_value), float(self._objective.value), True)
 
     def _state(self, rho: float) -> None:
         """With the target as a parameter, CVXPY compiles the problem once for each α and ρ."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fdsc_baselines.admm.fractions import Averager, Fractions
 from fdsc_baselines.admm.provider import Inp, Opinion
 from fdsc_baselines.alternation import Round, alternate, best_round, even_split
 from fdsc_gym.common.arrays import Bools, Floats, Ints
@@ -49,19 +50,6 @@ class Iteration(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Consensus:
-    """The manager's state: X as [user, cell], and λ as [InP, user, cell]."""
-
-    association: Floats
-    multipliers: Floats
-
-    @classmethod
-    def start(cls, allowed: Bools, inps: int) -> "Consensus":
-        """Each user spread evenly, and multipliers that sum to 0."""
-        return cls(allowed / allowed.sum(axis=1, keepdims=True), np.zeros((inps, *allowed.shape)))
-
-
-@dataclass(frozen=True, eq=False)
 class AdmmRun:
     """The rounds of Algorithm 2, every iteration of Algorithm 1 in them, and whether all converged."""
 
@@ -74,8 +62,13 @@ class AdmmRun:
         return best_round(self.rounds)
 
 
+def even_spread(allowed: Bools) -> Floats:
+    """X at a cold start: each user spread evenly over the cells that it may use."""
+    return allowed / allowed.sum(axis=1, keepdims=True)
+
+
 class Manager:
-    """Runs the published algorithms with a set of InPs, from a given consensus.
+    """Runs the published algorithms with a set of InPs, from a given X, [user, cell].
 
     `each` is the `map` that asks every InP. With a thread pool's, InPs in other processes work at once.
     """
@@ -83,12 +76,12 @@ class Manager:
     def __init__(
         self,
         inps: Sequence[Inp],
-        start: Consensus,
+        start: Floats,
         payment: Floats,
         settings: AdmmSettings,
         each: Callable[..., Iterable[Any]] = map,
     ) -> None:
-        self.consensus, self._each = start, each
+        self.association, self._each, self._mean_of = Fractions.of(start), each, Averager(start.size)
         self._inps, self._payment, self._settings = inps, payment, settings
         self._rho = float(settings.rho or payment.mean())
         # A large ρ makes X creep while it is still far from the optimum.
@@ -109,27 +102,20 @@ class Manager:
         return False
 
     def iterate(self) -> list[Opinion]:
-        """The three steps: each InP proposes X_m; X is their mean; λ_m += ρ (X_m − X)."""
-        old, rho = self.consensus, self._rho
-        accuracy = _LOCAL_ACCURACY * self._settings.tolerance / self._creep
+        """Each InP proposes X_m, and X is their mean. On hearing X, each InP sets λ_m += ρ (X_m − X)."""
+        old, accuracy = self.association, _LOCAL_ACCURACY * self._settings.tolerance / self._creep
+        opinions = list(self._each(lambda inp: inp.propose(old, self._rho, accuracy), self._inps))
+        self.association, apart, moved = self._mean_of([opinion.association for opinion in opinions], old)
 
-        def ask(inp: Inp, multiplier: Floats) -> Opinion:
-            return inp.propose(old.association, multiplier, rho, accuracy)
-
-        opinions = list(self._each(ask, self._inps, old.multipliers))
-        copies = np.array([opinion.association for opinion in opinions])
-        association = copies.sum(axis=0) / len(copies)
-        disagreement = copies - association
-        self.consensus = Consensus(association, old.multipliers + rho * disagreement)
-
-        objective = sum(opinion.objective for opinion in opinions)
-        moved = self._creep * self._per_user(association - old.association)
-        self.iterations.append(Iteration(objective, self._per_user(disagreement), moved))
+        objective, users = sum(opinion.objective for opinion in opinions), len(self._payment)
+        self.iterations.append(
+            Iteration(objective, math.sqrt(apart / users), self._creep * math.sqrt(moved / users))
+        )
         return opinions
 
     def round_association(self) -> Ints:
         """Give each user the cell with the largest marginal benefit, or none if all are negative."""
-        bids = [inp.bid(self.consensus.association) for inp in self._inps]
+        bids = [inp.bid(self.association) for inp in self._inps]
         cells, benefits = np.array([bid.cell for bid in bids]), np.array([bid.benefit_nats for bid in bids])
         chosen = cells[benefits.argmax(axis=0), np.arange(cells.shape[1])]
         return np.where(benefits.max(axis=0) >= 0, chosen, UNSERVED)
@@ -153,7 +139,3 @@ class Manager:
         self._converged &= self.reach_consensus(alpha)
         cell = self.round_association()
         return Round(alpha, cell, sum(inp.serve(cell) for inp in self._inps))
-
-    def _per_user(self, difference: Floats) -> float:
-        # Not BLAS: its threads would cost more than this sum, and change its last digit.
-        return math.sqrt(np.square(difference).sum() / len(self._payment))

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fdsc_baselines.admm.fractions import Fractions
 from fdsc_baselines.admm.provider import Bid, Opinion, Provider
-from fdsc_gym.common.arrays import Floats, Ints
+from fdsc_gym.common.arrays import Ints
 from fdsc_gym.slot import Outcome, Slot
 
 
@@ -46,10 +47,10 @@ class RemoteProvider:
     def set_alpha(self, alpha: float) -> None:
         self._ask("set_alpha", float(alpha))
 
-    def propose(self, association: Floats, multiplier: Floats, rho: float, accuracy: float) -> Opinion:
-        return self._ask("propose", association, multiplier, rho, float(accuracy))
+    def propose(self, association: Fractions, rho: float, accuracy: float) -> Opinion:
+        return self._ask("propose", association, rho, float(accuracy))
 
-    def bid(self, association: Floats) -> Bid:
+    def bid(self, association: Fractions) -> Bid:
         return self._ask("bid", association)
 
     def serve(self, cell: Ints) -> float:
@@ -91,10 +92,13 @@ class Traffic(NamedTuple):
 
 def _centralized_messages(slot: Slot, outcome: Outcome) -> list[Any]:
     messages: list[Any] = []
-    for terms, span, alpha in zip(slot.market.inps, slot.market.spans, outcome.alpha, strict=True):
-        small = slice(span.start + 1, span.stop)
-        gains_db = slot.user_gain_db[:, span], slot.backhaul_gain_db[small], slot.cross_gain_db[small, small]
+    market = slot.market
+    for terms, span, small, alpha in zip(
+        market.inps, market.spans, market.small_spans, outcome.alpha, strict=True
+    ):
+        heard = span if terms.macros > 1 else small
+        gains_db = slot.user_gain_db[:, span], slot.backhaul_gain_db[small], slot.cross_gain_db[small, heard]
         users = np.flatnonzero((outcome.cell >= span.start) & (outcome.cell < span.stop))
-        messages.append((*gains_db, *dict(terms).values()))
+        messages.append((*gains_db, *terms.model_dump().values()))
         messages.append((users, outcome.cell[users], outcome.share[users], float(alpha)))
     return messages

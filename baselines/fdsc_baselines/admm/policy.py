@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fdsc_baselines.admm.manager import AdmmRun, AdmmSettings, Consensus, Manager
-from fdsc_baselines.admm.provider import providers_of
+from fdsc_baselines.admm.manager import AdmmRun, AdmmSettings, Manager, even_spread
+from fdsc_baselines.admm.provider import Start, providers_of
 from fdsc_baselines.policy import Links, Memory, PlanningPolicy
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.envs import reported_slot
@@ -14,8 +14,7 @@ from fdsc_gym.slot.relaxation import warn_unconverged
 
 def manager_for(problem: Problem, settings: AdmmSettings) -> Manager:
     """A manager and its InPs, all in this process, from a cold start."""
-    start = Consensus.start(problem.rate_bps > 0, problem.inp_count)
-    return Manager(providers_of(problem), start, problem.payment, settings)
+    return Manager(providers_of(problem), even_spread(problem.rate_bps > 0), problem.payment, settings)
 
 
 def warn_if_unconverged(run: AdmmRun) -> None:
@@ -44,14 +43,16 @@ class Admm(PlanningPolicy):
 
     def plan(self, observation: Links, held_alpha: Floats | None, memory: Memory) -> tuple[Ints, Floats]:
         problem, seats = self.believed_problem(observation, memory), np.flatnonzero(observation["present"])
-        start = Consensus.start(problem.rate_bps > 0, problem.inp_count)
-        if "consensus" in memory:
+        start, inp_starts = even_spread(problem.rate_bps > 0), []
+        if "seats" in memory:  # The users who stayed go on from where they were.
             _, now, before = np.intersect1d(seats, memory["seats"], assume_unique=True, return_indices=True)
-            start.association[now] = memory["consensus"].association[before]
-            start.multipliers[:, now] = memory["consensus"].multipliers[:, before]
-        inps = providers_of(problem, memory.get("prices"))
+            start[now] = memory["association"].as_table((len(memory["seats"]), start.shape[1]))[before]
+            for multiplier, prices in memory["starts"]:
+                inp_starts.append(Start(np.zeros(start.shape), prices))
+                inp_starts[-1].multiplier[now] = multiplier[before]
+        inps = providers_of(problem, inp_starts)
         manager = Manager(inps, start, problem.payment, self.settings)
         self.last_run = run = manager.run() if held_alpha is None else manager.run_at(held_alpha)
         warn_if_unconverged(run)
-        memory.update(seats=seats, consensus=manager.consensus, prices=[inp.prices for inp in inps])
+        memory.update(seats=seats, association=manager.association, starts=[inp.start for inp in inps])
         return run.best.cell, run.best.alpha

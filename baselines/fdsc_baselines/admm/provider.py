@@ -1,14 +1,18 @@
 """An InP in the distributed algorithm. Its channels stay inside this object."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fdsc_baselines.admm.local_step import Pull, solve_local
+from fdsc_baselines.admm.fractions import NO_FRACTIONS, Fractions
+from fdsc_baselines.admm.local_step import Pull, move_target, new_pull, solve_local
 from fdsc_baselines.alternation import AlphaProblem
 from fdsc_gym.common.arrays import Bools, Floats, Ints
 from fdsc_gym.slot import Problem, schedule
-from fdsc_gym.slot.solvers.dual import fill_link_values, new_dual
+from fdsc_gym.slot.solvers.dual import fill_link_values, new_dual, split_bands
+from fdsc_gym.slot.topology import span_of
 from fdsc_gym.slot.utility import UNSERVED
 
 # A split user's marginal benefits are equal only at exact convergence. Within about this, they are tied.
@@ -18,7 +22,7 @@ _TIE_NATS = 0.3
 class Opinion(NamedTuple):
     """An InP's answer in one iteration."""
 
-    association: Floats  # X_m, [user, cell]
+    association: Fractions  # X_m
     objective: float  # its part of P1' at X_m
     solved: bool
 
@@ -34,52 +38,87 @@ class Inp(Protocol):
     """All that the manager may ask of an InP, in this process or in another. `Provider` describes each."""
 
     def set_alpha(self, alpha: float) -> None: ...
-    def propose(self, association: Floats, multiplier: Floats, rho: float, accuracy: float) -> Opinion: ...
-    def bid(self, association: Floats) -> Bid: ...
+    def propose(self, association: Fractions, rho: float, accuracy: float) -> Opinion: ...
+    def bid(self, association: Fractions) -> Bid: ...
     def serve(self, cell: Ints) -> float: ...
     def next_alpha(self) -> float: ...
 
 
+class Start(NamedTuple):
+    """What an InP takes from one slot to the next. It is never sent."""
+
+    multiplier: Floats  # λ_m, [user, cell]
+    prices: Floats
+
+
 class Provider:
-    """One InP.
+    """One InP. It keeps its own multiplier λ_m, which no one else needs.
 
     Args:
         problem: its own cells and rates, from `Problem.of_inp`.
-        first_cell: the number of its macro among all cells.
+        first_cell: the number of its first macro among all cells.
         allowed: who may use which cell, [user, cell]. This is public: it follows from the MVNOs.
-        prices: its prices from the last slot, to start from.
+        start: by default λ_m is 0, and the prices are nominal.
     """
 
-    def __init__(
-        self, problem: Problem, first_cell: int, allowed: Bools, prices: Floats | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, first_cell: int, allowed: Bools, start: Start | None = None) -> None:
         self._problem, self._allowed = problem, allowed
         self._own = slice(first_cell, first_cell + len(problem.cells))
         self._alpha = np.array([0.5])
-        self._dual = new_dual(problem, self._alpha, prices)
+        self._dual = new_dual(problem, self._alpha, start.prices if start else None)
+        self._first_multiplier = start.multiplier if start else None
+        self._pull: Pull | None = None  # It needs ρ, which comes with the first request.
+        self._association = NO_FRACTIONS
 
     @property
-    def prices(self) -> Floats:
-        """For its own next slot. They are never sent."""
-        return self._dual.prices
+    def start(self) -> Start:
+        """λ_m as of the last X that it was told, and its prices."""
+        assert self._pull is not None
+        multiplier = np.where(self._allowed, self._pull.target, 0.0)
+        multiplier.ravel()[self._association.link] -= self._association.x
+        multiplier *= -self._pull.rho
+        return Start(multiplier, self._dual.prices)
 
     def set_alpha(self, alpha: float) -> None:
         """Use this spectrum split from now on."""
+        if alpha != self._alpha[0] and self._pull is not None:
+            self._pull.users["ceiling"] = math.inf  # They were for the old bands.
         self._alpha = np.array([alpha])
-        self._dual = new_dual(self._problem, self._alpha, self._dual.prices)
+        split_bands(self._problem.cells, self._alpha, self._dual.markets)
 
-    def propose(self, association: Floats, multiplier: Floats, rho: float, accuracy: float) -> Opinion:
-        """Maximize its part of the objective − ⟨λ_m, X_m − X⟩ − (ρ/2)‖X_m − X‖²."""
-        target = association - multiplier / rho
-        pull = Pull(target, self._allowed, rho, self._own.start, np.empty(target.shape))
-        return Opinion(pull.copy, *solve_local(self._problem, self._dual, pull, accuracy))
+    def propose(self, association: Fractions, rho: float, accuracy: float) -> Opinion:
+        """Maximize its part of the objective − ⟨λ_m, X_m − X⟩ − (ρ/2)‖X_m − X‖², after the step in λ_m."""
+        pull = self._told(association, rho)
+        objective, solved = solve_local(self._problem, self._dual, pull, accuracy)
+        count = pull.copy_count[0]
+        return Opinion(
+            Fractions(pull.copy_link[:count].copy(), pull.copy_x[:count].copy()), objective, solved
+        )
 
-    def bid(self, association: Floats) -> Bid:
+    def bid(self, association: Fractions) -> Bid:
         """Each user's marginal benefit ∂G/∂x on its best cell here. Ties go to the larger x."""
+        assert self._pull is not None
+        self._told(association, self._pull.rho)
         benefit = np.empty(self._problem.rate_bps.shape)
         fill_link_values(self._problem, self._dual, benefit)
-        benefit = benefit / self._problem.payment[:, None] + _TIE_NATS * association[:, self._own]
-        return Bid(self._own.start + benefit.argmax(axis=1), benefit.max(axis=1))
+        benefit /= self._problem.payment[:, None]
+        user, cell = np.divmod(association.link, self._allowed.shape[1])
+        own = (cell >= self._own.start) & (cell < self._own.stop)
+        benefit[user[own], cell[own] - self._own.start] += _TIE_NATS * association.x[own]
+        best = benefit.argmax(axis=1)
+        return Bid(self._own.start + best, benefit[np.arange(len(best)), best])
+
+    def _told(self, association: Fractions, rho: float) -> Pull:
+        """Take in X. If that is the mean of its last copy and the others', λ_m += ρ (X_m − X)."""
+        if self._pull is None:
+            scaled = 0.0 if self._first_multiplier is None else self._first_multiplier / -rho
+            self._pull = new_pull(
+                self._problem, np.where(self._allowed, scaled, -math.inf), rho, self._own.start
+            )
+            self._first_multiplier = None
+        move_target(self._pull, *self._association, *association)
+        self._association = association
+        return self._pull
 
     def serve(self, cell: Ints) -> float:
         """Solve for its users' shares. Returns its part of G'_VRM."""
@@ -92,12 +131,15 @@ class Provider:
         return AlphaProblem.of(self._problem, self._served).solve(self._alpha[0])
 
 
-def providers_of(
-    problem: Problem, prices: list[Floats] | None = None, kind: type = Provider
-) -> list[Provider]:
+def providers_of(problem: Problem, starts: Sequence[Start] = (), kind: type = Provider) -> list[Provider]:
     """Hand each InP its own part of a problem."""
-    allowed, macros = problem.rate_bps > 0, np.flatnonzero(problem.cells["is_macro"]).tolist()
+    allowed = problem.rate_bps > 0
     return [
-        kind(problem.of_inp(inp), macro, allowed, prices[inp] if prices else None)
-        for inp, macro in enumerate(macros)
+        kind(
+            problem.of_inp(inp),
+            int(span_of(problem.cells, inp).start),
+            allowed,
+            starts[inp] if starts else None,
+        )
+        for inp in range(problem.inp_count)
     ]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from fdsc_baselines import AdmmSettings, Solution, solve
-from fdsc_baselines.admm.manager import Consensus, Manager
+from fdsc_baselines.admm.manager import Manager, even_spread
 from fdsc_baselines.admm.messages import ProviderHost, RemoteProvider, Traffic, encode
 from fdsc_baselines.admm.provider import Provider, providers_of
 from fdsc_baselines.methods import solve_by_admm
@@ -38,7 +38,7 @@ def solve_distributed(
     problem = slot.problem
     if not len(slot.payment):
         return Distributed(solve(slot, "admm", alpha, settings), 0, None)
-    fixed, start = held_alpha(problem, alpha), Consensus.start(problem.rate_bps > 0, problem.inp_count)
+    fixed, start = held_alpha(problem, alpha), even_spread(problem.rate_bps > 0)
     with ThreadPoolExecutor(problem.inp_count) as threads, inp_actors(problem, workers) as actors:
         inps = [RemoteProvider(actor.exchange) for actor in actors]
         manager = Manager(inps, start, problem.payment, settings, threads.map)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from fdsc_baselines import AdmmSettings
-from fdsc_baselines.admm.manager import Consensus, Manager
+from fdsc_baselines.admm.manager import Manager, even_spread
 from fdsc_baselines.admm.provider import Provider, providers_of
 from fdsc_baselines.exhaustive import enumerate_best
 from fdsc_baselines.optimum import optimize, tightened
@@ -74,7 +74,7 @@ def measure_optimum(quick: bool) -> Iterator[Figure]:
 
 def iteration_seconds(problem: Problem, iterations: int, kind: type = Provider) -> float:
     """The mean time of Algorithm 1's iterations from a cold start, less the first: CVXPY compiles in it."""
-    start = Consensus.start(problem.rate_bps > 0, problem.inp_count)
+    start = even_spread(problem.rate_bps > 0)
     manager = Manager(providers_of(problem, kind=kind), start, problem.payment, AdmmSettings())
     manager.iterate()
     return seconds_for(lambda: [manager.iterate() for _ in range(iterations)]) / iterations

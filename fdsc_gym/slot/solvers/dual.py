@@ -1,11 +1,11 @@
 """The dual of the relaxation, as a function of the prices, with its gradient and Hessian.
 
 The bound and ADMM's local step differ only in how a user spreads itself over its links. Each states
-that rule, and sums its users with `begin`, `add_user` and `finish`.
+that rule, and sums its users with `add_user`, between `begin` and `finish`.
 
 Prices form one vector with two entries per cell: [2j] is μ_j, and [2j + 1] is e_j for a self-backhauled
-cell and ν for a macro. With α free, both parts of a band have one price at the optimum, so a macro's μ
-is no unknown: it is Σ μ_small + ν.
+cell and ν for a macro. With α free, both parts of a band have one price at the optimum, so an InP with
+small cells is kept *balanced*: Σ μ_macro = Σ μ_small + Σ ν.
 """
 
 import math
@@ -13,20 +13,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Floats, Table, table_type
+from fdsc_gym.common.arrays import Floats, Row, Table, table_type
 from fdsc_gym.common.compiled import formula, inlined_formula, kernel
-from fdsc_gym.slot.prices import bit_price, demand, link_price, load_price_slope, net_value, nominal_bit_price
+from fdsc_gym.slot.prices import (
+    bit_price,
+    demand,
+    link_price,
+    load_price_slope,
+    net_value,
+    nominal_bit_price,
+    own_time_per_bps,
+)
 from fdsc_gym.slot.slot import Problem
-from fdsc_gym.slot.utility import band_fraction, cell_cost
+from fdsc_gym.slot.solvers.sparse import RIDGE, System, add_both_ways, clear, new_system
+from fdsc_gym.slot.topology import Span, inp_count, is_feeding, span_of
+from fdsc_gym.slot.utility import band_fraction, busy_share, cell_cost
 
 _MARKET = table_type(
     band=np.float64,  # band(j), or 1 with α free
     band_price=np.float64,
     bit_price=np.float64,
+    time_per_bps=np.float64,  # dq/dν
+    own_time_per_bps=np.float64,  # dq/dμ
     band_used=np.float64,  # Σ x s
     load_bps=np.float64,
+    fed_band=np.float64,  # for a donor, Σ L / b of its small cells
     payment=np.float64,  # Σ x δ
     net_value=np.float64,  # Σ x f
+    # The second derivatives in the cell's own posted prices (μ, q).
+    band_band=np.float64,
+    band_bit=np.float64,
+    bit_bit=np.float64,
 )
 
 # A link that the user at hand takes some of.
@@ -40,88 +57,120 @@ _LINK = table_type(
 
 
 class Dual(NamedTuple):
-    """The prices, the sums at those prices, and work space."""
+    """The prices, the sums at those prices, and work space. A price of exactly 0 is no unknown."""
 
     alpha_is_free: bool
     markets: Table
     links: Table
     prices: Floats
     gradient: Floats
-    hessian: Floats
+    hessian: System
     drift: Floats  # d gradient / d ln smoothing, for the bound's predictor
     step: Floats
     start: Floats
-    per_cell: Floats
+    balancing: Floats  # with α free, the Newton step's work space: a row per InP, a matrix and a vector
 
 
 def new_dual(problem: Problem, alpha: Floats | None, prices: Floats | None = None) -> Dual:
     """The dual at a given α, or with α free. It starts from `prices`, or else from nominal ones."""
     cells, size = len(problem.cells), 2 * len(problem.cells)
-    vectors = np.zeros((5, size))
+    vectors, balanced = np.zeros((5, size)), problem.inp_count if alpha is None else 0
     dual = Dual(
         alpha_is_free=alpha is None,
         markets=np.zeros(cells, _MARKET),
         links=np.zeros(cells, _LINK),
         prices=vectors[0],
         gradient=vectors[1],
-        hessian=np.zeros((size, size)),
+        hessian=new_system(size),
         drift=vectors[2],
         step=vectors[3],
         start=vectors[4],
-        per_cell=np.zeros(cells),
+        balancing=np.empty((2 * balanced + 1, size)),
     )
     if alpha is None:
         dual.markets["band"] = 1.0
     else:
-        dual.markets["band"] = [band_fraction(cell, alpha[cell.inp]) for cell in problem.cells]
+        split_bands(problem.cells, alpha, dual.markets)
     if prices is not None:
         dual.prices[:] = prices
     return dual
 
 
-@inlined_formula
-def is_unknown(problem: Problem, dual: Dual, index: int) -> bool:
-    """Whether this entry of the price vector is searched for."""
-    cell = problem.cells[index // 2]
-    if index % 2 == 0:
-        return dual.markets[index // 2].band > 0.0 and not (cell.is_macro and dual.alpha_is_free)
-    return cell.self_backhauled or (
-        cell.is_macro and (dual.alpha_is_free or dual.markets[index // 2].band < 1)
-    )
+@kernel
+def split_bands(cells: Table, alpha: Floats, markets: Table) -> None:
+    for j in range(len(cells)):
+        markets[j].band = band_fraction(cells[j], alpha[cells[j].inp])
 
 
 @formula
-def fill_missing_prices(problem: Problem, dual: Dual, total_payment: float) -> None:
-    """Give each unknown price that has no value yet that of an even load."""
-    even_payment = total_payment / len(problem.cells)
-    for index in range(len(dual.prices)):
-        cell = problem.cells[index // 2]
-        if not is_unknown(problem, dual, index):
-            dual.prices[index] = 0.0
-        elif dual.prices[index] == 0.0:
-            dual.prices[index] = 0.5 * even_payment
-            if index % 2 == 1 and cell.self_backhauled:
-                nominal = nominal_bit_price(cell, 0.5 * even_payment, problem.backhaul_bps[index // 2])
-                dual.prices[index] = min(nominal, cell.donor_power_w)  # e = 2 P z (1 − α) ≤ 2 P
+def start_prices(problem: Problem, dual: Dual, total_payment: float) -> int:
+    """Give each unknown price that has no value yet that of an even load. Returns how many there are."""
+    cells, prices, unknowns = problem.cells, dual.prices, 0
+    even_payment = 0.5 * total_payment / len(cells)
+    for j in range(len(cells)):
+        cell, market, backhaul_bps = cells[j], dual.markets[j], problem.backhaul_bps[j]
+        market.time_per_bps = 1.0 / backhaul_bps if cell.self_backhauled else 0.0
+        market.own_time_per_bps = own_time_per_bps(cell, backhaul_bps)
+        prices[2 * j] = (prices[2 * j] or even_payment) if market.band > 0.0 else 0.0
+        if cell.self_backhauled:  # e = 2 P z (1 − α) ≤ 2 P
+            nominal = min(nominal_bit_price(cell, even_payment, backhaul_bps), cell.donor_power_w)
+            prices[2 * j + 1] = prices[2 * j + 1] or nominal
+        elif is_feeding(cells, j) and dual.markets[cell.next_fed].band > 0.0:
+            prices[2 * j + 1] = prices[2 * j + 1] or even_payment
+        else:
+            prices[2 * j + 1] = 0.0
+        unknowns += (prices[2 * j] > 0.0) + (prices[2 * j + 1] > 0.0)
+    for inp in range(inp_count(cells)):
+        span = span_of(cells, inp)
+        macro_price, small_price = _tier_prices(dual, span)
+        if is_balanced(dual, span) and macro_price > small_price:  # The dual only falls by this.
+            for index in range(2 * span.start, 2 * span.end):
+                prices[index] *= macro_price / small_price if tier_of(span, index) < 0.0 else 1.0
+    return unknowns
+
+
+@inlined_formula
+def is_balanced(dual: Dual, span: Span) -> bool:
+    return dual.alpha_is_free and span.first_small < span.end
+
+
+@inlined_formula
+def tier_of(span: Span, index: int) -> float:
+    """+1 for a price of the macros' band, −1 for one of the small cells' band, and 0 for an e."""
+    if index < 2 * span.first_small:
+        return 1.0 if index % 2 == 0 else -1.0
+    return -1.0 if index % 2 == 0 else 0.0
+
+
+@inlined_formula
+def _tier_prices(dual: Dual, span: Span) -> tuple[float, float]:
+    """Σ μ_macro, and Σ μ_small + Σ ν."""
+    macro_price = small_price = 0.0
+    for index in range(2 * span.start, 2 * span.end):
+        macro_price += dual.prices[index] * (tier_of(span, index) > 0.0)
+        small_price += dual.prices[index] * (tier_of(span, index) < 0.0)
+    return macro_price, small_price
 
 
 @formula
 def begin(problem: Problem, dual: Dual) -> None:
-    """Post each cell's prices, and clear the sums."""
-    macro = 0
-    for j in range(len(problem.cells)):
-        cell, market = problem.cells[j], dual.markets[j]
-        macro = j if cell.is_macro else macro
-        time_price = dual.prices[2 * macro + 1]
-        market.band_price = time_price if cell.is_macro and dual.alpha_is_free else dual.prices[2 * j]
-        market.bit_price = bit_price(cell, dual.prices[2 * j + 1], time_price, problem.backhaul_bps[j], 0.0)
-        if dual.alpha_is_free and not cell.is_macro:
-            dual.markets[macro].band_price += market.band_price
-        market.band_used = market.load_bps = market.payment = market.net_value = 0.0
-    for row in range(len(dual.prices)):
-        dual.drift[row] = 0.0
-        for column in range(len(dual.prices)):
-            dual.hessian[row, column] = 0.0
+    """Balance the InPs by their macros' prices, post each cell's prices, and clear the sums."""
+    cells, prices = problem.cells, dual.prices
+    for inp in range(inp_count(cells)):
+        span = span_of(cells, inp)
+        if is_balanced(dual, span):
+            macro_price, small_price = _tier_prices(dual, span)
+            for j in range(span.start, span.first_small):
+                prices[2 * j] *= small_price / macro_price
+    for j in range(len(cells)):
+        cell, market = cells[j], dual.markets[j]
+        market.band_price, time_price = prices[2 * j], prices[2 * cell.donor + 1]
+        market.bit_price = bit_price(
+            cell, prices[2 * j + 1], time_price, problem.backhaul_bps[j], prices[2 * j]
+        )
+        market.band_used = market.load_bps = market.fed_band = market.payment = market.net_value = 0.0
+        market.band_band = market.band_bit = market.bit_bit = dual.drift[2 * j] = dual.drift[2 * j + 1] = 0.0
+    clear(dual.hessian)
 
 
 @inlined_formula
@@ -132,11 +181,16 @@ def posted_price(problem: Problem, dual: Dual, user: int, j: int) -> float:
 
 
 @inlined_formula
-def link_value(problem: Problem, dual: Dual, user: int, j: int) -> float:
-    """f_uj at the posted prices; −∞ for a link that cannot be used."""
-    price = posted_price(problem, dual, user, j)
+def value_at_price(problem: Problem, dual: Dual, user: int, j: int, price: float) -> float:
+    """f_uj at this π; −∞ for a link that cannot be used."""
     rate_bps, band = problem.rate_bps[user, j], dual.markets[j].band
     return net_value(problem.payment[user], rate_bps, price, band) if rate_bps * band > 0.0 else -math.inf
+
+
+@inlined_formula
+def link_value(problem: Problem, dual: Dual, user: int, j: int) -> float:
+    """f_uj at the posted prices."""
+    return value_at_price(problem, dual, user, j, posted_price(problem, dual, user, j))
 
 
 @kernel
@@ -148,17 +202,20 @@ def fill_link_values(problem: Problem, dual: Dual, values: Floats) -> None:
 
 
 @inlined_formula
-def add_user(problem: Problem, dual: Dual, user: int, link_count: int, total_response: float) -> None:
-    """Add a user who takes the first `link_count` of `dual.links`.
+def add_user(
+    problem: Problem, dual: Dual, user: int, count: int, total_response: float, weakest: float
+) -> None:
+    """Add a user who takes the first `count` of `dual.links`.
 
     In a cell's posted prices (μ, q), ∇f = −s (1, r) and ∇²f = (s² / δ) (1, r)(1, r)ᵀ below the cap.
+    Two links are left uncoupled if that is less than `weakest` times the user's own curvature. The Hessian
+    then stays positive definite and sparse. It only steers the steps: the value and gradient are exact.
     """
-    payment, hessian = problem.payment[user], dual.hessian
-    for a in range(link_count):
+    payment, rates_bps = problem.payment[user], problem.rate_bps[user]
+    for a in range(count):
         link = dual.links[a]
-        j = link.cell
-        market, rate_bps = dual.markets[j], problem.rate_bps[user, j]
-        link.bought = demand(payment, posted_price(problem, dual, user, j), market.band)
+        market, rate_bps = dual.markets[link.cell], rates_bps[link.cell]
+        link.bought = demand(payment, posted_price(problem, dual, user, link.cell), market.band)
         market.band_used += link.association * link.bought
         market.load_bps += link.association * link.bought * rate_bps
         market.payment += link.association * payment
@@ -167,97 +224,134 @@ def add_user(problem: Problem, dual: Dual, user: int, link_count: int, total_res
         own = link.response * (1.0 - link.response / total_response)
         own += link.association / payment if link.bought < market.band else 0.0
         own *= link.bought * link.bought
-        hessian[2 * j, 2 * j] += 0.5 * own  # `finish` adds the transpose
-        hessian[2 * j + 1, 2 * j] += own * rate_bps
-        hessian[2 * j + 1, 2 * j + 1] += 0.5 * own * rate_bps * rate_bps
-        pull = link.response * link.bought / total_response
-        for b in range(a):
+        market.band_band += own
+        market.band_bit += own * rate_bps
+        market.bit_bit += own * rate_bps * rate_bps
+        for b in range(a if link.response * payment > weakest else 0):
             other = dual.links[b]
-            k = other.cell
-            coupling = pull * other.response * other.bought
-            coupling_bps = coupling * problem.rate_bps[user, k]
-            hessian[2 * j, 2 * k] -= coupling
-            hessian[2 * j, 2 * k + 1] -= coupling_bps
-            hessian[2 * j + 1, 2 * k] -= coupling * rate_bps
-            hessian[2 * j + 1, 2 * k + 1] -= coupling_bps * rate_bps
+            shared = link.response * other.response / total_response
+            if shared * payment > weakest:
+                both, other_bps = -shared * link.bought * other.bought, rates_bps[other.cell]
+                block = both, both * other_bps, both * rate_bps, both * rate_bps * other_bps
+                _add_block(problem.cells, dual.markets, dual.hessian, link.cell, other.cell, block)
 
 
 @formula
-def finish(problem: Problem, dual: Dual) -> float:
-    """Turn the users' sums into derivatives in the price vector, and add the InPs' side.
+def _add_block(
+    cells: Table, markets: Table, hessian: System, j: int, k: int, block: tuple[float, float, float, float]
+) -> None:
+    """Add second derivatives in (μ_j, q_j) × (μ_k, q_k), and their transpose, by the chain rule."""
+    rows, columns = (2 * j, 2 * j + 1, 2 * cells[j].donor + 1), (2 * k, 2 * k + 1, 2 * cells[k].donor + 1)
+    by_band = _chained(markets[j], block[0], block[2])
+    by_bit = _chained(markets[j], block[1], block[3])
+    for row in range(3 if cells[j].self_backhauled else 1):
+        entries = _chained(markets[k], by_band[row], by_bit[row])
+        for column in range(3 if cells[k].self_backhauled else 1):
+            add_both_ways(hessian, rows[row], columns[column], entries[column])
 
-    Returns that side: Σ band μ + (1 − α) ν + Σ e² b / (4 P), or Σ μ_small + ν + … with α free.
-    """
-    size, hessian = len(dual.prices), dual.hessian
+
+@inlined_formula
+def _chained(market: Row, by_band: float, by_bit: float) -> tuple[float, float, float]:
+    """From derivatives in a cell's posted (μ, q) to those in its μ, its e and its donor's ν."""
+    return by_band + market.own_time_per_bps * by_bit, by_bit, market.time_per_bps * by_bit
+
+
+@formula
+def _chain_rule(problem: Problem, dual: Dual, derivative: Floats) -> None:
+    """`_chained` for a whole vector, in place. A donor comes before its small cells."""
     for j in range(len(problem.cells)):
-        dual.gradient[2 * j] = -dual.markets[j].band_used
-        dual.gradient[2 * j + 1] = -dual.markets[j].load_bps
-    _chain_rule(problem, dual, dual.gradient)
+        cell = problem.cells[j]
+        derivative[2 * j], by_load, by_time = _chained(
+            dual.markets[j], derivative[2 * j], derivative[2 * j + 1]
+        )
+        derivative[2 * j + 1] = by_load if cell.self_backhauled else 0.0
+        derivative[2 * cell.donor + 1] += by_time
+
+
+@formula
+def finish(problem: Problem, dual: Dual, barrier: float) -> float:
+    """Turn the users' sums into derivatives in the price vector, and add the InPs' side and the barrier.
+
+    Those are Σ_InPs (α Σ μ_macro + (1 − α)(Σ μ_small + Σ ν)) + Σ e² b / (4 P) − barrier · Σ ln price.
+    """
+    cells, prices, gradient = problem.cells, dual.prices, dual.gradient
+    for j in range(len(cells)):
+        market = dual.markets[j]
+        gradient[2 * j], gradient[2 * j + 1] = -market.band_used, -market.load_bps
+        if market.payment > 0.0:
+            halves = (
+                0.5 * market.band_band,
+                0.5 * market.band_bit,
+                0.5 * market.band_bit,
+                0.5 * market.bit_bit,
+            )
+            _add_block(cells, dual.markets, dual.hessian, j, j, halves)
+    _chain_rule(problem, dual, gradient)
     _chain_rule(problem, dual, dual.drift)
-    for side in range(2):
-        for row in range(size):
-            _chain_rule(problem, dual, hessian[row])
-        for row in range(size):
-            for column in range(row + 1):
-                lower, upper = hessian[row, column], hessian[column, row]
-                hessian[column, row] = lower
-                hessian[row, column] = upper if side == 0 else lower + upper
 
     value = 0.0
-    for index in range(size):
-        if not is_unknown(problem, dual, index):
-            continue
-        cell, band, price = problem.cells[index // 2], dual.markets[index // 2].band, dual.prices[index]
-        if index % 2 == 1 and cell.self_backhauled:
-            supply_per_price = 1.0 / load_price_slope(cell, problem.backhaul_bps[index // 2])
-            value += 0.5 * supply_per_price * price * price
-            dual.gradient[index] += supply_per_price * price
-            hessian[index, index] += supply_per_price
-        else:
-            supply = band if index % 2 == 0 or dual.alpha_is_free else 1.0 - band
-            value += supply * price
-            dual.gradient[index] += supply
+    for inp in range(inp_count(cells)):
+        span = span_of(cells, inp)
+        macro_band = _macro_band(dual, span, barrier)
+        for index in range(2 * span.start, 2 * span.end):
+            price, node, tier = prices[index], dual.hessian.nodes[index], tier_of(span, index)
+            if price == 0.0:
+                node.diagonal, gradient[index] = 1.0, 0.0
+                continue
+            if tier == 0.0:
+                supply_per_price = 1.0 / load_price_slope(cells[index // 2], problem.backhaul_bps[index // 2])
+                value += 0.5 * supply_per_price * price * price
+                gradient[index] += supply_per_price * price
+                node.diagonal += supply_per_price
+            else:
+                supply = macro_band if tier > 0.0 else 1.0 - macro_band
+                # Balanced, both tiers give the same sum at any α, so the small cells' stands for it.
+                value += price * (tier < 0.0 if is_balanced(dual, span) else supply)
+                gradient[index] += supply
+            # With the spare supply in place of barrier / price, an idle cell's price falls in one step.
+            node.diagonal = (1.0 + RIDGE) * node.diagonal + max(gradient[index], barrier / price) / price
+            gradient[index] -= barrier / price
+            value -= barrier * math.log(price)
     return value
 
 
 @inlined_formula
-def _chain_rule(problem: Problem, dual: Dual, derivative: Floats) -> None:
-    """From derivatives in each cell's posted (μ, q) to those in the price vector, in place."""
-    macro, through_macro = 0, 0.0
-    for j in range(len(problem.cells)):
-        if problem.cells[j].is_macro:
-            macro, through_macro = j, derivative[2 * j] if dual.alpha_is_free else 0.0
-            derivative[2 * j + 1] = through_macro
-        else:
-            derivative[2 * j] += through_macro
-            if problem.cells[j].self_backhauled:
-                derivative[2 * macro + 1] += derivative[2 * j + 1] / problem.backhaul_bps[j]
+def _macro_band(dual: Dual, span: Span, barrier: float) -> float:
+    """α. If it is free, it is what the macros' users buy, as a mean weighted by the prices."""
+    if not is_balanced(dual, span):
+        return dual.markets[span.start].band
+    spent = price = 0.0
+    for j in range(span.start, span.first_small):
+        spent += dual.prices[2 * j] * dual.markets[j].band_used + barrier
+        price += dual.prices[2 * j]
+    return spent / price
 
 
 @formula
 def feasible_value(problem: Problem, dual: Dual) -> float:
     """The relaxation's objective at the users' last choices, scaled down until they fit."""
-    value, macro = 0.0, 0
-    while macro < len(problem.cells):
-        end, small_used, backhaul_used = problem.cells[macro].end, 0.0, 0.0
-        for j in range(macro + 1, end):
-            small_used = max(small_used, dual.markets[j].band_used)
-            if problem.cells[j].self_backhauled:
-                backhaul_used += dual.markets[j].load_bps / problem.backhaul_bps[j]
-        small_used = max(small_used, backhaul_used)
-        for j in range(macro, end):
-            market = dual.markets[j]
-            used = market.band_used if j == macro else small_used
-            if dual.alpha_is_free:
-                used = dual.markets[macro].band_used + small_used
+    cells, markets, value = problem.cells, dual.markets, 0.0
+    for inp in range(inp_count(cells)):
+        span, macro_used, small_used = span_of(cells, inp), 0.0, 0.0
+        for j in range(span.start, span.first_small):
+            macro_used, markets[j].fed_band = max(macro_used, markets[j].band_used), 0.0
+        for j in range(span.first_small, span.end):
+            donor, backhaul_band = markets[cells[j].donor], markets[j].load_bps * markets[j].time_per_bps
+            donor.fed_band += backhaul_band
+            small_used = max(
+                small_used, donor.fed_band, busy_share(cells[j], markets[j].band_used, backhaul_band)
+            )
+        for j in range(span.start, span.end):
+            cell, market = cells[j], markets[j]
+            used = (
+                macro_used + small_used if dual.alpha_is_free else macro_used if cell.is_macro else small_used
+            )
             scale = market.band / used if used > market.band else 1.0
             if market.payment > 0.0:
-                cell = problem.cells[j]
                 paid = link_price(cell, market.band_price, 0.0, 0.0) * market.band_used
                 paid += market.bit_price * market.load_bps
                 value += market.net_value + paid + market.payment * math.log(scale)
                 value -= cell_cost(
                     cell, scale * market.band_used, scale * market.load_bps, problem.backhaul_bps[j]
                 )
-        macro = end
     return value

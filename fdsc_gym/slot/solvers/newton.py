@@ -5,32 +5,33 @@ from collections.abc import Callable
 from typing import Any
 
 from fdsc_gym.common.arrays import Floats
-from fdsc_gym.common.compiled import formula, unordered_formula
+from fdsc_gym.common.compiled import formula
 from fdsc_gym.slot.slot import Problem
-from fdsc_gym.slot.solvers.dual import Dual, is_unknown
+from fdsc_gym.slot.solvers.dual import Dual, begin, finish, is_balanced, tier_of
+from fdsc_gym.slot.solvers.sparse import dot, factorize, factorize_dense, solve, solve_dense
+from fdsc_gym.slot.topology import inp_count, span_of
 
 _MOST_STEPS = 100
 _MOST_TRIALS = 30
 _SUFFICIENT_DECREASE = 0.01
 _FLATTENED = 0.7
 _LARGEST_FALL = 0.02  # a price keeps at least this part of its value in one step
-_RIDGE = 1e-13  # relative; it keeps the factorization going where the dual is flat
 _VALUE_NOISE = 1e-13  # relative; a smaller decrease cannot be told from rounding
 
 
 @formula
 def minimize(
-    value_at: Callable[[Problem, Dual, Any], float],
+    users_side: Callable[[Problem, Dual, Any], float],
     problem: Problem,
     dual: Dual,
     rule: Any,
     barrier: float,
     tolerance: float,
 ) -> bool:
-    """Lower `value_at` − barrier · Σ ln price until the Newton decrement is within `tolerance`.
+    """Lower the dual, less barrier · Σ ln price, until the Newton decrement is within `tolerance`.
 
     Returns whether it got there. `dual` then holds the sums at its prices, the next step, and the
-    Cholesky factor of the Hessian.
+    factorized Hessian.
     """
     for index in range(len(dual.prices)):
         dual.start[index], dual.step[index] = dual.prices[index], 0.0
@@ -42,8 +43,9 @@ def minimize(
         near, far = (0.0, value, -decrement), (1.0, value, 0.0)
         for trial in range(_MOST_TRIALS):
             move_prices(dual, dual.start, length)
-            value = value_at(problem, dual, rule) - barrier * _log_sum(dual.prices)
-            slope = _slope(dual, barrier)
+            begin(problem, dual)
+            value = users_side(problem, dual, rule) + finish(problem, dual, barrier)
+            slope = _slope(dual, length)
             lower = value <= last - _SUFFICIENT_DECREASE * length * decrement + _VALUE_NOISE * abs(last)
             if lower and (slope <= decrement if trial == 0 else slope >= -_FLATTENED * decrement):
                 break
@@ -54,7 +56,7 @@ def minimize(
             length = _tangents_cross(near, far)
         if not value <= last + _VALUE_NOISE * abs(last):
             return False
-        decrement = _newton_step(problem, dual, barrier)
+        decrement = _newton_step(problem, dual)
         if decrement <= tolerance:
             return True
         for index in range(len(dual.prices)):
@@ -71,12 +73,12 @@ def _tangents_cross(near: tuple[float, float, float], far: tuple[float, float, f
 
 
 @formula
-def _slope(dual: Dual, barrier: float) -> float:
+def _slope(dual: Dual, length: float) -> float:
     """The derivative along the step, over the prices that still move."""
     slope = 0.0
     for index in range(len(dual.prices)):
-        if dual.prices[index] > _LARGEST_FALL * dual.start[index]:
-            slope += (dual.gradient[index] - barrier / dual.prices[index]) * dual.step[index]
+        if length * dual.step[index] > (_LARGEST_FALL - 1.0) * dual.start[index]:
+            slope += dual.gradient[index] * dual.step[index]
     return slope
 
 
@@ -88,60 +90,51 @@ def move_prices(dual: Dual, start: Floats, length: float) -> None:
 
 
 @formula
-def _log_sum(prices: Floats) -> float:
-    total = 0.0
-    for price in prices:
-        if price > 0.0:
-            total += math.log(price)
-    return total
-
-
-@formula
-def _newton_step(problem: Problem, dual: Dual, barrier: float) -> float:
+def _newton_step(problem: Problem, dual: Dual) -> float:
     """Fill `dual.step`, and return the Newton decrement."""
-    size, hessian = len(dual.prices), dual.hessian
-    for index in range(size):
-        if is_unknown(problem, dual, index):
-            price = dual.prices[index]
-            # With the spare supply in place of barrier / price, an idle cell's price falls in one step.
-            hessian[index, index] *= 1.0 + _RIDGE
-            hessian[index, index] += max(dual.gradient[index], barrier / price) / price
-            dual.gradient[index] -= barrier / price
-        else:
-            for other in range(size):
-                hessian[index, other] = hessian[other, index] = 0.0
-            hessian[index, index], dual.gradient[index] = 1.0, 0.0
+    factorize(dual.hessian)
+    if dual.alpha_is_free:
+        _factorize_balances(problem, dual)
+    for index in range(len(dual.step)):
         dual.step[index] = -dual.gradient[index]
-    _factorize(hessian)
-    solve_factorized(hessian, dual.step)
-    return -_dot(dual.gradient, dual.step, size)
-
-
-@unordered_formula
-def _dot(left: Floats, right: Floats, count: int) -> float:
-    total = 0.0
-    for index in range(count):
-        total += left[index] * right[index]
-    return total
+    solve_balanced(problem, dual, dual.step)
+    return -dot(dual.gradient, dual.step, len(dual.step))
 
 
 @formula
-def _factorize(matrix: Floats) -> None:
-    """Cholesky, in the lower triangle, with the diagonal inverted. LAPACK's call costs more at this size."""
-    for row in range(len(matrix)):
-        for column in range(row):
-            rest = matrix[row, column] - _dot(matrix[row], matrix[column], column)
-            matrix[row, column] = rest * matrix[column, column]
-        pivot = matrix[row, row] - _dot(matrix[row], matrix[row], row)
-        matrix[row, row] = 1.0 / math.sqrt(max(pivot, _RIDGE * matrix[row, row]))
+def _factorize_balances(problem: Problem, dual: Dual) -> None:
+    """For each InP's balance vᵀ p = 0, keep H⁻¹ v. Then factorize the Schur complement Vᵀ H⁻¹ V."""
+    inps = inp_count(problem.cells)
+    schur = dual.balancing[inps : 2 * inps]
+    for inp in range(inps):
+        span, response = span_of(problem.cells, inp), dual.balancing[inp]
+        for index in range(len(response)):
+            is_own = is_balanced(dual, span) and 2 * span.start <= index < 2 * span.end
+            response[index] = tier_of(span, index) if is_own and dual.prices[index] > 0.0 else 0.0
+        solve(dual.hessian, response)
+        _fill_imbalances(problem, dual, response, schur[inp])
+        schur[inp, inp] += not is_balanced(dual, span)
+    factorize_dense(schur, inps)
 
 
 @formula
-def solve_factorized(factor: Floats, vector: Floats) -> None:
-    """Solve L Lᵀ x = vector, in place."""
-    for row in range(len(vector)):
-        vector[row] = (vector[row] - _dot(factor[row], vector, row)) * factor[row, row]
-    for row in range(len(vector) - 1, -1, -1):
-        vector[row] *= factor[row, row]
-        for column in range(row):
-            vector[column] -= factor[row, column] * vector[row]
+def _fill_imbalances(problem: Problem, dual: Dual, step: Floats, out: Floats) -> None:
+    """Vᵀ step."""
+    for inp in range(inp_count(problem.cells)):
+        span, out[inp] = span_of(problem.cells, inp), 0.0
+        for index in range(2 * span.start, 2 * span.end if is_balanced(dual, span) else 0):
+            out[inp] += tier_of(span, index) * step[index]
+
+
+@formula
+def solve_balanced(problem: Problem, dual: Dual, vector: Floats) -> None:
+    """Solve with the last Hessian, in place, for a step that keeps every InP balanced."""
+    solve(dual.hessian, vector)
+    if dual.alpha_is_free:
+        inps = inp_count(problem.cells)
+        shifts = dual.balancing[2 * inps, :inps]
+        _fill_imbalances(problem, dual, vector, shifts)
+        solve_dense(dual.balancing[inps : 2 * inps], shifts)
+        for inp in range(inps):
+            for index in range(len(vector)):
+                vector[index] -= shifts[inp] * dual.balancing[inp, index]
