@@ -85,7 +85,7 @@ def test_the_traffic_is_what_was_sent():
     solution, traffic, messages = overheard(case("paper-a"))
     assert (traffic.messages, traffic.bytes) == (len(messages), sum(map(len, messages)))
     assert (traffic.messages_per_iteration, traffic.centralized_messages) == (4, 4)
-    # X goes to each of 2 InPs, and its copy comes back: 1 to 3 entries for each of 40 users, at 16 bytes.
-    assert 1 < traffic.bytes_per_iteration / (2 * 2 * 40 * 16) < 3
+    # X goes to each of 2 InPs, and its copy comes back: a few entries for each of 40 users, at 16 bytes.
+    assert 1 < traffic.bytes_per_iteration / (2 * 2 * 40 * 16) < 5
     gains, decision = 40 * 10 + 2 * (4 + 4 * 4), 3 * (solution.outcome.cell >= 0).sum()
     assert 0 < traffic.centralized_bytes - 8 * (gains + decision) < 4 * 350

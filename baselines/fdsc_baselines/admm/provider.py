@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,7 +12,7 @@ from fdsc_baselines.admm.local_step import Pull, move_target, new_pull, solve_lo
 from fdsc_baselines.alternation import AlphaProblem
 from fdsc_gym.common.arrays import Bools, Floats, Ints
 from fdsc_gym.slot import Problem, schedule
-from fdsc_gym.slot.solvers.dual import fill_link_values, new_dual, split_bands
+from fdsc_gym.slot.solvers.dual import Dual, fill_link_values, new_dual, split_bands
 from fdsc_gym.slot.topology import span_of
 from fdsc_gym.slot.utility import UNSERVED
 
@@ -65,10 +66,14 @@ class Provider:
         self._problem, self._allowed = problem, allowed
         self._own = slice(first_cell, first_cell + len(problem.cells))
         self._alpha = np.array([0.5])
-        self._dual = new_dual(problem, self._alpha, start.prices if start else None)
-        self._first_multiplier = start.multiplier if start else None
+        self._first_multiplier, self._first_prices = start or (None, None)
         self._pull: Pull | None = None  # It needs ρ, which comes with the first request.
         self._association = NO_FRACTIONS
+
+    @cached_property
+    def _dual(self) -> Dual:
+        """Made where it is used: its unwritten work space could carry another InP's numbers along."""
+        return new_dual(self._problem, self._alpha, self._first_prices)
 
     @property
     def start(self) -> Start:
