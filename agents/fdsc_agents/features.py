@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from fdsc_baselines.filtering import GainFilter
 from fdsc_baselines.policy import Links
-from fdsc_gym.common.arrays import Floats, Ints, Row, Table
+from fdsc_gym.common.arrays import Floats, Ints, Row, Table, table_type
 from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.envs.nominal import nominal_worth
 from fdsc_gym.network import Scenario
@@ -27,7 +27,32 @@ from fdsc_gym.slot.utility import UNSERVED, band_fraction
 Singles = NDArray[np.float32]
 
 SHORTLIST = 5
-FEATURES = 22
+# What is known of one link, scaled to about ±1. n is a cell's even load, Σ δ / cells.
+LINK = table_type(
+    worth=np.float32,  # ln(r / π) at nominal prices, less that of the user's best link
+    last_value=np.float32,  # the net value per payment at the last slot's prices, likewise
+    reported_rate=np.float32,  # ln of the reported rate over r, which is the fast filter's
+    slow_rate=np.float32,  # ln of the slow filter's rate over r
+    surprise=np.float32,  # on the serving link: ln of the last rate over the expected one
+    drift=np.float32,  # how far the gain may have moved in a slot
+    efficiency=np.float32,  # ln of r in bit/s per hertz
+    snr=np.float32,  # the signal over the noise, without interference
+    band_part=np.float32,  # the part of the nominal price that is for band, and not for bits
+    is_serving=np.float32,
+    handover=np.float32,  # ln of the part of the slot that a move here would leave
+    handover_cost=np.float32,  # that times the band's part of the price: what it costs in nats
+    is_macro=np.float32,
+    access_part=np.float32,  # c / (c + n): the InP's own charge, as a part of the band's price
+    held_access=np.float32,  # while α is held: the charge for all of the tier's band, against n
+    held_band=np.float32,  # while α is held: ln of the tier's part of the band
+    alpha_is_free=np.float32,
+    hold=np.float32,  # the part of α's period that is left
+    crowd=np.float32,  # what the cell's other users pay, against n
+    last_price=np.float32,  # ln of the link's last price over its nominal one
+    thin_backhaul=np.float32,  # √(B / b) under self-backhaul
+    payment=np.float32,  # the user's δ against n
+)
+FEATURES = len(LINK.names or ())
 _FAST_DRIFTS_DB2_PER_M = 16.0, 2.0
 _SLOW_DRIFTS_DB2_PER_M = 0.25, 0.05
 _LIMIT = 3.0
@@ -72,7 +97,7 @@ class LinkFeatures:
 
     - `cell`, [seat, choice]: the shortlist, best first. It always holds the user's present cell.
     - `weight`, [seat, choice]: δ as a part of a cell's even load; 0 for absent users and forbidden cells.
-    - `features`, [seat, choice, feature].
+    - `features`, [seat, choice, feature]: the fields of `LINK`, in order.
     - `inp`, [cell].
     """
 
@@ -121,15 +146,22 @@ class LinkFeatures:
 
         shape = *payment.shape, min(SHORTLIST, len(self._cells))
         cell, weight = np.zeros(shape, np.int64), np.zeros(shape, np.float32)
-        features, work = np.zeros((*shape, FEATURES), np.float32), np.empty((3, len(self._cells)))
+        links, work = np.zeros(shape, LINK), np.empty((3, len(self._cells)))
         for env, seen in enumerate(zip(*batches, strict=True)):
-            _describe(self._cells, self._loss, _Seen(*seen), work, cell[env], weight[env], features[env])
-        return {"cell": cell.astype(np.float32), "weight": weight, "features": features, "inp": self._inp}
+            _describe(self._cells, self._loss, _Seen(*seen), work, cell[env], weight[env], links[env])
+        features = links.view(np.float32).reshape(*shape, FEATURES)
+        _limit(features.reshape(-1))
+        return {
+            "cell": cell.astype(np.float32),
+            "weight": weight,
+            "features": features,
+            "inp": self._inp.copy(),
+        }
 
 
 @kernel
 def _describe(
-    cells: Table, loss: Floats, seen: _Seen, work: Floats, shortlist: Ints, weight: Singles, out: Singles
+    cells: Table, loss: Floats, seen: _Seen, work: Floats, shortlist: Ints, weight: Singles, out: Table
 ) -> None:
     nominal, crowd, worth = work[0], work[1], work[2]
     even_payment = 0.0
@@ -165,30 +197,38 @@ def _describe(
             on_band = (cell.access_price + even_payment) / price
             held = seen.hold[0] > 0.0
 
-            link[0] = 0.5 * (worth_nats - best_worth)
-            link[1] = 0.5 * (value_nats - best_value)
-            link[2] = math.log(seen.reported_bps[user, j] / rate_bps)
-            link[3] = math.log(seen.slow_bps[user, j] / rate_bps)
-            link[4] = 3.0 * _surprise_nats(cell, loss, seen, user, band) if j == serving else 0.0
-            link[5] = 0.3 * math.sqrt(seen.drift_db2[user, j])
-            link[6] = 0.3 * math.log(rate_bps / cell.bandwidth_hz)
-            link[7] = 0.05 * (seen.gain_db[user, j] + 10.0 * math.log10(cell.power_w / cell.user_noise_w))
-            link[8] = 2.0 * on_band - 1.0
-            link[9] = j == serving
-            link[10] = 2.0 * math.log1p(-loss[serving, j])
-            link[11] = link[10] * on_band
-            link[12] = cell.is_macro
-            link[13] = cell.access_price / (cell.access_price + even_payment)
-            link[14] = math.log1p(band * cell.access_price / even_payment) * held
-            link[15] = 0.3 * math.log(band) * held
-            link[16] = not held
-            link[17] = seen.hold[0]
-            link[18] = math.log1p(max(crowd[j] - paid * (j == serving), 0.0) / even_payment)
-            link[19] = 0.5 * math.log(last_price / price)
-            link[20] = math.sqrt(cell.bandwidth_hz / seen.backhaul_bps[j]) if cell.self_backhauled else 0.0
-            link[21] = 2.0 * math.sqrt(paid / even_payment) - 1.0
-            for index in range(FEATURES):
-                link[index] = min(max(link[index], -_LIMIT), _LIMIT) if link[index] == link[index] else 0.0
+            link.worth = 0.5 * (worth_nats - best_worth)
+            link.last_value = 0.5 * (value_nats - best_value)
+            link.reported_rate = math.log(seen.reported_bps[user, j] / rate_bps)
+            link.slow_rate = math.log(seen.slow_bps[user, j] / rate_bps)
+            link.surprise = 3.0 * _surprise_nats(cell, loss, seen, user, band) if j == serving else 0.0
+            link.drift = 0.3 * math.sqrt(seen.drift_db2[user, j])
+            link.efficiency = 0.3 * math.log(rate_bps / cell.bandwidth_hz)
+            link.snr = 0.05 * (seen.gain_db[user, j] + 10.0 * math.log10(cell.power_w / cell.user_noise_w))
+            link.band_part = 2.0 * on_band - 1.0
+            link.is_serving = j == serving
+            link.handover = 2.0 * math.log1p(-loss[serving, j])
+            link.handover_cost = link.handover * on_band
+            link.is_macro = cell.is_macro
+            link.access_part = cell.access_price / (cell.access_price + even_payment)
+            link.held_access = math.log1p(band * cell.access_price / even_payment) * held
+            link.held_band = 0.3 * math.log(band) * held
+            link.alpha_is_free = not held
+            link.hold = seen.hold[0]
+            link.crowd = math.log1p(max(crowd[j] - paid * (j == serving), 0.0) / even_payment)
+            link.last_price = 0.5 * math.log(last_price / price)
+            link.thin_backhaul = (
+                math.sqrt(cell.bandwidth_hz / seen.backhaul_bps[j]) if cell.self_backhauled else 0.0
+            )
+            link.payment = 2.0 * math.sqrt(paid / even_payment) - 1.0
+
+
+@kernel
+def _limit(features: Singles) -> None:
+    """Clip each, and make a NaN 0."""
+    for index in range(len(features)):
+        value = features[index]
+        features[index] = min(max(value, -_LIMIT), _LIMIT) if value == value else 0.0
 
 
 @formula

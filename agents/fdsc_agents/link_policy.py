@@ -36,22 +36,18 @@ class WithLinkFeatures(VecEnvWrapper):
         observations: Any
         observations, rewards, dones, infos = self.venv.step_wait()
         if not dones.any():
-            return self._describe(observations), rewards, dones, infos
+            return self._features(observations), rewards, dones, infos
         if not dones.all():
             raise InputError("WithLinkFeatures needs episodes that end together. Give all one episode_slots.")
         last = {key: np.array([info["terminal_observation"][key] for info in infos]) for key in observations}
-        terminal = self._describe(last)
+        terminal = self._features(last)
         for env, info in enumerate(infos):
             info["terminal_observation"] = row_of(terminal, env)
         return self._begin(observations), rewards, dones, infos
 
     def _begin(self, observations: Any) -> Any:
         self._features = LinkFeatures(self._scenario, observations)
-        return self._describe(observations)
-
-    def _describe(self, observations: Any) -> Any:
-        features = self._features(observations)
-        return features | {"inp": features["inp"].copy()}  # The caller may change what it gets.
+        return self._features(observations)
 
 
 class LinkPolicy(MaskableActorCriticPolicy):
