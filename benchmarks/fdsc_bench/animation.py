@@ -14,10 +14,11 @@ from fdsc_bench.comparing.play import told
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.files import replacing
 from fdsc_gym.common.progress import progress_bar
+from fdsc_gym.envs.backstage import scenes_of
 from fdsc_gym.envs.game import checked_seed
 from fdsc_gym.envs.rendering.frame import draw_frame
 from fdsc_gym.envs.rendering.panels import Axes
-from fdsc_gym.envs.rendering.scene import CHART_SLOTS, Recorder, Scene
+from fdsc_gym.envs.rendering.scene import CHART_SLOTS, Scene
 from fdsc_gym.envs.rendering.style import gif_palette
 from fdsc_gym.network import Scenario
 
@@ -81,9 +82,8 @@ def _film(
     scenes: list[Scene] = []
 
     def step(action: Any) -> Any:
-        result, recorder = env.step(action), env._game.recorder
-        assert isinstance(recorder, Recorder)
-        scenes.extend(recorder.scenes())
+        result = env.step(action)
+        scenes.extend(scenes_of(env))
         count()
         return result
 

@@ -6,6 +6,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 
 from fdsc_gym import ENV_IDS, InputError
+from fdsc_gym.envs.backstage import scenes_of
 from fdsc_gym.envs.rendering._pygame import pygame
 from fdsc_gym.envs.rendering.frame import HEIGHT, WIDTH
 from fdsc_gym.envs.rendering.style import inp_colour
@@ -39,13 +40,13 @@ def test_a_scene_shows_the_slot_that_was_played():
     for step in range(1, 10):
         payment = env.slot_data()["payment"]
         info = env.step(env.action_space.sample())[-1]
-        (scene,) = env._game.recorder.scenes()
+        (scene,) = scenes_of(env)
         assert scene.payment.tolist() == payment and same(scene.cell, info["cell"][info["present"]])
         assert scene.scores[-1] == pytest.approx(
             (step, info["utility"] / sum(payment), info["bound"] / sum(payment)), abs=1e-5
         )
     env.reset()
-    assert env._game.recorder.scenes()[0].scores == ()
+    assert scenes_of(env)[0].scores == ()
 
 
 def test_sites_are_drawn_where_they_stand_and_bands_are_split_at_alpha():

@@ -14,6 +14,7 @@ from fdsc_baselines.lookahead import after_handovers
 from fdsc_baselines.optimum import optimize
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.envs import FdscVectorEnv
+from fdsc_gym.envs.backstage import truth_of
 from fdsc_gym.network import Scenario
 from fdsc_gym.network.handover import handover_loss
 from fdsc_gym.slot import Bound, Problem
@@ -38,7 +39,6 @@ class Playground:
         self._envs = FdscVectorEnv(
             size, scenario, control="association", autoreset_mode="Disabled", threads=1
         )
-        self._core = self._envs._game.core
         self._scenario, self.loss = scenario, handover_loss(scenario)
         self._bounds: list[Bound | None] = [None] * size
         self._begin(first_seed)
@@ -92,6 +92,5 @@ class Playground:
         return observations["alpha"][env] if observations["slots_until_alpha"][env, 0] else None
 
     def _true_problem(self, env: int, handover_weight: float) -> tuple[Ints, Problem]:
-        present = self._core.present(env)
-        loss = self.loss[self._core.seats["serving"][env, present]]
-        return present, after_handovers(self._core.true_slot(env).problem, loss, handover_weight)
+        truth = truth_of(self._envs, env)
+        return truth.seat, after_handovers(truth.slot.problem, self.loss[truth.last_cell], handover_weight)
