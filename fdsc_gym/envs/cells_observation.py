@@ -7,10 +7,10 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from fdsc_gym.common.arrays import Floats, Ints, Table
+from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.envs.controls import ALPHA_LOGIT_SCALE, BIAS_FACTOR
-from fdsc_gym.envs.core import Core
+from fdsc_gym.envs.core import Core, PackedView, View
 from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, unranked
 
 CELL_FEATURES = 8
@@ -29,17 +29,19 @@ class CellsObservation:
 
     def __init__(self, core: Core, inp: int | None = None) -> None:
         self._core = core
-        span = slice(0, len(core.cells)) if inp is None else core.scenario.market.spans[inp]
-        self._span = span.start, span.stop
+        span = slice(0, core.cell_count) if inp is None else core.scenario.market.spans[inp]
+        self._span, self._nominal_payment = (
+            (span.start, span.stop),
+            core.scenario.mean_payment * core.scenario.users,
+        )
         cells, inps = span.stop - span.start, core.alpha.shape[1] if inp is None else 1
         self._width = CELL_FEATURES * cells + inps + NETWORK_FEATURES
         self._work = np.zeros((len(core.clock), 5, cells))
-        self._constants = core.scenario.alpha_period_slots, core.scenario.mean_payment * core.scenario.users
         self.space: spaces.Space[Any] = spaces.Box(-LIMIT, LIMIT, (self._width,), np.float32)
 
     def observe(self, envs: Ints) -> NDArray[np.float32]:
-        core, out = self._core, np.empty((len(envs), self._width), np.float32)
-        _summarize(envs, *core.seen, core.alpha, *self._span, *self._constants, self._work, out)
+        out = np.empty((len(envs), self._width), np.float32)
+        _summarize(envs, self._core.seen, self._span, self._nominal_payment, self._work, out)
         return out
 
 
@@ -52,34 +54,29 @@ def _log_ratio(amount: float, usual: float) -> float:
 @kernel
 def _summarize(
     envs: Ints,
-    all_cells: Table,
-    clock: Table,
-    payment: Floats,
-    reported_bps: Floats,
-    seats: Table,
-    all_loads: Table,
-    alpha: Floats,
-    first: int,
-    end: int,
-    alpha_period: int,
+    view: PackedView,
+    span: tuple[int, int],
     nominal_payment: float,
     work: Floats,
     out: NDArray[np.float32],
 ) -> None:
-    cells, count = all_cells[first:end], end - first
+    seen, (first, end) = View(*view), span
+    count = end - first
     usual = nominal_payment / count
     for row in range(len(envs)):
         env, summary = envs[row], out[row]
-        frame, loads = clock[env].frame, all_loads[env, first:end]
+        cells, loads, seats = seen.cells[env, first:end], seen.loads[env, first:end], seen.seats[env]
+        clock = seen.clock[env]
+        payment = seen.payment[env, clock.frame]
         bit_price, best_of, second_of = work[env, 0], work[env, 1], work[env, 2]
         rivalry, efficiency = work[env, 3], work[env, 4]
-        even_payment = post_nominal_prices(cells, loads, payment[env, frame], bit_price)
+        even_payment = post_nominal_prices(cells, loads, payment, bit_price)
         for j in range(count):
             best_of[j] = second_of[j] = rivalry[j] = efficiency[j] = 0.0
 
         handovers = 0
-        for user in range(seats.shape[1]):
-            paid, rate_bps = payment[env, frame, user], reported_bps[env, frame, user, first:end]
+        for user in range(len(seats)):
+            paid, rate_bps = payment[user], seen.rate_bps[env, clock.frame, user, first:end]
             best_rank = second_rank = 0
             for j in range(count):
                 rank = ranked(nominal_worth(cells, j, even_payment, bit_price, rate_bps[j]), j)
@@ -90,7 +87,7 @@ def _summarize(
                 second_of[second_cell] += paid * (second > _CLOSE * best)
                 rivalry[best_cell] += paid * second / best
                 efficiency[best_cell] += paid * rate_bps[best_cell]
-            handovers += seats[env, user].handed_over & (first <= seats[env, user].serving < end)
+            handovers += seats[user].handed_over & (first <= seats[user].serving < end)
 
         tail = CELL_FEATURES * count
         for j in range(count):
@@ -107,11 +104,11 @@ def _summarize(
             for index in range(at, at + CELL_FEATURES):
                 summary[index] *= _CELL_SCALE
             if cell.is_macro:
-                split = alpha[env, cell.inp]
+                split = seen.alpha[env, cell.inp]
                 summary[tail] = min(max(math.log(split / (1.0 - split)) / ALPHA_LOGIT_SCALE, -1.0), 1.0)
                 tail += 1
-        summary[tail] = clock[env].step % alpha_period == 0
+        summary[tail] = clock.step % seen.alpha_period == 0
         summary[tail + 1] = _log_ratio(even_payment, usual)
-        summary[tail + 2] = handovers / seats.shape[1]
+        summary[tail + 2] = handovers / len(seats)
         for index in range(len(summary)):
             summary[index] = min(max(summary[index], -LIMIT), LIMIT)

@@ -10,7 +10,7 @@ from gymnasium import spaces
 from fdsc_gym.common.arrays import Bools, Floats, Ints, Table
 from fdsc_gym.common.compiled import kernel
 from fdsc_gym.common.errors import InputError, suggest
-from fdsc_gym.envs.core import Core
+from fdsc_gym.envs.core import Core, PackedView, View
 from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, unranked
 from fdsc_gym.network.handover import dearest_handover_nats
 from fdsc_gym.network.scenario import Scenario
@@ -61,9 +61,9 @@ class BiasControl:
 
     def __init__(self, core: Core) -> None:
         self._core = core
-        self._width = len(core.cells) + 1 + core.alpha.shape[1]
+        self._width = core.cell_count + 1 + core.alpha.shape[1]
         self._margin_nats = margin_scale_nats(core.scenario)
-        self._work = np.zeros((len(core.clock), 2, len(core.cells)))
+        self._work = np.zeros((len(core.clock), 2, core.cell_count))
         self.space: spaces.Space[Any] = spaces.Box(-1.0, 1.0, (self._width,), np.float32)
 
     def check(self, action: Any, batch: tuple[int, ...]) -> Floats:
@@ -72,7 +72,7 @@ class BiasControl:
     def decide(self, checked: Floats, envs: Ints) -> None:
         core = self._core
         _follow_biases(
-            envs, checked, self._margin_nats, *core.seen, self._work, core.grants, core.alpha_limits
+            envs, checked, self._margin_nats, core.seen, self._work, core.grants, core.alpha_limits
         )
 
 
@@ -83,11 +83,11 @@ class AssociationControl:
 
     def __init__(self, core: Core) -> None:
         self._core = core
-        self.space: spaces.Space[Any] = spaces.MultiDiscrete([len(core.cells)] * core.scenario.seats)
+        self.space: spaces.Space[Any] = spaces.MultiDiscrete([core.cell_count] * core.scenario.seats)
 
     def check(self, action: Any, batch: tuple[int, ...]) -> Ints:
         seats = self._core.scenario.seats
-        return checked_cells(action, (*batch, seats), len(self._core.cells), "The action").reshape(-1, seats)
+        return checked_cells(action, (*batch, seats), self._core.cell_count, "The action").reshape(-1, seats)
 
     def decide(self, checked: Ints, envs: Ints) -> None:
         self._core.grants["cell"][envs] = checked[envs]
@@ -106,7 +106,7 @@ class FullControl:
         parts: dict[str, spaces.Space[Any]] = {
             key: spaces.Box(0.0, 1.0, (width,), np.float64) for key, width in self._widths.items()
         }
-        parts["cell"] = spaces.MultiDiscrete([len(core.cells) + 1] * seats, start=[UNSERVED] * seats)
+        parts["cell"] = spaces.MultiDiscrete([core.cell_count + 1] * seats, start=[UNSERVED] * seats)
         self.space: spaces.Space[Any] = spaces.Dict(parts)
 
     def check(self, action: Any, batch: tuple[int, ...]) -> dict[str, Any]:
@@ -120,7 +120,7 @@ class FullControl:
         for key, width in self._widths.items():
             shape, name = (*batch, width), f"The action's {key!r}"
             if key == "cell":
-                checked[key] = checked_cells(action[key], shape, len(self._core.cells), name)
+                checked[key] = checked_cells(action[key], shape, self._core.cell_count, name)
             else:
                 checked[key] = checked_numbers(action[key], shape, name)
         return {key: values.reshape(-1, values.shape[-1]) for key, values in checked.items()}
@@ -156,32 +156,29 @@ def _follow_biases(
     envs: Ints,
     action: Floats,
     margin_nats: float,
-    cells: Table,
-    clock: Table,
-    payment: Floats,
-    reported_bps: Floats,
-    seats: Table,
-    loads: Table,
+    view: PackedView,
     work: Floats,
     grants: Table,
     alpha_limits: Floats,
 ) -> None:
     """Each user takes the cell with the largest ln(r / π⁰) + bias · ln 2, plus a margin for its own."""
+    seen = View(*view)
     for env in envs:
-        frame, bit_price, boost = clock[env].frame, work[env, 0], work[env, 1]
+        cells, frame, bit_price, boost = seen.cells[env], seen.clock[env].frame, work[env, 0], work[env, 1]
         for index in range(action.shape[1]):
             action[env, index] = min(max(action[env, index], -1.0), 1.0)
-        even_payment = post_nominal_prices(cells, loads[env], payment[env, frame], bit_price)
+        even_payment = post_nominal_prices(cells, seen.loads[env], seen.payment[env, frame], bit_price)
         for j in range(len(cells)):
             boost[j] = math.exp(math.log(BIAS_FACTOR) * action[env, j])
         loyalty = math.exp(margin_nats * action[env, len(cells)])
-        for user in range(seats.shape[1]):
-            best, serving, rate_bps = 0, seats[env, user].serving, reported_bps[env, frame, user]
+        for user in range(seen.seats.shape[1]):
+            best, serving, rate_bps = 0, seen.seats[env, user].serving, seen.rate_bps[env, frame, user]
             for j in range(len(cells)):
                 worth = nominal_worth(cells, j, even_payment, bit_price, rate_bps[j]) * boost[j]
                 best = max(best, ranked(worth * (1.0 + (loyalty - 1.0) * (j == serving)), j))
             _, chosen = unranked(best)
             grants[env, user].cell = chosen if rate_bps[chosen] > 0.0 else UNSERVED
-        for inp in range(alpha_limits.shape[1]):
+        limits = alpha_limits[env]
+        for inp in range(len(limits)):
             logit = ALPHA_LOGIT_SCALE * action[env, len(cells) + 1 + inp]
-            alpha_limits[env, inp, 0] = alpha_limits[env, inp, 1] = 1.0 / (1.0 + math.exp(-logit))
+            limits[inp, 0] = limits[inp, 1] = 1.0 / (1.0 + math.exp(-logit))

@@ -1,7 +1,7 @@
 """The state of a batch of networks, and one slot's play. Every environment is a face on this."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -29,16 +29,40 @@ _SEAT = table_type(
 )
 
 
+class View(NamedTuple):
+    """The networks as kernels read them: with the true rates, or with the reported ones."""
+
+    cells: Table  # [env, cell]
+    clock: Table  # [env]
+    payment: Floats  # [env, frame, seat]
+    rate_bps: Floats  # [env, frame, seat, cell]
+    seats: Table  # [env, seat]
+    loads: Table  # [env, cell]
+    alpha: Floats  # [env, InP]
+    alpha_period: int
+
+
+# A `View` as a plain tuple, which Numba takes in at a third of the cost. A kernel gives it its names back.
+PackedView: TypeAlias = tuple[Any, ...]
+
+
 class Core:
     """`size` independent networks. Arrays are [env, ...], and methods take the envs to work on.
 
     Threads may work on disjoint envs at once. A control writes `grants["cell"]`, `alpha_limits` and
     perhaps `grants["share"]`; then `play` scores the slot, and `advance` moves on to the next.
+
+    Attributes:
+        truth: the view that the referee has.
+        seen: the view that a manager may have, for controls and observations.
+        applied: the last decision as it was played, by its keys in `info`.
+        paid: δ in the last slot, [env, seat].
     """
 
     def __init__(self, scenario: Scenario, size: int, replay: Slot | None = None) -> None:
-        self.scenario, self.cells, self.replay = scenario, scenario.market.cells, replay
-        seats, cells, inps = scenario.seats, len(self.cells), len(scenario.inps)
+        self.scenario, self.cell_count, self.replay = scenario, len(scenario.market.cells), replay
+        seats, cells, inps = scenario.seats, self.cell_count, len(scenario.inps)
+        self._cells: Table = np.tile(scenario.market.cells, (size, 1))
         self.episodes: dict[int, Episode] = {}
         self.clock: Table = np.zeros(size, _CLOCK)
         self.seats: Table = np.zeros((size, seats), _SEAT)
@@ -55,22 +79,11 @@ class Core:
         truth = np.zeros((*shape, cells)), np.zeros((*shape, cells))
         reports = truth if scenario.reports.exact else (np.zeros((*shape, cells)), np.zeros((*shape, cells)))
         self.frames = Frames(np.zeros(shape), np.zeros((*shape, 2)), np.zeros(shape), *truth, *reports)
+        self._make_views()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A copied table is writable, and Numba would compile every kernel again for it.
-        vars(self).update(state, cells=state["scenario"].market.cells)
-
-    @property
-    def seen(self) -> tuple[Table, Table, Floats, Floats, Table, Table]:
-        """What a manager may know, as the kernels of controls and observations take it."""
-        return (
-            self.cells,
-            self.clock,
-            self.frames.payment,
-            self.frames.reported_rate_bps,
-            self.seats,
-            self.loads,
-        )
+        vars(self).update(state)
+        self._make_views()
 
     def restart(self, env: int, rng: np.random.Generator) -> None:
         """Begin the episode that `rng` picks."""
@@ -85,22 +98,7 @@ class Core:
 
     def play(self, envs: Ints, scheduled: bool) -> None:
         """Score the decisions that a control wrote. If `scheduled`, the scheduler sets the shares."""
-        _play(
-            envs,
-            self.cells,
-            self.clock,
-            self.frames.payment,
-            self.frames.rate_bps,
-            self._handover_loss,
-            self.seats,
-            self.grants,
-            self.loads,
-            self.scores,
-            self.alpha,
-            self.alpha_limits,
-            self.scenario.alpha_period_slots,
-            scheduled,
-        )
+        _play(envs, self.truth, self._handover_loss, scheduled, self.grants, self.alpha_limits, self.scores)
 
     def advance(self, envs: Ints) -> None:
         """Move on to the next slot."""
@@ -124,6 +122,32 @@ class Core:
             episode.cross_gain_db.copy(),
         )
 
+    def _make_views(self) -> None:
+        """Made once, since that costs much of a step; and again in a copy, whose views would be cut off."""
+        cells, frames = self._cells.view(), self.frames
+        cells.flags.writeable = False  # Numba would compile every kernel again for a writable table.
+        truth = View(
+            cells=cells,
+            clock=self.clock,
+            payment=frames.payment,
+            rate_bps=frames.rate_bps,
+            seats=self.seats,
+            loads=self.loads,
+            alpha=self.alpha,
+            alpha_period=self.scenario.alpha_period_slots,
+        )
+        self.truth: PackedView = tuple(truth)
+        self.seen: PackedView = tuple(truth._replace(rate_bps=frames.reported_rate_bps))
+        self.applied: dict[str, Any] = {
+            "cell": self.grants["cell"],
+            "share": self.grants["share"],
+            "alpha": self.alpha,
+            "rate_bps": self.grants["rate_bps"],
+            "lost": self.seats["lost"],
+            "handed_over": self.seats["handed_over"],
+        }
+        self.paid: Floats = self.grants["payment"]
+
     def _compute_ahead(self, env: int, episode: Episode, step: int) -> None:
         slots = min(self._block, self.scenario.episode_slots + 1 - step)
         episode.advance(Frames._make(kept[env, :slots] for kept in self.frames))
@@ -143,42 +167,37 @@ def _tick(envs: Ints, clock: Table, block: int) -> bool:
 @kernel
 def _play(
     envs: Ints,
-    cells: Table,
-    clock: Table,
-    payment: Floats,
-    rate_bps: Floats,
+    view: PackedView,
     handover_loss: Floats,
-    seats: Table,
-    grants: Table,
-    loads: Table,
-    scores: Table,
-    alpha: Floats,
-    alpha_limits: Floats,
-    alpha_period: int,
     scheduled: bool,
+    all_grants: Table,
+    alpha_limits: Floats,
+    scores: Table,
 ) -> None:
+    truth = View(*view)
     for env in envs:
-        frame = clock[env].frame
-        for user in range(seats.shape[1]):
-            seat, grant = seats[env, user], grants[env, user]
-            grant.payment, grant.link_bps = payment[env, frame, user], 0.0
+        clock, grants, alpha = truth.clock[env], all_grants[env], truth.alpha[env]
+        payment, rate_bps = truth.payment[env, clock.frame], truth.rate_bps[env, clock.frame]
+        for user in range(len(grants)):
+            seat, grant = truth.seats[env, user], grants[user]
+            grant.payment, grant.link_bps = payment[user], 0.0
             seat.lost, seat.handed_over = 0.0, False
             if grant.payment == 0.0:
                 seat.serving = grant.cell = UNSERVED
-            elif grant.cell != UNSERVED and rate_bps[env, frame, user, grant.cell] > 0.0:
+            elif grant.cell != UNSERVED and rate_bps[user, grant.cell] > 0.0:
                 seat.lost = handover_loss[seat.serving, grant.cell]
                 seat.handed_over = seat.serving != UNSERVED and seat.serving != grant.cell
                 seat.serving = grant.cell
-                grant.link_bps = rate_bps[env, frame, user, grant.cell] * (1.0 - seat.lost)
+                grant.link_bps = rate_bps[user, grant.cell] * (1.0 - seat.lost)
 
         limits, clipped = alpha_limits[env], False
         for inp in range(len(limits)):
             for side in range(2):
-                wanted = limits[inp, side] if clock[env].step % alpha_period == 0 else alpha[env, inp]
+                wanted = limits[inp, side] if clock.step % truth.alpha_period == 0 else alpha[inp]
                 limits[inp, side] = min(max(wanted, 0.0), 1.0)
                 clipped |= limits[inp, side] != wanted
-            alpha[env, inp] = limits[inp, 0]
+            alpha[inp] = limits[inp, 0]
         if scheduled:
-            schedule_all(cells, grants[env], loads[env], limits, alpha[env])
-        judge(cells, grants[env], loads[env], alpha[env], scores[env])
+            schedule_all(truth.cells[env], grants, truth.loads[env], limits, alpha)
+        judge(truth.cells[env], grants, truth.loads[env], alpha, scores[env])
         scores[env].repaired |= clipped

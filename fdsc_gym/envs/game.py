@@ -129,14 +129,12 @@ class Game:
     def info(self, envs: int | slice) -> dict[str, Any]:
         """The last slot's scores and applied decision, for one env or as arrays over several."""
         core = self.core
-        scores, grants, seats = core.scores[envs], core.grants[envs], core.seats[envs]
-        names = SCORE.names or ()
+        scores, names = core.scores[envs], SCORE.names or ()
         totals = scores.item() if isinstance(envs, int) else [scores[name].copy() for name in names]
         info = dict(zip(names, totals, strict=True))
-        info["cell"], info["share"] = grants["cell"].copy(), grants["share"].copy()
-        info["alpha"], info["rate_bps"] = core.alpha[envs].copy(), grants["rate_bps"].copy()
-        info["lost"], info["handed_over"] = seats["lost"].copy(), seats["handed_over"].copy()
-        info["present"] = grants["payment"] > 0
+        for key, values in core.applied.items():
+            info[key] = values[envs].copy()
+        info["present"] = core.paid[envs] > 0.0
         return info
 
     def _extra_info(self, env: int) -> dict[str, Any]:

@@ -21,7 +21,7 @@ class LinksObservation:
 
     def __init__(self, core: Core) -> None:
         self._core, scenario = core, core.scenario
-        seats, cells = scenario.seats, len(core.cells)
+        seats, cells = scenario.seats, core.cell_count
         ranges = {
             "gain_db": (MIN_GAIN_DB, MAX_GAIN_DB, seats * cells),
             "backhaul_gain_db": (MIN_GAIN_DB, MAX_GAIN_DB, cells),

@@ -74,7 +74,7 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
 
-        links = num_envs * self.scenario.seats * len(game.core.cells)
+        links = num_envs * self.scenario.seats * game.core.cell_count
         threads = threads or max(1, min(usable_cores(), links // _LEAST_LINKS_PER_THREAD))
         self._parts = np.array_split(np.arange(num_envs), min(threads, num_envs))
         self._generators = Generators(num_envs)

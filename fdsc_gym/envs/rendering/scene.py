@@ -113,7 +113,10 @@ class Recorder:
         seats = np.flatnonzero(frames.payment[env, frame])
         now = env, frame, seats
         problem = Problem(
-            core.cells, frames.payment[now], frames.rate_bps[now], core.episodes[env].backhaul_bps
+            core.scenario.market.cells,
+            frames.payment[now],
+            frames.rate_bps[now],
+            core.episodes[env].backhaul_bps,
         )
         return _Shown(seats, frames.position_m[now], problem)
 
