@@ -7,7 +7,7 @@ from fdsc_gym.envs.multi_agent import parallel_env
 
 
 def balance_load(observation: NDArray[np.float32], cells: int) -> NDArray[np.float64]:
-    """Steer users away from the cells that many would pick, and give the macro a fifth of the band."""
+    """Steer users away from the cells that many would pick, and give the macros a fifth of the band."""
     demand = observation[: 8 * cells : 8]  # the first of each cell's eight entries
     return np.append(np.clip(-2 * demand, -1, 1), -0.3)
 
@@ -18,7 +18,7 @@ for reward in "shared", "own":
     means = dict.fromkeys(env.agents, 0.0)
     while env.agents:
         actions = {
-            agent: balance_load(observations[agent], inp.small_cells + 1)
+            agent: balance_load(observations[agent], inp.macros + inp.small_cells)
             for agent, inp in zip(env.agents, env.scenario.inps, strict=True)
         }
         observations, rewards, terminations, truncations, infos = env.step(actions)

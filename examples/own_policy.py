@@ -9,13 +9,13 @@ from fdsc_gym.network import Scenario
 
 
 class FixedSplit:
-    """No bias and no handover margin; every macro gets about 2% of the band."""
+    """No bias and no handover margin; each InP's macros get about 2% of the band."""
 
     control = "bias"
     observation = "cells"
 
     def __init__(self, scenario: Scenario) -> None:
-        cells = sum(inp.small_cells + 1 for inp in scenario.inps)
+        cells = sum(inp.macros + inp.small_cells for inp in scenario.inps)
         self.action = np.array([0.0] * cells + [0.0] + [-0.85] * len(scenario.inps))
 
     def predict(

@@ -17,6 +17,8 @@ from fdsc_baselines.filtering import GainFilter
 from fdsc_baselines.policy import Links
 from fdsc_gym.common.arrays import Floats, Ints, Row, Table, table_type
 from fdsc_gym.common.compiled import formula, kernel
+from fdsc_gym.envs.game import row_of
+from fdsc_gym.envs.links_observation import reported_market
 from fdsc_gym.envs.nominal import nominal_worth
 from fdsc_gym.network import Scenario
 from fdsc_gym.network.handover import handover_loss
@@ -102,17 +104,25 @@ class LinkFeatures:
     """
 
     def __init__(self, scenario: Scenario, first: Links) -> None:
-        self._cells = cells = scenario.market.cells
+        batch = range(len(first["step"]))
+        markets = [reported_market(scenario, row_of(first, env)) for env in batch]
+        self._cells = [market.cells for market in markets]
+        # Rates depend on the donors. Episodes that all have the same get theirs in one call.
+        same_donors = all(market is markets[0] for market in markets)
+        self._parts = [slice(0, None)] if same_donors else [slice(env, env + 1) for env in batch]
         self._loss, self._alpha_period = handover_loss(scenario), scenario.alpha_period_slots
         self._allowed = scenario.market.allowed(first["mvno"][0].astype(np.int64))
         self._fast = GainFilter(scenario, *_FAST_DRIFTS_DB2_PER_M)
         self._slow = GainFilter(scenario, *_SLOW_DRIFTS_DB2_PER_M)
-        site_gains = zip(first["backhaul_gain_db"], first["cross_gain_db"], strict=True)
+        site_gains = zip(self._cells, first["backhaul_gain_db"], first["cross_gain_db"], strict=True)
         self._backhaul_bps = np.array(
-            [backhaul_rates_bps(cells, own, cross.reshape(len(cells), -1)) for own, cross in site_gains]
+            [
+                backhaul_rates_bps(cells, own, cross.reshape(len(cells), -1))
+                for cells, own, cross in site_gains
+            ]
         )
         self._cell_before = first["last_cell"].copy()
-        self._inp = np.tile(cells["inp"].astype(np.float32), (len(self._cell_before), 1))
+        self._inp = np.array([cells["inp"] for cells in self._cells], np.float32)
 
     def __copy__(self) -> "LinkFeatures":
         """A copy that goes its own way. A call changes no array in place."""
@@ -127,7 +137,10 @@ class LinkFeatures:
         gain_db = self._fast.update(*report), reported_db, self._slow.update(*report)
         rate_bps = np.empty((len(gain_db), *reported_db.shape))
         for own_db, own_bps in zip(gain_db, rate_bps, strict=True):
-            fill_user_rates(self._cells, own_db, self._allowed, payment, own_bps)
+            for part in self._parts:
+                fill_user_rates(
+                    self._cells[part.start], own_db[part], self._allowed, payment[part], own_bps[part]
+                )
         batches = (
             *rate_bps,
             self._fast.gain_db,
@@ -144,11 +157,12 @@ class LinkFeatures:
         )
         self._cell_before = last_cell.copy()
 
-        shape = *payment.shape, min(SHORTLIST, len(self._cells))
+        cells = reported_db.shape[-1]
+        shape = *payment.shape, min(SHORTLIST, cells)
         cell, weight = np.zeros(shape, np.int64), np.zeros(shape, np.float32)
-        links, work = np.zeros(shape, LINK), np.empty((3, len(self._cells)))
+        links, work = np.zeros(shape, LINK), np.empty((3, cells))
         for env, seen in enumerate(zip(*batches, strict=True)):
-            _describe(self._cells, self._loss, _Seen(*seen), work, cell[env], weight[env], links[env])
+            _describe(self._cells[env], self._loss, _Seen(*seen), work, cell[env], weight[env], links[env])
         features = links.view(np.float32).reshape(*shape, FEATURES)
         _limit(features.reshape(-1))
         return {

@@ -11,7 +11,7 @@ from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.envs.controls import ALPHA_LOGIT_SCALE, BIAS_FACTOR
 from fdsc_gym.envs.core import Core, PackedView, View
-from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, unranked
+from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, tie_salt, unranked
 
 CELL_FEATURES = 8
 NETWORK_FEATURES = 3
@@ -77,11 +77,15 @@ def _summarize(
         handovers = 0
         for user in range(len(seats)):
             paid, rate_bps = payment[user], seen.rate_bps[env, clock.frame, user, first:end]
-            best_rank = second_rank = 0
+            best_rank, second_rank, salt = 0, 0, tie_salt(user, seen.is_capped)
             for j in range(count):
-                rank = ranked(nominal_worth(cells, j, even_payment, bit_price, rate_bps[j]), j)
+                rank = ranked(nominal_worth(cells, j, even_payment, bit_price, rate_bps[j]), j ^ salt)
                 best_rank, second_rank = max(best_rank, rank), max(second_rank, min(best_rank, rank))
-            (best, best_cell), (second, second_cell) = unranked(best_rank), unranked(second_rank)
+            (best, best_key), (second, second_key) = unranked(best_rank), unranked(second_rank)
+            best_cell, second_cell = (
+                best_key ^ salt,
+                min(second_key ^ salt, count - 1),
+            )  # A lone cell has none.
             if best > 0.0:
                 best_of[best_cell] += paid
                 second_of[second_cell] += paid * (second > _CLOSE * best)
@@ -103,7 +107,7 @@ def _summarize(
             summary[at + 7] = _log_ratio(cell.access_price + load.band_price, cell.access_price + usual)
             for index in range(at, at + CELL_FEATURES):
                 summary[index] *= _CELL_SCALE
-            if cell.is_macro:
+            if first + j == cell.start:
                 split = seen.alpha[env, cell.inp]
                 summary[tail] = min(max(math.log(split / (1.0 - split)) / ALPHA_LOGIT_SCALE, -1.0), 1.0)
                 tail += 1

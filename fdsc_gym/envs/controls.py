@@ -11,7 +11,7 @@ from fdsc_gym.common.arrays import Bools, Floats, Ints, Table
 from fdsc_gym.common.compiled import kernel
 from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.envs.core import Core, PackedView, View
-from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, unranked
+from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, tie_salt, unranked
 from fdsc_gym.network.handover import dearest_handover_nats
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.slot.referee import checked_cells, checked_numbers
@@ -25,6 +25,7 @@ ALPHA_LOGIT_SCALE = math.log(HELD_ALPHA_RANGE[1] / HELD_ALPHA_RANGE[0])
 # A bias of ±1 doubles or halves a cell's worth. With more, an untuned learner's drift costs it dearly.
 BIAS_FACTOR = 2.0
 _LEAST_MARGIN_NATS = 0.25
+_TIE_MARGIN_NATS = 1e-9  # so that nobody leaves its cell for an equal one
 
 
 def margin_scale_nats(scenario: Scenario) -> float:
@@ -170,13 +171,14 @@ def _follow_biases(
         even_payment = post_nominal_prices(cells, seen.loads[env], seen.payment[env, frame], bit_price)
         for j in range(len(cells)):
             boost[j] = math.exp(math.log(BIAS_FACTOR) * action[env, j])
-        loyalty = math.exp(margin_nats * action[env, len(cells)])
+        loyalty = math.exp(margin_nats * action[env, len(cells)] + _TIE_MARGIN_NATS * seen.is_capped)
         for user in range(seen.seats.shape[1]):
             best, serving, rate_bps = 0, seen.seats[env, user].serving, seen.rate_bps[env, frame, user]
+            salt = tie_salt(user, seen.is_capped)
             for j in range(len(cells)):
                 worth = nominal_worth(cells, j, even_payment, bit_price, rate_bps[j]) * boost[j]
-                best = max(best, ranked(worth * (1.0 + (loyalty - 1.0) * (j == serving)), j))
-            _, chosen = unranked(best)
+                best = max(best, ranked(worth * (1.0 + (loyalty - 1.0) * (j == serving)), j ^ salt))
+            chosen = unranked(best)[1] ^ salt
             grants[env, user].cell = chosen if rate_bps[chosen] > 0.0 else UNSERVED
         limits = alpha_limits[env]
         for inp in range(len(limits)):

@@ -32,7 +32,7 @@ _SEAT = table_type(
 class View(NamedTuple):
     """The networks as kernels read them: with the true rates, or with the reported ones."""
 
-    cells: Table  # [env, cell]
+    cells: Table  # [env, cell], with each episode's donors
     clock: Table  # [env]
     payment: Floats  # [env, frame, seat]
     rate_bps: Floats  # [env, frame, seat, cell]
@@ -40,6 +40,7 @@ class View(NamedTuple):
     loads: Table  # [env, cell]
     alpha: Floats  # [env, InP]
     alpha_period: int
+    is_capped: bool  # whether some InP caps its rates, which makes links tie
 
 
 # A `View` as a plain tuple, which Numba takes in at a third of the cost. A kernel gives it its names back.
@@ -89,7 +90,7 @@ class Core:
         """Begin the episode that `rng` picks."""
         episode = Episode(self.scenario, int(rng.integers(2**63)), self.replay)
         self._compute_ahead(env, episode, 0)
-        self.episodes[env] = episode
+        self.episodes[env], self._cells[env] = episode, episode.market.cells
         for table in self.clock, self.seats, self.grants, self.loads, self.scores:
             table[env : env + 1].view(np.uint8).fill(0)
         self.seats["serving"][env] = self.grants["cell"][env] = UNSERVED
@@ -114,7 +115,7 @@ class Core:
         """A copy of the slot that the next play scores, for the users who are present."""
         episode, frame, present = self.episodes[env], self.clock["frame"][env], self.present(env)
         return Slot(
-            self.scenario.market,
+            episode.market,
             self.frames.payment[env, frame, present],
             episode.mvno[present],
             self.frames.gain_db[env, frame, present],
@@ -135,6 +136,7 @@ class Core:
             loads=self.loads,
             alpha=self.alpha,
             alpha_period=self.scenario.alpha_period_slots,
+            is_capped=bool(np.isfinite(cells["most_bps"]).any()),
         )
         self.truth: PackedView = tuple(truth)
         self.seen: PackedView = tuple(truth._replace(rate_bps=frames.reported_rate_bps))

@@ -157,7 +157,7 @@ class Game:
     def _positions(self, env: int) -> dict[str, Floats]:
         core, now = self.core, (env, self.core.clock["frame"][env])
         if core.replay:
-            site_m, position_m = schematic_places(core.scenario, core.frames.rate_bps[now])
+            site_m, position_m = schematic_places(core.replay.market, core.frames.rate_bps[now])
         else:
             site_m, position_m = core.episodes[env].site_m, core.frames.position_m[now]
         return {"position_m": position_m.copy(), "site_m": site_m.copy()}

@@ -1,5 +1,6 @@
 """The `links` observation: all that a manager could know, in plain units."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,8 +8,10 @@ import numpy as np
 from gymnasium import spaces
 
 from fdsc_gym.common.arrays import Floats, Ints
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.envs.core import Core
 from fdsc_gym.network.scenario import Scenario
+from fdsc_gym.slot.market import Market
 from fdsc_gym.slot.rates import MAX_GAIN_DB, MIN_GAIN_DB
 from fdsc_gym.slot.slot import Slot
 from fdsc_gym.slot.utility import UNSERVED
@@ -38,6 +41,9 @@ class LinksObservation:
             "slots_until_alpha": (0, scenario.alpha_period_slots, 1),
             "step": (0, scenario.episode_slots, 1),
         }
+        self._shows_donors = any(inp.macros > 1 for inp in scenario.inps)
+        if self._shows_donors:
+            ranges["donor"] = 0, cells, cells
         self.space: spaces.Space[Any] = spaces.Dict(
             {key: spaces.Box(low, high, (size,), np.float64) for key, (low, high, size) in ranges.items()}
         )
@@ -49,12 +55,16 @@ class LinksObservation:
         payment, gain_db = frames.payment[now], frames.reported_gain_db[now]
         present = payment > 0
         gain_db[~present] = MIN_GAIN_DB
+        donors = {}
+        if self._shows_donors:
+            donors["donor"] = np.array([episode.market.cells["donor"] for episode in episodes], np.float64)
         return {
             "alpha": core.alpha[envs],
             "backhaul_gain_db": np.array([episode.backhaul_gain_db for episode in episodes]),
             "band_price": np.minimum(core.loads["band_price"][envs], _HUGE),
             "bit_price": np.minimum(core.loads["bit_price"][envs], _HUGE),
             "cross_gain_db": np.array([episode.cross_gain_db.ravel() for episode in episodes]),
+            **donors,
             "gain_db": gain_db.reshape(len(envs), -1),
             "last_cell": np.where(present, core.seats["serving"][envs], float(UNSERVED)),
             "last_rate_bps": core.grants["rate_bps"][envs] * present,
@@ -74,10 +84,24 @@ def reported_slot(scenario: Scenario, observation: Mapping[str, Any]) -> Slot:
         np.array(observation[key], np.float64) for key in ("gain_db", "backhaul_gain_db", "cross_gain_db")
     )
     return Slot(
-        scenario.market,
+        reported_market(scenario, observation),
         observation["payment"][present].astype(np.float64),
         observation["mvno"][present].astype(np.int64),
         user_db.reshape(-1, cells)[present],
         backhaul_db,
         cross_db.reshape(cells, cells),
     )
+
+
+def reported_market(scenario: Scenario, observation: Mapping[str, Any]) -> Market:
+    """The scenario's market, with the donors that one `links` observation reports."""
+    if "donor" in observation:
+        return _with_donors(scenario.market, np.asarray(observation["donor"], np.int64).tobytes())
+    if scenario.market.has_open_donors:
+        raise InputError("The observation has no 'donor', which several macros need. Keep all of its keys.")
+    return scenario.market
+
+
+@functools.lru_cache(maxsize=256)  # Policies ask in every slot, for each episode of a batch.
+def _with_donors(market: Market, donor: bytes) -> Market:
+    return market.with_donors(np.frombuffer(donor, np.int64))

@@ -101,7 +101,7 @@ class FdscParallelEnv(ParallelEnv):
         self.state_space = game.observer.space
         self.observation_spaces = {agent: observer.space for agent, observer in self._observers.items()}
         self.action_spaces = {
-            agent: spaces.Box(-1.0, 1.0, (inp.small_cells + 2,), np.float32)
+            agent: spaces.Box(-1.0, 1.0, (inp.macros + inp.small_cells + 1,), np.float32)
             for agent, inp in zip(agents, self.scenario.inps, strict=True)
         }
 

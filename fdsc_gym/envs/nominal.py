@@ -6,6 +6,7 @@ from fdsc_gym.common.arrays import Floats, Table
 from fdsc_gym.common.compiled import formula, inlined_formula
 from fdsc_gym.slot.prices import link_price, nominal_bit_price
 
+_GOLDEN_STEP = 2_654_435_769  # 2³² over the golden ratio, whose multiples spread most evenly
 _CELL_BITS = 1023  # enough for the most cells that a network may have
 
 
@@ -40,3 +41,12 @@ def ranked(worth: float, j: int) -> int:
 def unranked(rank: int) -> tuple[float, int]:
     """The worth and the cell in a `ranked` integer."""
     return np.int64(rank & ~_CELL_BITS).view(np.float64), rank & _CELL_BITS
+
+
+@inlined_formula
+def tie_salt(user: int, is_capped: bool) -> int:
+    """Ranking `j ^ salt` in place of the cell j gives each seat its own order of cells that tie.
+
+    Of two such cells, each then wins for half of the seats. Without a cap, the higher number wins.
+    """
+    return (user * _GOLDEN_STEP >> 22) % 1024 if is_capped else 0

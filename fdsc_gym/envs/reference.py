@@ -7,7 +7,7 @@ import numpy as np
 from fdsc_gym.common.arrays import Floats, Ints, Table
 from fdsc_gym.common.compiled import kernel
 from fdsc_gym.envs.core import Core, PackedView, View
-from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, unranked
+from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, tie_salt, unranked
 from fdsc_gym.slot.scheduler import schedule_inp
 from fdsc_gym.slot.topology import inp_count
 
@@ -46,12 +46,12 @@ def _score_nominal_choice(envs: Ints, view: PackedView, work: _Work, utility: Fl
             loads[j].backhaul_bps = truth.loads[env, j].backhaul_bps
         even_payment = post_nominal_prices(cells, loads, payment, bit_price)
         for user in range(len(payment)):
-            best = 0
+            best, salt = 0, tie_salt(user, truth.is_capped)
             for j in range(len(cells)):
                 worth = nominal_worth(cells, j, even_payment, bit_price, rate_bps[user, j])
-                best = max(best, ranked(worth, j))
+                best = max(best, ranked(worth, j ^ salt))
             grant = grants[user]
-            _, grant.cell = unranked(best)
+            grant.cell = unranked(best)[1] ^ salt
             grant.payment, grant.link_bps = payment[user], rate_bps[user, grant.cell]
         utility[env] = 0.0
         for inp in range(inp_count(cells)):

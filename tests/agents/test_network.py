@@ -15,7 +15,7 @@ from fdsc_gym import InputError
 from fdsc_gym.envs import FdscEnv
 from fdsc_gym.slot import schedule
 from fdsc_gym.slot.scheduler import alpha_limits
-from support import case, slots
+from support import case, same, slots
 
 ID = "fdsc_gym:FDSC-Dynamic-v0"
 
@@ -79,6 +79,13 @@ def test_the_agent_and_its_features_stay_in_bounds_on_extreme_slots(slot):
         assert np.isfinite(reward)
 
 
+def test_an_episode_has_the_same_features_in_a_batch_with_other_donors():
+    options = {"macros": 6, "sectors": 3, "backhaul_leak_db": -10, "duplex": "half", "users": 10}
+    # The first of one batch is the second of the other.
+    first, second = features(1, **options), features(0, **options)
+    assert all(same(first[key][0], second[key][1]) for key in first)
+
+
 def test_the_shortlist_keeps_the_serving_cell():
     envs = WithLinkFeatures(make_vec_env("fdsc_gym:FDSC-Paper-v0", 1, 0, control="association"))
     envs.reset()
@@ -107,7 +114,7 @@ def test_the_policy_names_the_wrapper_that_it_needs():
         MaskablePPO(LinkPolicy, gym.make(ID, control="association"))
 
 
-@pytest.mark.parametrize("name", ["both-tiers", "wired", "not-virtualized"])
+@pytest.mark.parametrize("name", ["both-tiers", "wired", "not-virtualized", "networks/sectors-half"])
 @pytest.mark.parametrize("alpha", [None, 0.3])
 def test_a_credit_is_the_referees_change_in_utility(name, alpha):
     problem = case(name).problem

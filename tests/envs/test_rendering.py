@@ -12,7 +12,7 @@ from fdsc_gym.envs.rendering.frame import HEIGHT, WIDTH
 from fdsc_gym.envs.rendering.style import inp_colour
 from support import case_data, same
 
-PAPER, DYNAMIC, CITY = ENV_IDS
+PAPER, DYNAMIC, CITY = ENV_IDS[:3]
 
 
 def pixels_of(picture, colour):

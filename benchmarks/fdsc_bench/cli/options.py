@@ -5,7 +5,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-Env = Annotated[str, Option(metavar="ID", help="FDSC-Paper-v0, FDSC-Dynamic-v0 or FDSC-City-v0.")]
+from fdsc_gym import ENV_IDS
+
+Env = Annotated[str, Option(metavar="ID", help=f"{', '.join(ENV_IDS[:-1])} or {ENV_IDS[-1]}.")]
 ScenarioFile = Annotated[
     str | None, Option(metavar="FILE", help="A TOML file, laid over the environment's preset.")
 ]

@@ -12,6 +12,8 @@ from fdsc_gym.slot.utility import UNSERVED
 
 _MARGIN = 12
 _FAR = 10_000  # pixels; a user's own mobility model may send it anywhere
+_SECTOR_RADIUS = 22.0
+_WEDGE_DEG = -32.5, -16.0, 0.0, 16.0, 32.5  # a sector's beam is 65° wide
 _WIDEST_BACKHAUL = 11.0  # at a load of 1 bit/s per hertz of the InP's band
 
 
@@ -31,18 +33,34 @@ def draw_map(canvas: Canvas, box: Box, scene: Scene) -> None:
         _draw_scale(canvas, box, pixels_per_m)
     # A crowd gets smaller marks.
     zoom = min(max((60 / scene.scenario.seats) ** 0.25, 0.4), 1.0)
-    colours = [inp_colour(inp) for inp in scene.scenario.market.cells["inp"].tolist()]
-    _draw_backhaul(canvas, scene, sites, colours, zoom)
-    _draw_users(canvas, scene, sites, users, colours, zoom)
-    is_macro = scene.scenario.market.cells["is_macro"]
+    site_zoom = zoom**0.5 * min((40 / len(sites)) ** 0.25, 1.0)
+    colours = [inp_colour(inp) for inp in scene.cells["inp"].tolist()]
+    azimuths_deg, is_macro = scene.azimuth_deg.tolist(), scene.cells["is_macro"]
+    # A sector's links end on its wedge, so that they tell which sector of a site is meant.
+    ends = [
+        site if math.isnan(azimuth_deg) else _towards(site, azimuth_deg, 0.8 * _SECTOR_RADIUS * site_zoom)
+        for site, azimuth_deg in zip(sites, azimuths_deg, strict=True)
+    ]
+    _draw_backhaul(canvas, scene, ends, colours, zoom)
+    _draw_users(canvas, scene, ends, users, colours, zoom)
     for cell in np.argsort(is_macro, kind="stable").tolist():
-        (_macro if is_macro[cell] else _small_cell)(canvas, colours[cell], sites[cell], zoom**0.5)
+        if math.isnan(azimuths_deg[cell]):
+            (_macro if is_macro[cell] else _small_cell)(canvas, colours[cell], sites[cell], site_zoom)
+        else:
+            _sector(canvas, colours[cell], sites[cell], azimuths_deg[cell], site_zoom)
     canvas.clip(None)
 
 
-def draw_legend(canvas: Canvas, left: float, y: float) -> None:
+def draw_legend(canvas: Canvas, left: float, y: float, scene: Scene) -> None:
+    def macro(x: float) -> None:
+        if has_sectors:
+            _sector(canvas, MUTED, (x - 7, y), 0.0, 0.6)
+        else:
+            _macro(canvas, MUTED, (x, y + 1), 0.65)
+
+    has_sectors = np.isfinite(scene.azimuth_deg).any()
     marks = {
-        "macro": lambda x: _macro(canvas, MUTED, (x, y + 1), 0.65),
+        "sector" if has_sectors else "macro": macro,
         "small cell": lambda x: _small_cell(canvas, MUTED, (x, y), 0.8),
         "user": lambda x: _user(canvas, MUTED, (x, y), 3.5, False),
         "handover": lambda x: _user(canvas, MUTED, (x, y), 3.0, True),
@@ -78,15 +96,17 @@ def _draw_scale(canvas: Canvas, box: Box, pixels_per_m: float) -> None:
 def _draw_backhaul(
     canvas: Canvas, scene: Scene, sites: list[list[float]], colours: list[Colour], zoom: float
 ) -> None:
-    """A band from the macro to each small cell that carries a load. A wired one is grey."""
-    market = scene.scenario.market
-    fullness = np.sqrt(np.minimum(scene.load_bps / market.cells["bandwidth_hz"], 1.0))
+    """A band from its donor to each small cell that carries a load. A wired one is grey.
+
+    Where an InP has several macros, an idle small cell gets a thin one, to show its donor.
+    """
+    fullness = np.sqrt(np.minimum(scene.load_bps / scene.cells["bandwidth_hz"], 1.0))
     for cell in np.argsort(-fullness).tolist():
-        row = market.cells[cell]
-        if fullness[cell] > 0 and not row.is_macro:
+        row = scene.cells[cell]
+        if not row.is_macro and (fullness[cell] > 0 or row.first_small - row.start > 1):
             colour = tint(colours[cell], 0.22) if row.self_backhauled else RULE
             width = 1 + round(_WIDEST_BACKHAUL * zoom * fullness[cell])
-            canvas.line(colour, sites[market.spans[row.inp].start], sites[cell], width)
+            canvas.line(colour, sites[row.donor], sites[cell], width)
 
 
 def _draw_users(
@@ -121,6 +141,19 @@ def _macro(canvas: Canvas, colour: Colour, at: Point, zoom: float) -> None:
         canvas.polygon(
             fill, [(at[0] + size * x, at[1] + size * y) for x, y in ((0, -1), (0.9, 0.6), (-0.9, 0.6))]
         )
+
+
+def _sector(canvas: Canvas, colour: Colour, at: Point, azimuth_deg: float, zoom: float) -> None:
+    for fill, radius, wider in (
+        (PAPER, _SECTOR_RADIUS * zoom + 1.5, 1.2),
+        (colour, _SECTOR_RADIUS * zoom, 1.0),
+    ):
+        canvas.polygon(fill, [at, *(_towards(at, azimuth_deg + wider * off, radius) for off in _WEDGE_DEG)])
+
+
+def _towards(at: Point, azimuth_deg: float, pixels: float) -> list[float]:
+    angle = math.radians(azimuth_deg)
+    return [at[0] + pixels * math.cos(angle), at[1] - pixels * math.sin(angle)]
 
 
 def _small_cell(canvas: Canvas, colour: Colour, at: Point, zoom: float) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fdsc_gym.common.arrays import Bools, Floats, Ints
+from fdsc_gym.common.arrays import Bools, Floats, Ints, Table
 from fdsc_gym.envs.core import Core
 from fdsc_gym.envs.rendering.schematic import schematic_places
 from fdsc_gym.network.episode import Episode
@@ -35,6 +35,8 @@ class Scene:
     Attributes:
         step: the number of slots played. At 0 the first slot is shown, with nobody attached yet.
         schematic: whether the places are made up, because a replayed slot has none.
+        cells: the market's table, with this episode's donors.
+        azimuth_deg: where each sector points, and NaN for other cells.
         load_bps: L_j, [cell].
         scores: of the latest slots that a scene was made of.
     """
@@ -42,7 +44,9 @@ class Scene:
     scenario: Scenario
     step: int
     schematic: bool
+    cells: Table
     site_m: Floats
+    azimuth_deg: Floats
     user_m: Floats
     payment: Floats
     cell: Ints
@@ -91,14 +95,16 @@ class Recorder:
         step, frame = int(core.clock["step"][env]), int(core.clock["frame"][env])
         shown = self._kept[env] if step and not frame else self._slot_at(env, max(frame - 1, 0))
         if core.replay:
-            site_m, user_m = schematic_places(core.scenario, shown.problem.rate_bps)
+            site_m, user_m = schematic_places(core.replay.market, shown.problem.rate_bps)
         else:
             site_m, user_m = core.episodes[env].site_m, shown.position_m
         return Scene(
             scenario=core.scenario,
             step=step,
             schematic=core.replay is not None,
+            cells=shown.problem.cells,
             site_m=site_m,
+            azimuth_deg=core.episodes[env].azimuth_deg,
             user_m=user_m,
             payment=shown.problem.payment,
             cell=core.grants["cell"][env, shown.seats],
@@ -113,7 +119,7 @@ class Recorder:
         seats = np.flatnonzero(frames.payment[env, frame])
         now = env, frame, seats
         problem = Problem(
-            core.scenario.market.cells,
+            core.episodes[env].market.cells,
             frames.payment[now],
             frames.rate_bps[now],
             core.episodes[env].backhaul_bps,

@@ -5,22 +5,26 @@ import math
 import numpy as np
 
 from fdsc_gym.common.arrays import Floats
-from fdsc_gym.network.scenario import Scenario
+from fdsc_gym.slot.market import Market
 
 _GOLDEN_TURN = (3 - math.sqrt(5)) / 2
 
 
-def schematic_places(scenario: Scenario, rate_bps: Floats) -> tuple[Floats, Floats]:
+def schematic_places(market: Market, rate_bps: Floats) -> tuple[Floats, Floats]:
     """Sites and users, [cell, 2] and [user, 2]: a disc of cells per InP, each user by its fastest cell."""
-    spans = scenario.market.spans
+    spans = market.spans
     site, room = np.zeros((rate_bps.shape[1], 2)), np.zeros(rate_bps.shape[1])
     spacing = 1.1 / math.sin(math.pi / len(spans)) if len(spans) > 1 else 0.0
     centres = spacing * _unit(3 / 8 - np.arange(len(spans)) / len(spans))
-    for span, centre in zip(spans, centres, strict=True):
-        small_cells = span.stop - span.start - 1
-        site[span] = centre
-        site[span.start + 1 : span.stop] += 0.75 * _around(small_cells, ring_of=8, inner=0.3)
-        room[span] = 0.7 / math.sqrt(small_cells + 1)
+    for macros, centre in zip(market.macro_spans, centres, strict=True):
+        # Each macro gets a part of the disc, with the small cells that it feeds around it.
+        count = macros.stop - macros.start
+        reach = 1.0 if count == 1 else 0.8 / math.sqrt(count + 1)
+        places = centre + (1 - reach) * _around(count, ring_of=5, inner=0.2)
+        for macro, place in enumerate(places, macros.start):
+            own = np.flatnonzero(market.cells["donor"] == macro)
+            site[own], room[own] = place, 0.7 * reach / math.sqrt(len(own))
+            site[own[1:]] += 0.75 * reach * _around(len(own) - 1, ring_of=8, inner=0.3)
 
     fastest, user = rate_bps.argmax(axis=1), np.zeros((len(rate_bps), 2))
     for cell in np.unique(fastest):
