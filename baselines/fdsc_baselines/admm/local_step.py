@@ -136,7 +136,7 @@ def _pulled_users(problem: Problem, dual: Dual, pull: Pull) -> float:
             listed[kept] = j
             kept += 1
         state.listed = kept
-        add_user(problem, dual, user, own, support / pull.rho, 0.0)
+        add_user(problem, dual, user, own, support / pull.rho)
     pull.copy_count[0] = entries
     return value
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Floats, Row, Table, table_type
+from fdsc_gym.common.arrays import Floats, Table, table_type
 from fdsc_gym.common.compiled import formula, inlined_formula, kernel
 from fdsc_gym.slot.prices import (
     bit_price,
@@ -25,7 +25,7 @@ from fdsc_gym.slot.prices import (
     own_time_per_bps,
 )
 from fdsc_gym.slot.slot import Problem
-from fdsc_gym.slot.solvers.sparse import RIDGE, System, add_both_ways, clear, new_system
+from fdsc_gym.slot.solvers.hessian import Hessian, chain_rule, new_hessian
 from fdsc_gym.slot.topology import Span, inp_count, is_feeding, span_of
 from fdsc_gym.slot.utility import band_fraction, busy_share, cell_cost
 
@@ -64,28 +64,28 @@ class Dual(NamedTuple):
     links: Table
     prices: Floats
     gradient: Floats
-    hessian: System
+    hessian: Hessian
     drift: Floats  # d gradient / d ln smoothing, for the bound's predictor
     step: Floats
     start: Floats
-    balancing: Floats  # with α free, the Newton step's work space: a row per InP, a matrix and a vector
+    tiers: Floats  # +1 for a price of the macros' band, −1 for one of the small cells' band, else 0
 
 
 def new_dual(problem: Problem, alpha: Floats | None, prices: Floats | None = None) -> Dual:
     """The dual at a given α, or with α free. It starts from `prices`, or else from nominal ones."""
     cells, size = len(problem.cells), 2 * len(problem.cells)
-    vectors, balanced = np.zeros((5, size)), problem.inp_count if alpha is None else 0
+    vectors, balanced = np.zeros((6, size)), problem.inp_count if alpha is None else 0
     dual = Dual(
         alpha_is_free=alpha is None,
         markets=np.zeros(cells, _MARKET),
         links=np.zeros(cells, _LINK),
         prices=vectors[0],
         gradient=vectors[1],
-        hessian=new_system(size),
+        hessian=new_hessian(len(problem.payment), cells, balanced),
         drift=vectors[2],
         step=vectors[3],
         start=vectors[4],
-        balancing=np.empty((2 * balanced + 1, size)),
+        tiers=vectors[5],
     )
     if alpha is None:
         dual.markets["band"] = 1.0
@@ -119,27 +119,23 @@ def start_prices(problem: Problem, dual: Dual, total_payment: float) -> int:
             prices[2 * j + 1] = prices[2 * j + 1] or even_payment
         else:
             prices[2 * j + 1] = 0.0
-        unknowns += (prices[2 * j] > 0.0) + (prices[2 * j + 1] > 0.0)
+        for index in range(2 * j, 2 * j + 2):
+            tier = (1.0 if cell.is_macro else -1.0) if index == 2 * j else -1.0 * cell.is_macro
+            dual.tiers[index] = tier * (prices[index] > 0.0)
+            dual.hessian.balance[index] = dual.tiers[index] * (cell.first_small < cell.end)
+            unknowns += prices[index] > 0.0
     for inp in range(inp_count(cells)):
         span = span_of(cells, inp)
         macro_price, small_price = _tier_prices(dual, span)
-        if is_balanced(dual, span) and macro_price > small_price:  # The dual only falls by this.
+        if _is_balanced(dual, span) and macro_price > small_price:  # The dual only falls by this.
             for index in range(2 * span.start, 2 * span.end):
-                prices[index] *= macro_price / small_price if tier_of(span, index) < 0.0 else 1.0
+                prices[index] *= macro_price / small_price if dual.tiers[index] < 0.0 else 1.0
     return unknowns
 
 
 @inlined_formula
-def is_balanced(dual: Dual, span: Span) -> bool:
+def _is_balanced(dual: Dual, span: Span) -> bool:
     return dual.alpha_is_free and span.first_small < span.end
-
-
-@inlined_formula
-def tier_of(span: Span, index: int) -> float:
-    """+1 for a price of the macros' band, −1 for one of the small cells' band, and 0 for an e."""
-    if index < 2 * span.first_small:
-        return 1.0 if index % 2 == 0 else -1.0
-    return -1.0 if index % 2 == 0 else 0.0
 
 
 @inlined_formula
@@ -147,8 +143,8 @@ def _tier_prices(dual: Dual, span: Span) -> tuple[float, float]:
     """Σ μ_macro, and Σ μ_small + Σ ν."""
     macro_price = small_price = 0.0
     for index in range(2 * span.start, 2 * span.end):
-        macro_price += dual.prices[index] * (tier_of(span, index) > 0.0)
-        small_price += dual.prices[index] * (tier_of(span, index) < 0.0)
+        macro_price += dual.prices[index] * (dual.tiers[index] > 0.0)
+        small_price += dual.prices[index] * (dual.tiers[index] < 0.0)
     return macro_price, small_price
 
 
@@ -158,7 +154,7 @@ def begin(problem: Problem, dual: Dual) -> None:
     cells, prices = problem.cells, dual.prices
     for inp in range(inp_count(cells)):
         span = span_of(cells, inp)
-        if is_balanced(dual, span):
+        if _is_balanced(dual, span):
             macro_price, small_price = _tier_prices(dual, span)
             for j in range(span.start, span.first_small):
                 prices[2 * j] *= small_price / macro_price
@@ -170,7 +166,7 @@ def begin(problem: Problem, dual: Dual) -> None:
         )
         market.band_used = market.load_bps = market.fed_band = market.payment = market.net_value = 0.0
         market.band_band = market.band_bit = market.bit_bit = dual.drift[2 * j] = dual.drift[2 * j + 1] = 0.0
-    clear(dual.hessian)
+    dual.hessian.counts[0] = 0
 
 
 @inlined_formula
@@ -202,70 +198,38 @@ def fill_link_values(problem: Problem, dual: Dual, values: Floats) -> None:
 
 
 @inlined_formula
-def add_user(
-    problem: Problem, dual: Dual, user: int, count: int, total_response: float, weakest: float
-) -> None:
+def add_user(problem: Problem, dual: Dual, user: int, count: int, total_response: float) -> None:
     """Add a user who takes the first `count` of `dual.links`.
 
     In a cell's posted prices (μ, q), ∇f = −s (1, r) and ∇²f = (s² / δ) (1, r)(1, r)ᵀ below the cap.
-    Two links are left uncoupled if that is less than `weakest` times the user's own curvature. The Hessian
-    then stays positive definite and sparse. It only steers the steps: the value and gradient are exact.
     """
-    payment, rates_bps = problem.payment[user], problem.rate_bps[user]
+    payment, splits, first = problem.payment[user], dual.hessian.splits, dual.hessian.counts[0]
+    is_split = count > 1 and first + count <= len(splits)
+    per_total = 1.0 / total_response
+    root, payment_root = (math.sqrt(per_total), math.sqrt(payment)) if is_split else (0.0, 0.0)
     for a in range(count):
         link = dual.links[a]
-        market, rate_bps = dual.markets[link.cell], rates_bps[link.cell]
+        market, rate_bps = dual.markets[link.cell], problem.rate_bps[user, link.cell]
         link.bought = demand(payment, posted_price(problem, dual, user, link.cell), market.band)
         market.band_used += link.association * link.bought
         market.load_bps += link.association * link.bought * rate_bps
         market.payment += link.association * payment
         market.net_value += link.association * link.net_value
 
-        own = link.response * (1.0 - link.response / total_response)
+        own = link.response * max(1.0 - link.response * per_total, 0.0)
         own += link.association / payment if link.bought < market.band else 0.0
         own *= link.bought * link.bought
         market.band_band += own
         market.band_bit += own * rate_bps
         market.bit_bit += own * rate_bps * rate_bps
-        for b in range(a if link.response * payment > weakest else 0):
-            other = dual.links[b]
-            shared = link.response * other.response / total_response
-            if shared * payment > weakest:
-                both, other_bps = -shared * link.bought * other.bought, rates_bps[other.cell]
-                block = both, both * other_bps, both * rate_bps, both * rate_bps * other_bps
-                _add_block(problem.cells, dual.markets, dual.hessian, link.cell, other.cell, block)
-
-
-@formula
-def _add_block(
-    cells: Table, markets: Table, hessian: System, j: int, k: int, block: tuple[float, float, float, float]
-) -> None:
-    """Add second derivatives in (μ_j, q_j) × (μ_k, q_k), and their transpose, by the chain rule."""
-    rows, columns = (2 * j, 2 * j + 1, 2 * cells[j].donor + 1), (2 * k, 2 * k + 1, 2 * cells[k].donor + 1)
-    by_band = _chained(markets[j], block[0], block[2])
-    by_bit = _chained(markets[j], block[1], block[3])
-    for row in range(3 if cells[j].self_backhauled else 1):
-        entries = _chained(markets[k], by_band[row], by_bit[row])
-        for column in range(3 if cells[k].self_backhauled else 1):
-            add_both_ways(hessian, rows[row], columns[column], entries[column])
-
-
-@inlined_formula
-def _chained(market: Row, by_band: float, by_bit: float) -> tuple[float, float, float]:
-    """From derivatives in a cell's posted (μ, q) to those in its μ, its e and its donor's ν."""
-    return by_band + market.own_time_per_bps * by_bit, by_bit, market.time_per_bps * by_bit
-
-
-@formula
-def _chain_rule(problem: Problem, dual: Dual, derivative: Floats) -> None:
-    """`_chained` for a whole vector, in place. A donor comes before its small cells."""
-    for j in range(len(problem.cells)):
-        cell = problem.cells[j]
-        derivative[2 * j], by_load, by_time = _chained(
-            dual.markets[j], derivative[2 * j], derivative[2 * j + 1]
-        )
-        derivative[2 * j + 1] = by_load if cell.self_backhauled else 0.0
-        derivative[2 * cell.donor + 1] += by_time
+        if is_split:
+            split = splits[first + a]
+            split.cell, split.end, split.rate_bps = link.cell, first + count, rate_bps
+            split.pull, split.strength = (
+                link.response * root * link.bought,
+                link.response * root * payment_root,
+            )
+    dual.hessian.counts[0] += count * is_split
 
 
 @formula
@@ -274,42 +238,34 @@ def finish(problem: Problem, dual: Dual, barrier: float) -> float:
 
     Those are Σ_InPs (α Σ μ_macro + (1 − α)(Σ μ_small + Σ ν)) + Σ e² b / (4 P) − barrier · Σ ln price.
     """
-    cells, prices, gradient = problem.cells, dual.prices, dual.gradient
+    cells, prices, gradient, diagonal = problem.cells, dual.prices, dual.gradient, dual.hessian.diagonal
     for j in range(len(cells)):
         market = dual.markets[j]
         gradient[2 * j], gradient[2 * j + 1] = -market.band_used, -market.load_bps
-        if market.payment > 0.0:
-            halves = (
-                0.5 * market.band_band,
-                0.5 * market.band_bit,
-                0.5 * market.band_bit,
-                0.5 * market.bit_bit,
-            )
-            _add_block(cells, dual.markets, dual.hessian, j, j, halves)
-    _chain_rule(problem, dual, gradient)
-    _chain_rule(problem, dual, dual.drift)
+    chain_rule(cells, dual.markets, gradient)
 
     value = 0.0
     for inp in range(inp_count(cells)):
         span = span_of(cells, inp)
         macro_band = _macro_band(dual, span, barrier)
         for index in range(2 * span.start, 2 * span.end):
-            price, node, tier = prices[index], dual.hessian.nodes[index], tier_of(span, index)
+            price, tier = prices[index], dual.tiers[index]
             if price == 0.0:
-                node.diagonal, gradient[index] = 1.0, 0.0
+                diagonal[index], gradient[index] = 1.0, 0.0
                 continue
             if tier == 0.0:
                 supply_per_price = 1.0 / load_price_slope(cells[index // 2], problem.backhaul_bps[index // 2])
                 value += 0.5 * supply_per_price * price * price
                 gradient[index] += supply_per_price * price
-                node.diagonal += supply_per_price
+                diagonal[index] = supply_per_price
             else:
                 supply = macro_band if tier > 0.0 else 1.0 - macro_band
                 # Balanced, both tiers give the same sum at any α, so the small cells' stands for it.
-                value += price * (tier < 0.0 if is_balanced(dual, span) else supply)
+                value += price * (tier < 0.0 if _is_balanced(dual, span) else supply)
                 gradient[index] += supply
+                diagonal[index] = 0.0
             # With the spare supply in place of barrier / price, an idle cell's price falls in one step.
-            node.diagonal = (1.0 + RIDGE) * node.diagonal + max(gradient[index], barrier / price) / price
+            diagonal[index] += max(gradient[index], barrier / price) / price
             gradient[index] -= barrier / price
             value -= barrier * math.log(price)
     return value
@@ -318,7 +274,7 @@ def finish(problem: Problem, dual: Dual, barrier: float) -> float:
 @inlined_formula
 def _macro_band(dual: Dual, span: Span, barrier: float) -> float:
     """α. If it is free, it is what the macros' users buy, as a mean weighted by the prices."""
-    if not is_balanced(dual, span):
+    if not _is_balanced(dual, span):
         return dual.markets[span.start].band
     spent = price = 0.0
     for j in range(span.start, span.first_small):

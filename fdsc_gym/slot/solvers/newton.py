@@ -7,9 +7,9 @@ from typing import Any
 from fdsc_gym.common.arrays import Floats
 from fdsc_gym.common.compiled import formula
 from fdsc_gym.slot.slot import Problem
-from fdsc_gym.slot.solvers.dual import Dual, begin, finish, is_balanced, tier_of
-from fdsc_gym.slot.solvers.sparse import dot, factorize, factorize_dense, solve, solve_dense
-from fdsc_gym.slot.topology import inp_count, span_of
+from fdsc_gym.slot.solvers.dual import Dual, begin, finish
+from fdsc_gym.slot.solvers.hessian import factorize_hessian, solve_hessian
+from fdsc_gym.slot.solvers.sparse import dot
 
 _MOST_STEPS = 100
 _MOST_TRIALS = 30
@@ -56,7 +56,7 @@ def minimize(
             length = _tangents_cross(near, far)
         if not value <= last + _VALUE_NOISE * abs(last):
             return False
-        decrement = _newton_step(problem, dual)
+        decrement = _newton_step(problem, dual, tolerance)
         if decrement <= tolerance:
             return True
         for index in range(len(dual.prices)):
@@ -90,51 +90,10 @@ def move_prices(dual: Dual, start: Floats, length: float) -> None:
 
 
 @formula
-def _newton_step(problem: Problem, dual: Dual) -> float:
+def _newton_step(problem: Problem, dual: Dual, tolerance: float) -> float:
     """Fill `dual.step`, and return the Newton decrement."""
-    factorize(dual.hessian)
-    if dual.alpha_is_free:
-        _factorize_balances(problem, dual)
     for index in range(len(dual.step)):
         dual.step[index] = -dual.gradient[index]
-    solve_balanced(problem, dual, dual.step)
+    factorize_hessian(problem.cells, dual.markets, dual.hessian)
+    solve_hessian(problem.cells, dual.markets, dual.hessian, dual.step, 0.03 * tolerance)
     return -dot(dual.gradient, dual.step, len(dual.step))
-
-
-@formula
-def _factorize_balances(problem: Problem, dual: Dual) -> None:
-    """For each InP's balance vᵀ p = 0, keep H⁻¹ v. Then factorize the Schur complement Vᵀ H⁻¹ V."""
-    inps = inp_count(problem.cells)
-    schur = dual.balancing[inps : 2 * inps]
-    for inp in range(inps):
-        span, response = span_of(problem.cells, inp), dual.balancing[inp]
-        for index in range(len(response)):
-            is_own = is_balanced(dual, span) and 2 * span.start <= index < 2 * span.end
-            response[index] = tier_of(span, index) if is_own and dual.prices[index] > 0.0 else 0.0
-        solve(dual.hessian, response)
-        _fill_imbalances(problem, dual, response, schur[inp])
-        schur[inp, inp] += not is_balanced(dual, span)
-    factorize_dense(schur, inps)
-
-
-@formula
-def _fill_imbalances(problem: Problem, dual: Dual, step: Floats, out: Floats) -> None:
-    """Vᵀ step."""
-    for inp in range(inp_count(problem.cells)):
-        span, out[inp] = span_of(problem.cells, inp), 0.0
-        for index in range(2 * span.start, 2 * span.end if is_balanced(dual, span) else 0):
-            out[inp] += tier_of(span, index) * step[index]
-
-
-@formula
-def solve_balanced(problem: Problem, dual: Dual, vector: Floats) -> None:
-    """Solve with the last Hessian, in place, for a step that keeps every InP balanced."""
-    solve(dual.hessian, vector)
-    if dual.alpha_is_free:
-        inps = inp_count(problem.cells)
-        shifts = dual.balancing[2 * inps, :inps]
-        _fill_imbalances(problem, dual, vector, shifts)
-        solve_dense(dual.balancing[inps : 2 * inps], shifts)
-        for inp in range(inps):
-            for index in range(len(vector)):
-                vector[index] -= shifts[inp] * dual.balancing[inp, index]

@@ -9,7 +9,8 @@ from fdsc_gym.common.ranking import ranked, unranked
 from fdsc_gym.slot.prices import link_price
 from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.solvers.dual import Dual, add_user, begin, feasible_value, finish, link_value, start_prices
-from fdsc_gym.slot.solvers.newton import minimize, move_prices, solve_balanced
+from fdsc_gym.slot.solvers.hessian import chain_rule, solve_hessian
+from fdsc_gym.slot.solvers.newton import minimize, move_prices
 
 COLD_SMOOTHING_NATS = 0.15
 WARM_SMOOTHING_NATS = 0.0225
@@ -20,7 +21,6 @@ _CENTRED = 0.02  # Newton decrement along the path, in smoothings of one user
 _FINAL = 2.5  # the gap is about a fifth of the smoothing, so this many tolerances will do
 _CUTOFF = 18.0  # a link this many smoothings below the best has no weight to speak of
 _EARLY_CUTOFF = 11.0  # the same, where the path need not be followed closely
-_WEAKEST_COUPLING = 0.1  # times the smoothing
 
 
 class _Smoothing(NamedTuple):
@@ -70,10 +70,11 @@ def follow_path(
 @formula
 def _predict(problem: Problem, dual: Dual, barrier: float) -> None:
     """Take the pending Newton step, and follow the path's tangent to the next smoothing."""
+    chain_rule(problem.cells, dual.markets, dual.drift)
     for index in range(len(dual.prices)):
         price = dual.prices[index]
         dual.drift[index] = dual.drift[index] - barrier / price if price > 0.0 else 0.0
-    solve_balanced(problem, dual, dual.drift)
+    solve_hessian(problem.cells, dual.markets, dual.hessian, dual.drift, 0.0)
     for index in range(len(dual.prices)):
         dual.step[index] += (1.0 - _SHRINK) * dual.drift[index]
     move_prices(dual, dual.prices, 1.0)
@@ -104,7 +105,7 @@ def _smoothed_users(problem: Problem, dual: Dual, rule: _Smoothing) -> float:
             link = dual.links[a]
             link.association /= total
             link.response = link.association / width
-        add_user(problem, dual, user, count, 1.0 / width, _WEAKEST_COUPLING * rule.nats)
+        add_user(problem, dual, user, count, 1.0 / width)
         for a in range(count):
             link = dual.links[a]
             growth = link.response * (best - link.net_value - mean_lag / total)  # dx / d ln τ

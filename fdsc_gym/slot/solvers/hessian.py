@@ -1,0 +1,206 @@
+"""The dual's Hessian, and solving with it for a step that keeps every InP balanced.
+
+It is a block for each cell, plus a coupling for each pair of links that one user is split over. A large
+network has many weak couplings, which would fill a factor in. So only the strong ones are factorized,
+and conjugate gradients, with that factor as the preconditioner, bring in the rest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fdsc_gym.common.arrays import Floats, Ints, Row, Table, table_type
+from fdsc_gym.common.compiled import formula, inlined_formula
+from fdsc_gym.slot.solvers.sparse import (
+    RIDGE,
+    System,
+    add_both_ways,
+    clear,
+    dot,
+    factorize,
+    factorize_dense,
+    new_system,
+    solve,
+    solve_dense,
+)
+
+_ALL_COUPLINGS_UP_TO_CELLS = 16
+_WEAKEST = 1.0  # of a user's own curvature
+_MOST_GRADIENTS = 30
+_RESIDUAL = 1e-3  # of the first one, squared
+_SPLIT_LINKS_PER_USER = 64  # room for; a user beyond it adds only to its cells' blocks
+
+# A link of a split user. Two of them are coupled by −pull · pull · (1, r)(1, r)ᵀ in their posted (μ, q).
+_SPLIT = table_type(
+    cell=np.int64,
+    end=np.int64,  # one past this user's last
+    rate_bps=np.float64,
+    pull=np.float64,
+    strength=np.float64,  # the product of two is their coupling, in units of the user's own curvature
+)
+
+
+class Hessian(NamedTuple):
+    """The cells' blocks stand in the dual's markets."""
+
+    splits: Table
+    counts: Ints  # of the splits, and of the couplings that are not in the factor
+    diagonal: Floats  # from the InPs' side and the barrier
+    balance: Floats  # v, with vᵀ p = 0 for each balanced InP
+    factor: System
+    schur: Floats  # H⁻¹ v of each balanced InP, then Vᵀ H⁻¹ V, then a row of work space
+    work: Floats
+
+
+def new_hessian(users: int, cells: int, balanced_inps: int) -> Hessian:
+    size, vectors = 2 * cells, np.zeros((7 + 2 * balanced_inps + 1, 2 * cells))
+    splits = np.empty(users * min(cells, _SPLIT_LINKS_PER_USER), _SPLIT)
+    return Hessian(
+        splits, np.zeros(2, np.int64), vectors[0], vectors[1], new_system(size), vectors[7:], vectors[2:7]
+    )
+
+
+@inlined_formula
+def chained(market: Row, by_band: float, by_bit: float) -> tuple[float, float, float]:
+    """From derivatives in a cell's posted (μ, q) to those in its μ, its e and its donor's ν."""
+    return by_band + market.own_time_per_bps * by_bit, by_bit, market.time_per_bps * by_bit
+
+
+@formula
+def chain_rule(cells: Table, markets: Table, derivative: Floats) -> None:
+    """`chained` for a whole vector, in place. A donor comes before its small cells."""
+    for j in range(len(cells)):
+        derivative[2 * j], by_load, by_time = chained(markets[j], derivative[2 * j], derivative[2 * j + 1])
+        derivative[2 * j + 1] = by_load if cells[j].self_backhauled else 0.0
+        derivative[2 * cells[j].donor + 1] += by_time
+
+
+@formula
+def factorize_hessian(cells: Table, markets: Table, hessian: Hessian) -> None:
+    factor, splits = hessian.factor, hessian.splits
+    weakest, hessian.counts[1] = 0.0 if len(cells) <= _ALL_COUPLINGS_UP_TO_CELLS else _WEAKEST, 0
+    clear(factor)
+    for j in range(len(cells)):
+        if markets[j].payment > 0.0:
+            own = markets[j]
+            halves = 0.5 * own.band_band, 0.5 * own.band_bit, 0.5 * own.band_bit, 0.5 * own.bit_bit
+            _add_block(cells, markets, factor, j, j, halves)
+    for a in range(hessian.counts[0]):
+        one = splits[a]
+        for b in range(a + 1, one.end):
+            other = splits[b]
+            if one.strength * other.strength <= weakest:
+                hessian.counts[1] += 1
+                continue
+            both = -one.pull * other.pull
+            block = both, both * other.rate_bps, both * one.rate_bps, both * one.rate_bps * other.rate_bps
+            _add_block(cells, markets, factor, one.cell, other.cell, block)
+    for index in range(len(factor.nodes)):
+        factor.nodes[index].diagonal = (1.0 + RIDGE) * factor.nodes[index].diagonal + hessian.diagonal[index]
+    factorize(factor)
+
+    inps = len(hessian.schur) // 2
+    for inp in range(inps):
+        response, row = hessian.schur[inp], hessian.schur[inps + inp]
+        for index in range(len(response)):
+            response[index] = hessian.balance[index] if cells[index // 2].inp == inp else 0.0
+        solve(factor, response)
+        _fill_imbalances(cells, hessian.balance, response, row[:inps])
+        row[inp] = row[inp] or 1.0  # An InP without small cells has no balance to keep.
+    factorize_dense(hessian.schur[inps:], inps)
+
+
+@inlined_formula
+def _add_block(
+    cells: Table, markets: Table, factor: System, j: int, k: int, block: tuple[float, float, float, float]
+) -> None:
+    """Add second derivatives in (μ_j, q_j) × (μ_k, q_k), and their transpose, by the chain rule."""
+    rows, columns = (2 * j, 2 * j + 1, 2 * cells[j].donor + 1), (2 * k, 2 * k + 1, 2 * cells[k].donor + 1)
+    by_band, by_bit = chained(markets[j], block[0], block[2]), chained(markets[j], block[1], block[3])
+    for row in range(3 if cells[j].self_backhauled else 1):
+        entries = chained(markets[k], by_band[row], by_bit[row])
+        for column in range(3 if cells[k].self_backhauled else 1):
+            add_both_ways(factor, rows[row], columns[column], entries[column])
+
+
+@formula
+def _fill_imbalances(cells: Table, balance: Floats, step: Floats, out: Floats) -> None:
+    """Vᵀ step."""
+    for inp in range(len(out)):
+        out[inp] = 0.0
+    for j in range(len(cells)):
+        out[cells[j].inp] += balance[2 * j] * step[2 * j] + balance[2 * j + 1] * step[2 * j + 1]
+
+
+@formula
+def _solve_factor(cells: Table, hessian: Hessian, vector: Floats) -> None:
+    solve(hessian.factor, vector)
+    inps = len(hessian.schur) // 2
+    if inps:
+        shifts = hessian.schur[2 * inps, :inps]
+        _fill_imbalances(cells, hessian.balance, vector, shifts)
+        solve_dense(hessian.schur[inps:], shifts)
+        for inp in range(inps):
+            for index in range(len(vector)):
+                vector[index] -= shifts[inp] * hessian.schur[inp, index]
+
+
+@formula
+def solve_hessian(cells: Table, markets: Table, hessian: Hessian, vector: Floats, enough: float) -> None:
+    """H⁻¹ vector, in place. It may stop once the squared error, in the Hessian's norm, is about `enough`."""
+    if not hessian.counts[1]:
+        _solve_factor(cells, hessian, vector)
+        return
+    size, work = len(vector), hessian.work
+    residual, guess, direction, bent = work[0], work[1], work[2], work[3]
+    for index in range(size):
+        residual[index], direction[index], vector[index] = vector[index], 0.0, 0.0
+    last_error = 1.0
+    for step in range(_MOST_GRADIENTS):
+        for index in range(size):
+            guess[index] = residual[index]
+        _solve_factor(cells, hessian, guess)
+        error = dot(residual, guess, size)
+        enough = max(enough, _RESIDUAL * error) if step == 0 else enough
+        if not error > (enough if step else 0.0):
+            return
+        for index in range(size):
+            direction[index] = guess[index] + error / last_error * direction[index]
+        _multiply(cells, markets, hessian, direction, bent)
+        length, last_error = error / dot(direction, bent, size), error
+        for index in range(size):
+            vector[index] += length * direction[index]
+            residual[index] -= length * bent[index]
+
+
+@formula
+def _multiply(cells: Table, markets: Table, hessian: Hessian, vector: Floats, out: Floats) -> None:
+    """H vector, with every coupling."""
+    posted, splits, first = hessian.work[4], hessian.splits, 0
+    for j in range(len(cells)):
+        own, band = markets[j], vector[2 * j]
+        bit = own.own_time_per_bps * band + own.time_per_bps * vector[2 * cells[j].donor + 1]
+        bit += vector[2 * j + 1] if cells[j].self_backhauled else 0.0
+        posted[2 * j], posted[2 * j + 1] = band, bit
+        out[2 * j], out[2 * j + 1] = (
+            own.band_band * band + own.band_bit * bit,
+            own.band_bit * band + own.bit_bit * bit,
+        )
+    while first < hessian.counts[0]:
+        end, total = splits[first].end, 0.0
+        for a in range(first, end):
+            total += _pulled(splits[a], posted)
+        for a in range(first, end):
+            one = splits[a]
+            by_others = one.pull * (total - _pulled(one, posted))
+            out[2 * one.cell] -= by_others
+            out[2 * one.cell + 1] -= by_others * one.rate_bps
+        first = end
+    chain_rule(cells, markets, out)
+    for index in range(len(out)):
+        out[index] += hessian.diagonal[index] * vector[index]
+
+
+@inlined_formula
+def _pulled(split: Row, posted: Floats) -> float:
+    return split.pull * (posted[2 * split.cell] + split.rate_bps * posted[2 * split.cell + 1])
