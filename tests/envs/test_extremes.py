@@ -113,7 +113,9 @@ def test_each_extreme_under_each_control_and_drawn(name):
     users = []
     for seed, control in enumerate(CONTROLS):
         mode = None if seed else "rgb_array"
-        users += check_episode(ENV_IDS[seed % 3], seed, render_mode=mode, **control, **options_of([name]))
+        users += check_episode(
+            ENV_IDS[seed % len(ENV_IDS)], seed, render_mode=mode, **control, **options_of([name])
+        )
     assert name != "often nobody" or 0 in users
 
     env = parallel_env("FDSC-Dynamic-v0", reward="own", episode_slots=6, **options_of([name]))

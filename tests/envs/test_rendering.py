@@ -61,7 +61,19 @@ def test_sites_are_drawn_where_they_stand_and_bands_are_split_at_alpha():
         assert coloured[560:].sum(axis=1).max() == pytest.approx(176 * alpha, abs=1)
 
 
-@pytest.mark.parametrize("name", ["uneven", "one-user", "wired"])
+@pytest.mark.parametrize("donor", [0, 1])
+def test_sectors_point_along_their_beams_and_an_idle_small_cell_shows_its_donor(donor):
+    sites = {"macro_sites_m": [(250, 750), (750, 750)], "azimuth_deg": [90, 0], "small_cells_m": [(500, 250)]}
+    env = gym.make(PAPER, render_mode="rgb_array", inps=[sites | {"donor": [donor]}], users=1)
+    env.reset(seed=0)
+    picture = env.render()
+    coloured, bluish = pixels_of(picture, inp_colour(0)), picture[..., 2] > 60.0 + picture[..., 0]
+    assert coloured[166 - 12, 142] and not coloured[166 + 12, 142]
+    assert coloured[166, 370 + 12] and not coloured[166, 370 - 12]
+    assert [bluish[220:340, :256].any(), bluish[220:340, 256:].any()] == [donor == 0, donor == 1]
+
+
+@pytest.mark.parametrize("name", ["uneven", "one-user", "wired", "networks/mixed", "networks/macros-only"])
 def test_a_replayed_slot_is_drawn_with_all_its_inps(name):
     env = gym.make(PAPER, render_mode="rgb_array")
     env.reset(options={"slot": case_data(name)})

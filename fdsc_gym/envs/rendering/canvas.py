@@ -17,6 +17,7 @@ from fdsc_gym.envs.rendering.style import INK, PAPER, Colour
 Point: TypeAlias = Sequence[float]
 
 _FINE = 2  # Shapes are drawn this many times too large, and smoothed by shrinking.
+_DASH = 3  # pixels
 
 
 class Box(NamedTuple):
@@ -67,6 +68,12 @@ class Canvas:
         across_x, across_y = (start[1] - end[1]) * reach, (end[0] - start[0]) * reach
         sides = (start, 1), (end, 1), (end, -1), (start, -1)
         self.polygon(colour, [(x + side * across_x, y + side * across_y) for (x, y), side in sides])
+
+    def dashes(self, colour: Colour, start: Point, end: Point) -> None:
+        """A thin, dashed line."""
+        points = np.linspace(start, end, 2 * math.ceil(math.dist(start, end) / (2 * _DASH))).tolist()
+        for dash_start, dash_end in zip(points[::2], points[1::2], strict=True):
+            self.line(colour, dash_start, dash_end)
 
     def text(
         self,

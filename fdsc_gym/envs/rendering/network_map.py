@@ -12,8 +12,8 @@ from fdsc_gym.slot.utility import UNSERVED
 
 _MARGIN = 12
 _FAR = 10_000  # pixels; a user's own mobility model may send it anywhere
-_SECTOR_RADIUS = 22.0
-_WEDGE_DEG = -32.5, -16.0, 0.0, 16.0, 32.5  # a sector's beam is 65° wide
+_SECTOR_LENGTH = 22.0
+_ARROWHEAD = (-45.0, 0.4), (0.0, 1.0), (45.0, 0.4)  # degrees off the beam, and parts of the length
 _WIDEST_BACKHAUL = 11.0  # at a load of 1 bit/s per hertz of the InP's band
 
 
@@ -36,9 +36,9 @@ def draw_map(canvas: Canvas, box: Box, scene: Scene) -> None:
     site_zoom = zoom**0.5 * min((40 / len(sites)) ** 0.25, 1.0)
     colours = [inp_colour(inp) for inp in scene.cells["inp"].tolist()]
     azimuths_deg, is_macro = scene.azimuth_deg.tolist(), scene.cells["is_macro"]
-    # A sector's links end on its wedge, so that they tell which sector of a site is meant.
+    # A sector's links end at its tip, so that they tell which sector of a site is meant.
     ends = [
-        site if math.isnan(azimuth_deg) else _towards(site, azimuth_deg, 0.8 * _SECTOR_RADIUS * site_zoom)
+        site if math.isnan(azimuth_deg) else _towards(site, azimuth_deg, _SECTOR_LENGTH * site_zoom)
         for site, azimuth_deg in zip(sites, azimuths_deg, strict=True)
     ]
     _draw_backhaul(canvas, scene, ends, colours, zoom)
@@ -98,15 +98,20 @@ def _draw_backhaul(
 ) -> None:
     """A band from its donor to each small cell that carries a load. A wired one is grey.
 
-    Where an InP has several macros, an idle small cell gets a thin one, to show its donor.
+    Where an InP has several macros, a dashed line shows each small cell's donor, with or without a load.
     """
     fullness = np.sqrt(np.minimum(scene.load_bps / scene.cells["bandwidth_hz"], 1.0))
-    for cell in np.argsort(-fullness).tolist():
-        row = scene.cells[cell]
-        if not row.is_macro and (fullness[cell] > 0 or row.first_small - row.start > 1):
+    small_cells = [cell for cell in np.argsort(-fullness).tolist() if not scene.cells[cell].is_macro]
+    for cell in small_cells:
+        if fullness[cell] > 0:
+            row = scene.cells[cell]
             colour = tint(colours[cell], 0.22) if row.self_backhauled else RULE
             width = 1 + round(_WIDEST_BACKHAUL * zoom * fullness[cell])
             canvas.line(colour, sites[row.donor], sites[cell], width)
+    for cell in small_cells:
+        row = scene.cells[cell]
+        if row.first_small - row.start > 1:
+            canvas.dashes(colours[cell] if row.self_backhauled else MUTED, sites[row.donor], sites[cell])
 
 
 def _draw_users(
@@ -144,11 +149,10 @@ def _macro(canvas: Canvas, colour: Colour, at: Point, zoom: float) -> None:
 
 
 def _sector(canvas: Canvas, colour: Colour, at: Point, azimuth_deg: float, zoom: float) -> None:
-    for fill, radius, wider in (
-        (PAPER, _SECTOR_RADIUS * zoom + 1.5, 1.2),
-        (colour, _SECTOR_RADIUS * zoom, 1.0),
-    ):
-        canvas.polygon(fill, [at, *(_towards(at, azimuth_deg + wider * off, radius) for off in _WEDGE_DEG)])
+    """An arrowhead that points from the site along the beam."""
+    for fill, length in (PAPER, _SECTOR_LENGTH * zoom + 4), (colour, _SECTOR_LENGTH * zoom):
+        corners = [_towards(at, azimuth_deg + off_deg, part * length) for off_deg, part in _ARROWHEAD]
+        canvas.polygon(fill, [at, *corners])
 
 
 def _towards(at: Point, azimuth_deg: float, pixels: float) -> list[float]:
