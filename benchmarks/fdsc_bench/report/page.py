@@ -35,6 +35,7 @@ def html_page(comparison: Comparison, summary: dict[str, Any]) -> str:
     return templates.get_template("report.html").render(
         comparison=comparison,
         scenario=comparison.settings.scenario,
+        network=_network(comparison.settings.scenario),
         notes=notes_of(summary),
         warnings=summary["warnings"],
         rival=summary["strongest_rival"] if len(policies) > 1 else None,
@@ -49,6 +50,23 @@ def html_page(comparison: Comparison, summary: dict[str, Any]) -> str:
         scenario_toml=rerun.scenario_toml(comparison),
         python_objects=rerun.python_objects(comparison),
     )
+
+
+def _network(scenario: dict[str, Any]) -> str:
+    """Its size in words. A scenario leaves out the keys that it does not use."""
+    inps = scenario["inps"]
+    counts = {
+        "user": scenario["users"],
+        "InP": len(inps),
+        "MVNO": scenario["mvnos"],
+        "macro cell": sum(inp.get("macros", 1) for inp in inps),
+        "small cell": sum(inp["small_cells"] for inp in inps),
+    }
+    half_duplex = sum(
+        inp["small_cells"] for inp in inps if inp.get("duplex") == "half" and inp.get("wired_price") is None
+    )
+    sizes = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    return sizes + (f" ({half_duplex:,} in half duplex)" if half_duplex else "")
 
 
 def _charts(charts: Charts, opponents: dict[str, str]) -> dict[str, str]:
