@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.compiled import formula, kernel
+from fdsc_gym.common.ranking import ranked, unranked
 from fdsc_gym.envs.controls import ALPHA_LOGIT_SCALE, BIAS_FACTOR
 from fdsc_gym.envs.core import Core, PackedView, View
-from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, tie_salt, unranked
+from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, tie_salt
 
 CELL_FEATURES = 8
 NETWORK_FEATURES = 3

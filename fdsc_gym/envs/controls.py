@@ -10,8 +10,9 @@ from gymnasium import spaces
 from fdsc_gym.common.arrays import Bools, Floats, Ints, Table
 from fdsc_gym.common.compiled import kernel
 from fdsc_gym.common.errors import InputError, suggest
+from fdsc_gym.common.ranking import ranked, unranked
 from fdsc_gym.envs.core import Core, PackedView, View
-from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, tie_salt, unranked
+from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, tie_salt
 from fdsc_gym.network.handover import dearest_handover_nats
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.slot.referee import checked_cells, checked_numbers

@@ -1,13 +1,10 @@
 """Nominal prices: what each link would cost if all cells carried an even load."""
 
-import numpy as np
-
 from fdsc_gym.common.arrays import Floats, Table
 from fdsc_gym.common.compiled import formula, inlined_formula
 from fdsc_gym.slot.prices import link_price, nominal_bit_price
 
 _GOLDEN_STEP = 2_654_435_769  # 2³² over the golden ratio, whose multiples spread most evenly
-_CELL_BITS = 1023  # enough for the most cells that a network may have
 
 
 @formula
@@ -26,21 +23,6 @@ def post_nominal_prices(cells: Table, loads: Table, payment: Floats, bit_price: 
 def nominal_worth(cells: Table, j: int, even_payment: float, bit_price: Floats, rate_bps: float) -> float:
     """r / π⁰: the bits per second that one unit of payment buys on a link."""
     return rate_bps / link_price(cells[j], even_payment, bit_price[j], rate_bps)
-
-
-@inlined_formula
-def ranked(worth: float, j: int) -> int:
-    """A worth with its cell in the last ten bits, as an integer that sorts like the worth.
-
-    `max` then finds the best cell with no branch for the processor to guess wrong.
-    """
-    return (np.float64(worth).view(np.int64) & ~_CELL_BITS) | j  # type: ignore[return-value]
-
-
-@inlined_formula
-def unranked(rank: int) -> tuple[float, int]:
-    """The worth and the cell in a `ranked` integer."""
-    return np.int64(rank & ~_CELL_BITS).view(np.float64), rank & _CELL_BITS
 
 
 @inlined_formula

@@ -6,8 +6,9 @@ import numpy as np
 
 from fdsc_gym.common.arrays import Floats, Ints, Table
 from fdsc_gym.common.compiled import kernel
+from fdsc_gym.common.ranking import ranked, unranked
 from fdsc_gym.envs.core import Core, PackedView, View
-from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, ranked, tie_salt, unranked
+from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, tie_salt
 from fdsc_gym.slot.scheduler import schedule_inp
 from fdsc_gym.slot.topology import inp_count
 
