@@ -53,6 +53,12 @@ def test_the_recipe_learns_keeps_its_best_and_logs(tmp_path):
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_recipe_learns_with_several_macros(tmp_path):
+    wider = {"sectors": 3, "duplex": "half", "backhaul_leak_db": -20, "max_bits_per_hz": 4.4}
+    curve = train(tmp_path, steps=640, **QUICK | {"scenario": TINY | wider}).curve
+    assert curve[-1].stage == "reinforcement" and 0 < curve[-1].regret < 0.7 * curve[0].regret
+
+
 def test_reinforcement_alone_learns(tmp_path):
     presets._PRESETS["recipe"].settings["imitation"] = 0
     curve = train(tmp_path, steps=1200, **QUICK).curve
