@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Bools, Floats
+from fdsc_gym.common.arrays import Bools, Floats, Table
 from fdsc_gym.common.compiled import kernel
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.network.arrivals import Population
@@ -14,7 +14,7 @@ from fdsc_gym.network.channels.tr38901 import Tr38901
 from fdsc_gym.network.donors import connect_donors
 from fdsc_gym.network.gaussian import fill_gaussian
 from fdsc_gym.network.indoors import Buildings
-from fdsc_gym.network.mobility import make_mobility
+from fdsc_gym.network.mobility import RandomWalk, make_mobility
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.network.sites import antennas_of, place_sites
 from fdsc_gym.slot.rates import MAX_GAIN_DB, MIN_GAIN_DB, backhaul_rates_bps, fill_user_rates
@@ -76,10 +76,10 @@ class Episode:
         scenario, cells, slots = self._scenario, self.market.cells, len(out.payment)
         warm_up = scenario.warm_up_slots if self._last_m is None else 0
         payment, fresh = self._population.advance(warm_up + slots)
-        position_m = _checked(self._mobility.move(fresh), (*fresh.shape, 2), "The mobility model's move")
-        if not np.isfinite(position_m).all():
-            raise InputError("The mobility model's move gave NaN or infinity. Return finite numbers.")
-        gain_db = self._user_gain_db(position_m, fresh)
+        shelter = self._buildings.advance(fresh) if self._buildings else None
+        position_m = self._move(fresh, shelter)
+        is_built_in = not self._replay and not callable(scenario.channel.model)
+        gain_db = self._channel.user_gain_db(position_m, fresh, *([shelter] if is_built_in else []))
         gain_db = _checked(gain_db, (*fresh.shape, len(cells)), "The channel model's user_gain_db")
         if self._last_m is None:
             _take_gains(gain_db[:warm_up], "user_gain_db", self._past_gain_db)
@@ -94,15 +94,18 @@ class Episode:
             self._report(out.gain_db, out.reported_gain_db)
             fill_user_rates(cells, out.reported_gain_db, self._allowed, out.payment, out.reported_rate_bps)
 
-    def _user_gain_db(self, position_m: Floats, fresh: Bools) -> Any:
-        """It also stops indoor users. A user's own model alone decides the places, or the gains."""
-        if self._buildings is None:
-            return self._channel.user_gain_db(position_m, fresh)
-        shelter = self._buildings.advance(fresh)
-        if self._scenario.mobility.model is None:
+    def _move(self, fresh: Bools, shelter: Table | None) -> Floats:
+        """The next positions. Indoor users stand still, unless the user's own model moves them."""
+        mobility, is_built_in = self._mobility, self._scenario.mobility.model is None
+        if is_built_in and isinstance(mobility, RandomWalk):
+            position_m = mobility.move(fresh, shelter)
+        else:
+            position_m = _checked(mobility.move(fresh), (*fresh.shape, 2), "The mobility model's move")
+            if not np.isfinite(position_m).all():
+                raise InputError("The mobility model's move gave NaN or infinity. Return finite numbers.")
+        if is_built_in and self._buildings and shelter is not None:
             self._buildings.keep_still(shelter, fresh, position_m)
-        is_built_in = not self._replay and not callable(self._scenario.channel.model)
-        return self._channel.user_gain_db(position_m, fresh, *([shelter] if is_built_in else []))
+        return position_m
 
     def _report(self, gain_db: Floats, reported_db: Floats) -> None:
         """The gains of `delay_slots` ago, each with its own error."""

@@ -64,12 +64,13 @@ class RandomWalk:
             standing["x_m"], standing["y_m"] = small_cells_m.T
             self._hotspots = np.concatenate([self._hotspots, standing], dtype=_WALKER)
 
-    def move(self, fresh: Bools) -> Floats:
+    def move(self, fresh: Bools, shelter: Table | None = None) -> Floats:
         scenario, settings = self._scenario, self._scenario.mobility
         speed_kmh = draw_classes(settings.speed_kmh, settings.speed_shares, int(fresh.sum()), self._rng)
         newcomers = self._spawn(speed_kmh)
         if settings.start_in_central_cell or settings.least_distance_m:
-            newcomers["x_m"], newcomers["y_m"] = self._draw_starts_m(len(newcomers)).T
+            depth_m = np.zeros(len(newcomers)) if shelter is None else shelter["depth_m"][fresh]
+            newcomers["x_m"], newcomers["y_m"] = self._draw_starts_m(depth_m).T
         if len(self._hotspots):
             self._send_to_hotspots(newcomers[len(self._by_hand_m) :])
         for walker, (x_m, y_m) in zip(newcomers, self._by_hand_m, strict=False):
@@ -93,13 +94,16 @@ class RandomWalk:
         walkers["hotspot"] = _NO_HOTSPOT
         return walkers
 
-    def _draw_starts_m(self, users: int) -> Floats:
-        """[user, 2]: even over the area or the first site's hexagon, less a disc around each macro."""
+    def _draw_starts_m(self, depth_m: Floats) -> Floats:
+        """[user, 2]: even over the area or the first site's hexagon, less a disc around each macro.
+
+        An indoor user's least distance is kept by its building's wall, as in TR 36.873, Table 6-1.
+        """
         scenario, settings = self._scenario, self._scenario.mobility
         spacing_m = scenario.inps[0].site_spacing_m or 0.0
         macros = antennas_of(scenario)[scenario.market.cells["is_macro"]]
         macro_m, neighbours = np.column_stack([macros["x_m"], macros["y_m"]]), hexagonal_grid(7)[1:]
-        start_m, open_users = np.empty((users, 2)), np.arange(users)
+        start_m, open_users = np.empty((len(depth_m), 2)), np.arange(len(depth_m))
         for _ in range(_MOST_DRAWS):
             draws = self._rng.random((len(open_users), 2))
             place_m, is_refused = draws * scenario.area_m, np.zeros(len(draws), bool)
@@ -109,7 +113,8 @@ class RandomWalk:
                 is_refused = (offset @ neighbours.T).max(axis=1) > 0.5
             nearest_m = np.linalg.norm(place_m[:, None] - macro_m, axis=2).min(axis=1)
             start_m[open_users] = place_m
-            open_users = open_users[is_refused | (nearest_m < settings.least_distance_m)]
+            outdoor_m = np.maximum(nearest_m - depth_m[open_users], 0.0)
+            open_users = open_users[is_refused | (outdoor_m < settings.least_distance_m)]
             if not len(open_users):
                 return start_m
         raise InputError("mobility.least_distance_m leaves the users almost no room. Lower it.")
