@@ -10,6 +10,7 @@ RUNS = {
     "admm_policy.py": ([], "slot 11"),
     "multi_agent.py": ([], "mean own reward"),
     "own_policy.py": ([], "fixed split"),
+    "calibration.py": (["--drops", "1"], "UMi-6GHz, SIR: median"),
     "ppo_vs_admm.py": (["--steps", "64", "--episodes", "2"], "ppo (just trained)"),
 }
 

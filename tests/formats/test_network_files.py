@@ -1,4 +1,4 @@
-"""Files of the first release, which every later one must open. Add new samples; never edit these."""
+"""Files of each release, which every later one must open. Add new samples; never edit these."""
 
 import tomllib
 from pathlib import Path
@@ -31,8 +31,8 @@ def test_a_slot_of_format_1():
     assert [(inp.bandwidth_hz, inp.wired_price) for inp in slot.market.inps] == [(1e7, None), (2e7, 5)]
 
 
-@pytest.mark.parametrize("name", ["scenario-1.toml", "place-1.toml"])
-def test_a_scenario_of_format_1(name):
+@pytest.mark.parametrize("name", ["scenario-1.toml", "place-1.toml", "scenario-2.toml"])
+def test_a_stored_scenario(name):
     assert holds(load_scenario(SAMPLES / name).model_dump(), tomllib.loads((SAMPLES / name).read_text()))
     env = gym.make("FDSC-Dynamic-v0", scenario=SAMPLES / name)
     env.reset(seed=0)
