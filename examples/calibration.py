@@ -45,7 +45,7 @@ def main() -> None:
     parser.add_argument("--published", type=Path)
     parser.add_argument("--carrier-ghz", type=float, default=6.0)
     parser.add_argument("--drops", type=int, default=200, help=f"of {USERS_PER_DROP} users each")
-    parser.add_argument("--out", type=Path, default=Path("calibration.png"))
+    parser.add_argument("--out", type=Path, help="a picture to write, such as calibration.png")
     arguments = parser.parse_args()
 
     rows = 2 if arguments.published else 1
@@ -72,7 +72,8 @@ def main() -> None:
     for panel in axes.flat:
         panel.grid(alpha=0.3)
     axes[0, 1].legend(loc="lower right")
-    figure.savefig(arguments.out, dpi=110)
+    if arguments.out:
+        figure.savefig(arguments.out, dpi=110)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,9 @@ import numpy as np
 import pytest
 
 from fdsc_gym import ENV_IDS, InputError
+from fdsc_gym.common.models import Frozen
 from fdsc_gym.network import load_scenario, save_scenario
+from fdsc_gym.network.inp import Inp
 from support import ROOT
 
 TRACK = {"time_s": [0, 1], "x_m": [0, 1], "y_m": [0, 1]}
@@ -153,11 +155,7 @@ def test_a_wrong_file_names_the_cause_and_runs_no_code(text, told, tmp_path):
 
 
 def test_the_manual_lists_every_key():
-    manual, values = (
-        (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8"),
-        load_scenario().model_dump(),
-    )
-    keys = list(values["inps"][0])
-    for key, value in values.items():
-        keys += [f"{key}.{inner}" for inner in value] if isinstance(value, dict) else [key]
+    manual, keys = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8"), list(Inp.model_fields)
+    for key, value in load_scenario():
+        keys += [f"{key}.{inner}" for inner, _ in value] if isinstance(value, Frozen) else [key]
     assert [key for key in keys if f"| `{key}` |" not in manual] == []
