@@ -20,8 +20,10 @@ USERS_PER_DROP = 1000
 
 def measure(preset: str, carrier_ghz: float, drops: int) -> NDArray[np.float64]:
     """[measure, user] in dB: a user's largest gain, and that over the sum of its others."""
-    options = {"users": USERS_PER_DROP, "episode_slots": 1, "channel": {"carrier_ghz": carrier_ghz}}
-    env = gym.make("fdsc_gym:FDSC-Paper-v0", scenario=preset, **options)
+    channel = {"carrier_ghz": carrier_ghz}
+    env = gym.make(
+        "fdsc_gym:FDSC-Paper-v0", scenario=preset, users=USERS_PER_DROP, episode_slots=1, channel=channel
+    )
     gain_db = []
     for seed in range(drops):
         env.reset(seed=seed)

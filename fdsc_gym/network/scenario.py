@@ -188,7 +188,7 @@ class Scenario(Rules):
     @model_validator(mode="after")
     def _in_oldest_format(self) -> Self:
         """Whatever format it was read from, it is stored in the first one that can state it."""
-        parts = self, self.mobility, self.hotspots, self.channel, *self.inps
+        parts: list[Frozen] = [self, self.mobility, self.hotspots, self.channel, *self.inps]
         powers = [power for inp in self.inps for power in (inp.macro_power_dbm, inp.small_power_dbm)]
         is_later = any(map(_uses_later_keys, parts)) or any(isinstance(power, tuple) for power in powers)
         vars(self)["format"] = 2 if is_later else 1

@@ -78,15 +78,13 @@ def _macro_sites_m(inp: Inp, index: int, inps: int, area_m: tuple[float, float])
         return np.array(inp.macro_sites_m)
     if inp.macro_sites == 1:
         return np.array([inp.macro_m or ((index + 0.5) * area_m[0] / inps, area_m[1] / 2)])
-    grid = hexagonal_grid(inp.macro_sites)
+    grid, shifts = hexagonal_grid(inp.macro_sites), np.zeros((inps, 1, 2))
     if inp.macro_m is None:
         grid -= grid.mean(axis=0).round(12)
         # The grid repeats after √3 along x. A third of that leads from a site to the corner of its hexagon.
-        grid[:, 0] += (index - (inps - 1) / 2) * math.sqrt(3) / max(inps, 3)
-    return (inp.macro_m or np.divide(area_m, 2)) + grid * (inp.site_spacing_m or _spacing_m(grid, area_m))
-
-
-def _spacing_m(grid: Floats, area_m: tuple[float, float]) -> float:
-    """The spacing at which the sites' hexagons are as large as the area, if the grid then fits into it."""
+        shifts[:, 0, 0] = (np.arange(inps) - (inps - 1) / 2) * math.sqrt(3) / max(inps, 3)
+    # The hexagons are together as large as the area, if all InPs' grids then fit into it.
     covering_m = math.sqrt(area_m[0] * area_m[1] / (len(grid) * math.sqrt(3) / 2))
-    return min(covering_m, _FILLED_PART / float((2 * np.abs(grid) / area_m).max()))
+    fitting_m = _FILLED_PART / (2 * np.abs(grid + shifts) / area_m).max()
+    spacing_m = inp.site_spacing_m or min(covering_m, fitting_m)
+    return (inp.macro_m or np.divide(area_m, 2)) + (grid + shifts[index]) * spacing_m
