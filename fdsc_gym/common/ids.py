@@ -2,7 +2,12 @@
 
 from fdsc_gym.common.errors import InputError, suggest
 
-PRESET_OF_ID = {"FDSC-Paper-v0": "paper", "FDSC-Dynamic-v0": "dynamic", "FDSC-City-v0": "city"}
+PRESET_OF_ID = {
+    "FDSC-Paper-v0": "paper",
+    "FDSC-Dynamic-v0": "dynamic",
+    "FDSC-City-v0": "city",
+    "FDSC-Metro-v0": "metro",
+}
 
 
 def preset_of(env_id: str) -> str:

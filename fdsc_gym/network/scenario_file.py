@@ -21,7 +21,7 @@ from fdsc_gym.slot.market import MAX_CELLS, InpTerms
 from fdsc_gym.slot.slot import Slot
 
 FORMAT, NEWEST_FORMAT = 1, 2  # A file has the first unless it needs a key that came later.
-PRESETS = ("paper", "dynamic", "city", "metro", "uma-calibration", "umi-calibration")
+PRESETS = (*PRESET_OF_ID.values(), "uma-calibration", "umi-calibration")
 _UNPLACED = {"macro_m": None, "macro_sites_m": None, "small_cells_m": None, "donor": None}
 
 Source: TypeAlias = Scenario | PathLike | Mapping[str, Any]

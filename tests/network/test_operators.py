@@ -207,7 +207,7 @@ def test_a_slot_is_replayed_over_any_preset(base, options):
 
 
 def test_both_tiers_matter_in_metro():
-    problem = first_slot(scenario="metro").problem
+    problem = first_slot("FDSC-Metro-v0").problem
     assert len(problem.cells) == 84
     on_small_cells = bound(problem).association[:, ~problem.cells["is_macro"]].sum() / len(problem.payment)
     assert 0.15 < on_small_cells < 0.6

@@ -60,11 +60,12 @@ def test_one_nested_option_changes_that_key_alone(env_id, table, key, value):
 def test_sites_and_users_are_placed_by_hand_in_every_environment(env_id):
     env = gym.make(
         env_id,
-        inps=[{"macro_m": (0, 0), "small_cells_m": np.array([[100, 100]])}],
+        inps=[{"macro_m": (0, 0), "sectors": 1, "small_cells_m": np.array([[100, 100]])}],
+        indoor={"share": 0},
         users=2,
         arrivals={"enabled": False},
         mobility={"start_m": np.array([[100, 0], [0, 100]]), "speed_kmh": 0},
-        channel={"model": "tr36814", "shadowing_scale": 0},
+        channel={"model": "tr36814", "shadowing_scale": 0, "wall_loss_db": 20},
     )
     env.reset(seed=0)
     for _ in range(3):
