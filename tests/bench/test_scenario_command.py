@@ -51,7 +51,8 @@ def test_a_place_changes_the_map_of_any_preset_and_nothing_else(env_id, fdsc, fo
     assert [inp.bandwidth_hz for inp in env.scenario.inps] == [inp.bandwidth_hz for inp in plain.inps[:2]]
     observation, _ = env.reset(seed=0)
     # The track goes north by 0.0009° in each 10 s.
-    assert np.median(observation["speed_mps"][observation["present"] > 0]) == pytest.approx(10.0, abs=0.02)
+    speed_mps = observation["speed_mps"][observation["present"] > 0]
+    assert np.quantile(speed_mps, 0.5 + plain.indoor.share / 2) == pytest.approx(10.0, abs=0.02)
 
 
 @pytest.mark.parametrize(
