@@ -90,7 +90,9 @@ class Core:
         """Begin the episode that `rng` picks."""
         episode = Episode(self.scenario, int(rng.integers(2**63)), self.replay)
         self._compute_ahead(env, episode, 0)
-        self.episodes[env], self._cells[env] = episode, episode.market.cells
+        self.episodes[env] = episode
+        if self.scenario.market.has_open_donors:
+            self._cells[env] = episode.market.cells
         for table in self.clock, self.seats, self.grants, self.loads, self.scores:
             table[env : env + 1].view(np.uint8).fill(0)
         self.seats["serving"][env] = self.grants["cell"][env] = UNSERVED

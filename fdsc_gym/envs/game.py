@@ -26,6 +26,7 @@ from fdsc_gym.slot.slot import Slot
 FIRST_ENV = np.zeros(1, np.int64)
 _OBSERVATIONS = ("cells", "links")
 _EXTRA_INFO = ("bound", "settlement", "positions")
+_TOTALS = SCORE.names or ()
 
 
 @dataclass(frozen=True)
@@ -129,9 +130,10 @@ class Game:
     def info(self, envs: int | slice) -> dict[str, Any]:
         """The last slot's scores and applied decision, for one env or as arrays over several."""
         core = self.core
-        scores, names = core.scores[envs], SCORE.names or ()
-        totals = scores.item() if isinstance(envs, int) else [scores[name].copy() for name in names]
-        info = dict(zip(names, totals, strict=True))
+        if isinstance(envs, int):
+            info = dict(zip(_TOTALS, core.scores.item(envs), strict=True))
+        else:
+            info = {name: core.scores[name][envs].copy() for name in _TOTALS}
         for key, values in core.applied.items():
             info[key] = values[envs].copy()
         info["present"] = core.paid[envs] > 0.0
