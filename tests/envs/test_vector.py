@@ -29,6 +29,7 @@ def test_env_i_equals_a_single_env_with_the_same_seed(env_id, control, mode):
         "control": control,
         "episode_slots": 5,
         "extra_info": ["bound" if control == "bias" else "positions"],
+        **({"users": 40} if "Metro" in env_id else {}),  # to be quick; City has the crowd
     }
     native = gym.make_vec(env_id, 3, autoreset_mode=mode, threads=2, **options)
     looped = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, **options)
