@@ -17,11 +17,12 @@ def reproduce(
     jobs: Jobs = None,
     cluster: Cluster = None,
 ) -> None:
-    """Run the paper's experiments, and write their figures as PNG, PDF and CSV."""
+    """Run the paper's experiments and ours, and write their figures as PNG, PDF and CSV."""
     from fdsc_bench.cluster.workers import Workers
     from fdsc_bench.paper import plan, reproduction
+    from fdsc_bench.paper.backhaul import plan as backhaul_plan
 
-    chosen, usual_drops = (plan.QUICK, plan.QUICK_DROPS) if quick else (plan.FULL, plan.FULL_DROPS)
-    print(
-        reproduction.reproduce(chosen, usual_drops if drops is None else drops, out, Workers(jobs, cluster))
-    )
+    plans = (plan.QUICK, backhaul_plan.QUICK) if quick else (plan.FULL, backhaul_plan.FULL)
+    if drops is None:
+        drops = plan.QUICK_DROPS if quick else plan.FULL_DROPS
+    print(reproduction.reproduce(*plans, drops, out, Workers(jobs, cluster)))

@@ -36,6 +36,9 @@ class Quantity:
     logarithmic: bool = False
 
 
+SELF_INTERFERENCE = Quantity("self_interference_db", "residual self-interference ϑ (dB)")
+
+
 @dataclass(frozen=True, eq=False)
 class Panel:
     """One pair of axes. All its curves have a point at each `x`."""
@@ -49,7 +52,15 @@ class Panel:
 
 @dataclass(frozen=True, eq=False)
 class Figure:
-    """Panels side by side. `name` is that of its files."""
+    """Panels side by side. `name` is that of its files, and any `heading` stands above them."""
 
     name: str
     panels: list[Panel]
+    heading: str = ""
+
+
+def as_printed(number: float) -> str:
+    """5e7 as 5·10⁷, for a number with one digit."""
+    digit, exponent = f"{number:.0e}".split("e")
+    power = "10" + str(int(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return digit if not int(exponent) else f"{digit}·{power}".removeprefix("1·")

@@ -7,7 +7,7 @@ import matplotlib.figure
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from fdsc_bench.paper.content import Figure, Panel
+from fdsc_bench.paper.content import Figure, Panel, as_printed
 from fdsc_gym.common.files import replacing
 
 _PANEL_INCHES = 4.6, 3.5
@@ -31,6 +31,8 @@ def draw(figure: Figure, drops: int, folder: Path) -> None:
     styles = dict(zip(panels[0].curves, _STYLES, strict=False))
     for axes, panel in zip(row, panels, strict=True):
         _draw_panel(axes, panel, styles)
+    if figure.heading:
+        canvas.suptitle(figure.heading, fontsize="medium", fontweight="bold")
     canvas.legend(
         *row[0].get_legend_handles_labels(),
         loc="outside lower center",
@@ -60,7 +62,7 @@ def _draw_panel(axes: Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> 
     if panel.across.logarithmic:
         axes.set_xscale("log")
         ticks = [x for x in panel.x if len(panel.x) <= 6 or f"{x:e}".startswith(("1.0", "3.0"))]
-        axes.set_xticks(ticks, [f"{x:g}" for x in ticks])
+        axes.set_xticks(ticks, [f"{x:g}" if x < 1e4 else as_printed(x) for x in ticks])
         axes.xaxis.set_minor_locator(NullLocator())
     else:
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))

@@ -8,6 +8,7 @@ from fdsc_baselines.alternation import even_split
 from fdsc_bench.paper.plan import LARGE_RHO, NO_DISCOUNT, RHO, SLOWER_RHO, Case, Plan
 from fdsc_gym.common.models import Frozen
 from fdsc_gym.envs import FdscEnv
+from fdsc_gym.network import Scenario
 from fdsc_gym.slot import Problem, Slot, bound, load_slot, schedule, settle
 
 
@@ -62,7 +63,7 @@ def solve_drop(plan: Plan, seed: int) -> Drop:
     """Solve every case, each from a cold start."""
     from fdsc_gym.slot.solvers.convex import solve_relaxation
 
-    problem = slot_of(Case(small_cell_weight=NO_DISCOUNT), seed).problem
+    problem = first_slot(Case(small_cell_weight=NO_DISCOUNT).scenario, seed).problem
     default_rho = float(problem.payment.mean())
     return Drop(
         seed=seed,
@@ -72,15 +73,15 @@ def solve_drop(plan: Plan, seed: int) -> Drop:
     )
 
 
-def slot_of(case: Case, seed: int) -> Slot:
-    """An episode's first slot. Cases with as many users get the same channels from the same seed."""
-    env = FdscEnv(case.scenario)
+def first_slot(scenario: Scenario, seed: int) -> Slot:
+    """An episode's first slot. Prices and the kind of backhaul do not change a seed's channels."""
+    env = FdscEnv(scenario)
     env.reset(seed=seed)
     return load_slot(env.slot_data())
 
 
 def _solve(case: Case, plan: Plan, seed: int) -> Solved:
-    slot = slot_of(case, seed)
+    slot = first_slot(case.scenario, seed)
     problem = slot.problem
     most_rounds = plan.large_rho_rounds if case.rho == LARGE_RHO else AdmmSettings().most_rounds
     manager = manager_for(problem, AdmmSettings(rho=case.rho, most_rounds=most_rounds))

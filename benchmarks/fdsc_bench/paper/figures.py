@@ -1,16 +1,15 @@
-"""The ten figures. They carry the paper's numbers: its 3 to 11, and our 12."""
+"""The figures that ADMM gives. They carry the paper's numbers: its 3 to 11, and our 12."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from fdsc_bench.paper.content import Curve, Figure, Panel, Quantity
+from fdsc_bench.paper.content import SELF_INTERFERENCE, Curve, Figure, Panel, Quantity, as_printed
 from fdsc_bench.paper.drops import Drop
 from fdsc_bench.paper.plan import DISCOUNT, LARGE_RHO, NO_DISCOUNT, RHO, Case, Plan, Sweeps
 from fdsc_gym.common.arrays import Floats
 
 _USERS = Quantity("users", "users")
-_SELF_INTERFERENCE = Quantity("self_interference_db", "residual self-interference ϑ (dB)")
 _WIRED_PRICE = Quantity("wired_price", "wired price per bit/s", logarithmic=True)
 _ITERATION = Quantity("iteration", "iteration of Algorithm 1", logarithmic=True)
 _ROUND = Quantity("round", "round of Algorithm 2")
@@ -37,7 +36,7 @@ def figures_of(plan: Plan, drops: Sequence[Drop]) -> list[Figure]:
 
     def by_self_interference(title: str, up: Quantity) -> Panel:
         curves = _swept(drops, plan.by_self_interference(), up)
-        return Panel(title, _SELF_INTERFERENCE, plan.self_interference_db, up, curves)
+        return Panel(title, SELF_INTERFERENCE, plan.self_interference_db, up, curves)
 
     mvno_panels = [by_users("Utility of the MVNOs", _MVNO_UTILITY), _gain_over_neither(plan, drops)]
     loss_panels = [by_self_interference("Utility of the MVNOs", _MVNO_UTILITY), _loss(plan, drops)]
@@ -81,14 +80,14 @@ def _loss(plan: Plan, drops: Sequence[Drop]) -> Panel:
     levels_db = plan.self_interference_db
     curves = {label: _paired(drops, cases, cases[:1]) for label, cases in plan.by_self_interference().items()}
     title = f"Change from {levels_db[0]:g} dB".replace("-", "−")
-    return Panel(title, _SELF_INTERFERENCE, levels_db, _DIFFERENCE, curves)
+    return Panel(title, SELF_INTERFERENCE, levels_db, _DIFFERENCE, curves)
 
 
 def _iterations(plan: Plan, drops: Sequence[Drop]) -> list[Panel]:
     centralized = np.array([[drop.centralized] * len(plan.iterations) for drop in drops])
     objectives, shortfalls = {}, {}
     for at_one_rho in zip(*(drop.approaches for drop in drops), strict=True):
-        label = f"ρ = {_as_printed(at_one_rho[0].rho)}"
+        label = f"ρ = {as_printed(at_one_rho[0].rho)}"
         objectives[label] = Curve.of([one.objective for one in at_one_rho])
         shortfalls[label] = Curve.of(centralized - [one.rounded_utility for one in at_one_rho])
     objectives["centralized"] = Curve.of(centralized)
@@ -106,7 +105,7 @@ def _rounds(plan: Plan, drops: Sequence[Drop], rho: float, rounds: int, up: Quan
 
     panels = []
     for weight in NO_DISCOUNT, DISCOUNT:
-        title = f"w = {_as_printed(weight)}, ρ = {_as_printed(rho)}"
+        title = f"w = {as_printed(weight)}, ρ = {as_printed(rho)}"
         curves = {label: curve(case) for label, case in plan.by_start(weight, rho).items()}
         panels.append(Panel(title, _ROUND, range(1, rounds + 1), up, curves))
     return panels
@@ -123,10 +122,3 @@ def _wired_price(plan: Plan, drops: Sequence[Drop]) -> list[Panel]:
         Panel("Utility of the MVNOs", _WIRED_PRICE, prices, _MVNO_UTILITY, utilities),
         Panel("Gain over the same network with wires", _WIRED_PRICE, prices, _DIFFERENCE, gains),
     ]
-
-
-def _as_printed(number: float) -> str:
-    """5e7 as 5·10⁷, for a number with one digit."""
-    digit, exponent = f"{number:.0e}".split("e")
-    power = "10" + str(int(exponent)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
-    return digit if not int(exponent) else f"{digit}·{power}".removeprefix("1·")

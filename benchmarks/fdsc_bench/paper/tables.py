@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from fdsc_bench.paper.backhaul.drops import BackhaulDrop
+from fdsc_bench.paper.backhaul.plan import BackhaulPlan
 from fdsc_bench.paper.content import Figure
 from fdsc_bench.paper.drops import Drop
 from fdsc_bench.paper.plan import Plan
@@ -37,6 +39,17 @@ def write_runs(plan: Plan, drops: Sequence[Drop], folder: Path) -> None:
                 {"seed": drop.seed} | case._asdict() | figures | {"rounds": len(solved.alpha_by_round)}
             )
     _write(folder / "runs.csv", rows)
+
+
+def write_backhaul_runs(plan: BackhaulPlan, drops: Sequence[BackhaulDrop], folder: Path) -> None:
+    """The same for Figures 13 to 15, whose cases have other columns."""
+    cases = plan.cases()
+    rows = [
+        {"seed": drop.seed} | case._asdict() | drop.solved[case.key].model_dump()
+        for drop in drops
+        for case in cases
+    ]
+    _write(folder / "backhaul-runs.csv", rows)
 
 
 def _write(path: Path, rows: list[dict[str, Any]]) -> None:

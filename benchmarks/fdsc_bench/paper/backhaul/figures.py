@@ -1,0 +1,55 @@
+"""Our Figures 13 to 15. Each has a panel per network, and shows a gain that is paired by drop."""
+
+from collections.abc import Callable, Sequence
+
+from fdsc_bench.paper.backhaul.drops import BackhaulDrop
+from fdsc_bench.paper.backhaul.plan import NETWORKS, BackhaulCase, BackhaulPlan, Contest, Contests
+from fdsc_bench.paper.content import SELF_INTERFERENCE, Curve, Figure, Panel, Quantity, as_printed
+
+_PAYMENT = Quantity("payment", "payment δ", logarithmic=True)
+_LEAK = Quantity("backhaul_leak_db", "leak of the backhaul beam λ (dB)")
+_OVER_HALF = Quantity("full_less_half_nats", "full less half duplex (nats per user)")
+_OVER_WIRE = Quantity("self_less_wired_nats", "self-backhaul less wire (nats per user)")
+
+
+def backhaul_figures_of(plan: BackhaulPlan, drops: Sequence[BackhaulDrop]) -> list[Figure]:
+    """Every figure, from at least two drops."""
+
+    def panels(
+        sweep: Callable[[BackhaulCase], Contests],
+        across: Quantity,
+        x: Sequence[float],
+        up: Quantity,
+        label: Callable[[float], str],
+    ) -> list[Panel]:
+        row = []
+        for network, title in NETWORKS.items():
+            contests = sweep(BackhaulCase.unchanged(network))
+            curves = {label(held): _gains(drops, points) for held, points in contests.items()}
+            row.append(Panel(title, across, x, up, curves))
+        return row
+
+    by_self_interference = panels(
+        plan.by_self_interference,
+        SELF_INTERFERENCE,
+        plan.self_interference_db,
+        _OVER_HALF,
+        lambda payment: f"δ = {as_printed(payment)}",
+    )
+    by_payment = panels(
+        plan.by_payment, _PAYMENT, plan.payments, _OVER_HALF, lambda db: f"ϑ = {db:g} dB".replace("-", "−")
+    )
+    by_leak = panels(plan.by_leak, _LEAK, plan.leaks_db, _OVER_WIRE, lambda price: f"wired price {price:g}")
+    duplex = "Ours, not in the paper: full against half duplex"
+    return [
+        Figure("13-ours-duplex-self-interference", by_self_interference, duplex),
+        Figure("14-ours-duplex-payment", by_payment, duplex),
+        Figure("15-ours-backhaul-leak", by_leak, "Ours, not in the paper: self-backhaul against the wire"),
+    ]
+
+
+def _gains(drops: Sequence[BackhaulDrop], points: Sequence[Contest]) -> Curve:
+    def gain_nats(drop: BackhaulDrop, contest: Contest) -> float:
+        return drop.solved[contest.case.key].utility_nats - drop.solved[contest.rival.key].utility_nats
+
+    return Curve.of([[gain_nats(drop, contest) for contest in points] for drop in drops])
