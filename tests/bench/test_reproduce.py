@@ -9,9 +9,12 @@ from PIL import Image
 from fdsc_baselines import AdmmSettings, solve
 from fdsc_bench.cli import main
 from fdsc_bench.cluster.workers import Workers
-from fdsc_bench.paper import plan, reproduction
-from fdsc_bench.paper.drops import slot_of, solve_drop
+from fdsc_bench.paper import plan, stores
+from fdsc_bench.paper.backhaul import plan as backhaul_plan
+from fdsc_bench.paper.backhaul.plan import NETWORKS, BackhaulCase, BackhaulPlan
+from fdsc_bench.paper.drops import first_slot, solve_drop
 from fdsc_bench.paper.plan import SCHEMES, Case, Plan
+from fdsc_bench.statistics import interval
 from fdsc_gym import seeds
 from fdsc_gym.envs import FdscEnv
 from fdsc_gym.slot import bound, load_slot
@@ -26,22 +29,41 @@ TINY = Plan(
     rounds=40,
     large_rho_rounds=1,
 )
+TINY_BACKHAUL = BackhaulPlan(
+    self_interference_db=(-90,),
+    curve_payments=(1e6,),
+    payments=(1e6,),
+    curve_self_interference_db=(-90,),
+    leaks_db=(-20,),
+    wired_prices=(5,),
+)
 SEEDS = seeds.TEST[:2]
+
+
+def shrink_quick(patch):
+    patch.setattr(plan, "QUICK", TINY)
+    patch.setattr(backhaul_plan, "QUICK", TINY_BACKHAUL)
+
+
+def drops_in(out, jobs=None):
+    return stores.paper_store(TINY, out).drops(SEEDS, Workers(jobs))
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     out = tmp_path_factory.mktemp("figures")
     with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit, match="0"):
-        patch.setattr(plan, "QUICK", TINY)
+        shrink_quick(patch)
         main(["reproduce", "--quick", "--drops", "2", "--out", str(out)])
     return out
 
 
 @pytest.fixture
 def saved(finished, tmp_path):
-    """A copy of the finished drops, to spoil."""
-    return shutil.copytree(finished / "drops", tmp_path / "drops")
+    """A folder with a copy of the finished drops, to spoil."""
+    for folder in "drops", "backhaul-drops":
+        shutil.copytree(finished / folder, tmp_path / "saved" / folder)
+    return tmp_path / "saved"
 
 
 def rows(path, **wanted):
@@ -53,9 +75,9 @@ def column(path, name, **wanted):
     return np.array([float(row[name]) for row in rows(path, **wanted)])
 
 
-def test_ten_figures_come_as_png_pdf_and_csv(finished):
+def test_every_figure_comes_as_png_pdf_and_csv(finished):
     pictures = sorted(finished.glob("*.png"))
-    assert [int(picture.name[:2]) for picture in pictures] == list(range(3, 13))
+    assert [int(picture.name[:2]) for picture in pictures] == list(range(3, 16))
     for picture in pictures:
         with Image.open(picture) as image:
             assert np.ptp(image.convert("L")) == 255
@@ -87,7 +109,7 @@ def test_inps_keep_the_backhaul_income_only_without_wires(finished):
 
 def test_algorithm_1_nears_the_relaxations_optimum(finished):
     table = finished / "09-admm-iterations.csv"
-    problems = [slot_of(Case(small_cell_weight=1), seed).problem for seed in SEEDS]
+    problems = [first_slot(Case(small_cell_weight=1).scenario, seed).problem for seed in SEEDS]
     optimum = np.mean([bound(problem, [0.5, 0.5]).value for problem in problems])
     assert column(table, "mean", curve="centralized") == pytest.approx(optimum, rel=1e-6)
     objective = column(table, "mean", curve="ρ = 10⁶", quantity="objective")
@@ -99,21 +121,56 @@ def test_algorithm_1_nears_the_relaxations_optimum(finished):
 def test_alpha_starts_where_it_is_told_and_keeps_its_last_value(finished, saved):
     alpha = column(finished / "10-alpha-rounds.csv", "mean", panel="w = 1, ρ = 5·10⁷")
     key = Case(small_cell_weight=1, start_alpha=0.3).key
-    runs = [
-        drop.solved[key].alpha_by_round for drop in reproduction.solve_drops(TINY, SEEDS, saved, Workers())
-    ]
+    runs = [drop.solved[key].alpha_by_round for drop in drops_in(saved)]
     assert max(map(len, runs)) < len(alpha) == TINY.rounds
     assert alpha[[0, -1]] == pytest.approx([0.3, np.mean([run[-1] for run in runs])])
 
 
 def test_the_schemes_meet_the_same_channels():
-    first, *others = (slot_of(case, 0) for case in SCHEMES.values())
+    first, *others = (first_slot(case.scenario, 0) for case in SCHEMES.values())
     for slot in others:
         assert np.array_equal(slot.user_gain_db, first.user_gain_db)
-        assert not np.array_equal(slot.user_gain_db, slot_of(Case(), 1).user_gain_db)
+        assert not np.array_equal(slot.user_gain_db, first_slot(Case().scenario, 1).user_gain_db)
 
 
-@pytest.mark.parametrize("chosen", [plan.FULL, plan.QUICK])
+@pytest.mark.parametrize(("network", "title"), NETWORKS.items())
+def test_our_points_are_paired_gains_of_the_optimum(finished, network, title):
+    def nats(seed, **keys):
+        env = FdscEnv(network, episode_slots=1, **keys)
+        env.reset(seed=seed)
+        slot = load_slot(env.slot_data())
+        return solve(slot, "optimum").outcome.utility / slot.payment.sum()
+
+    duplex = [
+        nats(seed, payment=1e6, self_interference_db=-90) - nats(seed, payment=1e6, duplex="half")
+        for seed in SEEDS
+    ]
+    leak = [nats(seed, backhaul_leak_db=-20) - nats(seed, wired_price=5) for seed in SEEDS]
+    for number, gains in (13, duplex), (14, duplex), (15, leak):
+        (point,) = rows(next(finished.glob(f"{number}-ours-*.csv")), panel=title)
+        shown = [float(point[name]) for name in ("mean", "low", "high")]
+        assert shown == pytest.approx([np.mean(gains), *interval(gains)], abs=1e-6)
+
+
+@pytest.mark.parametrize("network", NETWORKS)
+def test_every_kind_of_backhaul_meets_the_same_channels(network):
+    preset = BackhaulCase.unchanged(network)
+    first = first_slot(preset.scenario, 0)
+    for change in {"payment": 1e9}, {"duplex": "half"}, {"backhaul_leak_db": 0}, {"wired_price": 5}:
+        slot = first_slot(preset._replace(**change).scenario, 0)
+        assert np.array_equal(slot.user_gain_db, first.user_gain_db)
+        assert np.array_equal(slot.backhaul_gain_db, first.backhaul_gain_db)
+
+
+def test_our_runs_state_their_gaps_and_only_wires_take_no_backhaul_time(finished):
+    runs = rows(finished / "backhaul-runs.csv", format="1")
+    assert len(runs) == len(SEEDS) * len(TINY_BACKHAUL.cases())
+    for run in runs:
+        assert -1e-9 <= float(run["gap_nats"]) < 0.05
+        assert (float(run["backhaul_share"]) == 0) == bool(run["wired_price"])
+
+
+@pytest.mark.parametrize("chosen", [plan.FULL, plan.QUICK, backhaul_plan.FULL, backhaul_plan.QUICK])
 def test_no_two_cases_share_a_name(chosen):
     assert len({case.key for case in chosen.cases()}) == len(chosen.cases())
 
@@ -127,36 +184,54 @@ def test_a_rerun_solves_only_what_an_interrupt_left(finished, saved, tmp_path, m
             raise KeyboardInterrupt
         return solve_drop(chosen, seed)
 
-    monkeypatch.setattr(reproduction, "solve_drop", interrupted_once)
+    monkeypatch.setattr(stores, "solve_drop", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
-        reproduction.solve_drops(TINY, SEEDS, tmp_path / "new", Workers())
-    resumed = reproduction.solve_drops(TINY, SEEDS, tmp_path / "new", Workers())
-    assert resumed == reproduction.solve_drops(TINY, SEEDS, saved, Workers())
+        drops_in(tmp_path / "new")
+    resumed = drops_in(tmp_path / "new")
+    assert resumed == drops_in(saved)
     assert asked == [SEEDS[0], SEEDS[1], SEEDS[1]]
 
 
 def test_a_dask_worker_gives_the_same_drop(finished, saved):
     pytest.importorskip("distributed")
-    name = f"{SEEDS[1]}.json"
+    name = f"drops/{SEEDS[1]}.json"
     (saved / name).unlink()
-    reproduction.solve_drops(TINY, SEEDS, saved, Workers(jobs=2))
-    assert (saved / name).read_bytes() == (finished / "drops" / name).read_bytes()
+    drops_in(saved, jobs=2)
+    assert (saved / name).read_bytes() == (finished / name).read_bytes()
 
 
 def test_other_settings_are_refused(fdsc, saved):
-    code, _, error = fdsc("reproduce", "--out", saved.parent)
+    shutil.rmtree(saved / "backhaul-drops")
+    code, _, error = fdsc("reproduce", "--out", saved)
     assert code == 2 and "other settings: plan.users" in error
-    assert [path.name for path in saved.parent.iterdir()] == ["drops"]
+    assert [path.name for path in saved.iterdir()] == ["drops"]
 
 
-def test_a_damaged_drop_is_named(fdsc, saved, monkeypatch):
-    path = saved / f"{SEEDS[0]}.json"
+def test_other_backhaul_settings_are_refused_before_any_work(fdsc, saved, monkeypatch):
+    shutil.rmtree(saved / "drops")
+    monkeypatch.setattr(stores, "solve_drop", None)
+    code, _, error = fdsc("reproduce", "--out", saved)
+    assert code == 2 and "backhaul-drops holds results from other settings" in error
+
+
+@pytest.mark.parametrize("folder", ["drops", "backhaul-drops"])
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda drop: drop.pop("solved"),
+        lambda drop: drop["solved"].popitem(),
+        lambda drop: drop.update(seed=1),
+    ],
+    ids=["no cases", "a case short", "another seed"],
+)
+def test_a_damaged_drop_is_named(fdsc, saved, monkeypatch, folder, spoil):
+    path = saved / folder / f"{SEEDS[0]}.json"
     content = json.loads(path.read_text())
-    del content["result"]["centralized"]
+    spoil(content["result"])
     path.write_text(json.dumps(content))
-    monkeypatch.setattr(plan, "QUICK", TINY)
-    code, _, error = fdsc("reproduce", "--quick", "--out", saved.parent)
-    assert code == 2 and path.name in error
+    shrink_quick(monkeypatch)
+    code, _, error = fdsc("reproduce", "--quick", "--drops", 2, "--out", saved)
+    assert code == 2 and f"{path} is damaged" in error
 
 
 @pytest.mark.parametrize(
