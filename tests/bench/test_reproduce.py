@@ -1,6 +1,9 @@
 import csv
 import json
+import pkgutil
+import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -242,3 +245,9 @@ def test_bad_input_gives_one_message(fdsc, tmp_path, arguments, told):
     (tmp_path / "file").touch()
     code, _, error = fdsc("reproduce", "--out", tmp_path / "file", *arguments)
     assert code == 2 and told in error and error.count("\n") == 1
+
+
+def test_the_manual_maps_equations_to_code_that_exists():
+    page = (Path(__file__).parents[2] / "docs" / "paper.md").read_text(encoding="utf-8")
+    names = re.findall(r"`(fdsc_\w+\.[\w.]+)`", page)
+    assert len(names) > 10 and all(map(pkgutil.resolve_name, names))
