@@ -4,11 +4,13 @@ Compiled code never allocates: callers pass the work space. That lets Numba's re
 switched off, whose atomic counters would make two threads on one batch slower than one.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+import numpy as np
+from numba.extending import overload, register_jitable
 
 from fdsc_gym.common.notices import say_numba_changed
 
@@ -42,3 +44,29 @@ def kernel(function: F) -> F:
     except Exception:  # Numba's private classes may change in any way.
         say_numba_changed(numba.__version__)
     return cast(F, dispatcher)
+
+
+def unchecked_kernel(function: F) -> F:
+    """A `kernel` whose arguments always have the types of its first call. The caller must see to that.
+
+    Working out the types of a few named tuples at every call can take longer than the work.
+    """
+    dispatcher: Any = kernel(function)
+    entry = None if hasattr(dispatcher, "compile") else dispatcher  # Numba may be switched off.
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(F, call)
+
+
+def as_index(number: Any) -> int:
+    """A short integer as a full one, so that the formulas that take it are compiled only once."""
+    return int(number)
+
+
+overload(as_index, inline="always")(lambda number: lambda number: np.int64(number))

@@ -138,7 +138,7 @@ def _terms(inp: _InpEntry, version: int, name: str) -> InpTerms:
     if inp.macros > 1 and small_cells and inp.donor is None:
         raise InputError(f"{name}.donor is missing. Give each small cell the number of a macro of its InP.")
     values = {key: getattr(inp, key) for key in InpTerms.model_fields}
-    return InpTerms(**values | ({"donor": None} if inp.macros == 1 else {}))
+    return InpTerms.model_validate(values | ({"donor": None} if inp.macros == 1 else {}))
 
 
 def _gains(values: Any, name: str, **axes: int) -> Floats:

@@ -10,6 +10,7 @@ from fdsc_gym.common.arrays import Floats
 from fdsc_gym.slot.scheduler import held_alpha
 from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.solvers.dual import Dual, fill_link_values, new_dual
+from fdsc_gym.slot.solvers.screening import new_screen
 from fdsc_gym.slot.solvers.smoothing import COLD_SMOOTHING_NATS, WARM_SMOOTHING_NATS, follow_path
 
 TOLERANCE_NATS = 5e-6
@@ -80,8 +81,9 @@ def link_lags(problem: Problem, limit: Bound) -> Floats:
 
 def _by_prices(problem: Problem, dual: Dual, smoothing_nats: float) -> Bound:
     association = np.zeros(problem.rate_bps.shape)
-    work = np.empty((3, len(problem.cells)))
-    upper, lower = follow_path(problem, dual, smoothing_nats, TOLERANCE_NATS, association, work)
+    upper, lower = follow_path(
+        problem.contiguous(), dual, smoothing_nats, TOLERANCE_NATS, association, new_screen(problem)
+    )
     return Bound(upper, problem.nats_per_user(upper - lower), association, "prices", dual)
 
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fdsc_gym.common.arrays import Floats, Ints, Table, read_only
 from fdsc_gym.slot.market import Market
 from fdsc_gym.slot.rates import backhaul_rates_bps, user_rates_bps
@@ -32,8 +34,14 @@ class Problem(NamedTuple):
     def of_inp(self, inp: int) -> "Problem":
         """A copy of one InP's part, with its cells numbered from 0."""
         start, _, end = span_of(self.cells, inp)
-        rate_bps, backhaul_bps = self.rate_bps[:, start:end].copy(), self.backhaul_bps[start:end].copy()
-        return _problem(cells_of(self.cells, inp), self.payment, rate_bps, backhaul_bps)
+        parts = self.payment, self.rate_bps[:, start:end].copy(), self.backhaul_bps[start:end].copy()
+        return _problem(cells_of(self.cells, inp), *parts).contiguous()
+
+    def contiguous(self) -> "Problem":
+        """With every number a float64 in C order, whatever a user has put in."""
+        return Problem(
+            np.ascontiguousarray(self.cells), *(np.ascontiguousarray(part, np.float64) for part in self[1:])
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _problem, tuple(self)

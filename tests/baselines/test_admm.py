@@ -75,14 +75,13 @@ def test_listing_only_some_links_changes_no_iterate(name, monkeypatch):
     tight = AdmmSettings(tolerance=1e-7, most_iterations=60, most_rounds=3)
     screened = manager_for(case(name).problem, tight).run()
 
-    def with_every_link(problem, dual, pull, accuracy):
-        pull.listed[:], pull.is_listed[:], pull.users["listed"] = (
-            range(pull.target.shape[1]),
+    def with_every_link(problem, dual, short, *others):
+        short.listed[:], short.is_listed[:], short.users["listed"] = (
+            range(len(short.target.T)),
             True,
-            len(pull.target.T),
+            len(short.target.T),
         )
-        pull.floors[:] = 0  # At prices of 0, nearly every ceiling is above the level.
-        return solve_local(problem, dual, pull, accuracy)
+        return solve_local(problem, dual, short, *others)
 
     monkeypatch.setattr("fdsc_baselines.admm.provider.solve_local", with_every_link)
     whole = manager_for(case(name).problem, tight).run()

@@ -1,77 +1,73 @@
 """A fractional association as a list of its positive entries. Most users take a part of one or two cells."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Floats, Ints
-from fdsc_gym.common.compiled import kernel
+from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.compiled import unchecked_kernel
 
 
 class Fractions(NamedTuple):
-    """x on each listed link, and 0 elsewhere. A link's number is user · cells + cell."""
+    """x on each listed link, and 0 elsewhere."""
 
-    link: Ints
+    user: Any  # both as int32
+    cell: Any
     x: Floats
 
     @classmethod
     def of(cls, association: Floats) -> "Fractions":
         """From [user, cell]."""
-        link = np.flatnonzero(association)
-        return cls(link, association.ravel()[link])
+        user, cell = np.nonzero(association)
+        return cls(user.astype(np.int32), cell.astype(np.int32), association[user, cell].astype(np.float64))
 
     def as_table(self, shape: tuple[int, ...]) -> Floats:
         """As [user, cell]."""
         association = np.zeros(shape)
-        association.ravel()[self.link] = self.x
+        association[self.user, self.cell] = self.x
         return association
 
 
-NO_FRACTIONS = Fractions(np.zeros(0, np.int64), np.zeros(0))
+NO_FRACTIONS = Fractions.of(np.zeros((0, 0)))
 
 
 class Averager:
     """Takes the mean of the InPs' copies, in time that grows with their entries alone."""
 
-    def __init__(self, links: int) -> None:
-        self._place = np.zeros(links, np.int32)  # 1 + a link's place in the mean, and 0 between calls
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._place = np.zeros(shape, np.int32)  # 1 + a link's place in the mean, and 0 between calls
 
     def __call__(self, copies: list[Fractions], old: Fractions) -> tuple[Fractions, float, float]:
         """X, Σ_m ‖X_m − X‖², and ‖X − `old`‖²."""
-        link, x = np.concatenate([copy.link for copy in copies]), np.concatenate([copy.x for copy in copies])
-        mean_link, sums = np.empty(len(link), np.int64), np.zeros((3, len(link)))
-        count, apart, moved = _average(link, x, len(copies), *old, self._place, mean_link, sums)
-        return Fractions(mean_link[:count], sums[0, :count]), apart, moved
+        entries = Fractions(*map(np.concatenate, zip(*copies, strict=True)))
+        links, sums = np.empty((2, len(entries.x)), np.int32), np.zeros((3, len(entries.x)))
+        count, apart, moved = _average(entries, len(copies), old, self._place, links, sums)
+        return Fractions(links[0, :count], links[1, :count], sums[0, :count]), apart, moved
 
 
-@kernel
+@unchecked_kernel
 def _average(
-    link: Ints,
-    x: Floats,
-    copies: int,
-    old_link: Ints,
-    old_x: Floats,
-    place: Ints,
-    mean_link: Ints,
-    sums: Floats,
+    entries: Fractions, copies: int, old: Fractions, place: Any, links: Any, sums: Floats
 ) -> tuple[int, float, float]:
     mean, holders, before, count = sums[0], sums[1], sums[2], 0
-    for entry in range(len(link)):
-        if place[link[entry]] == 0:
-            mean_link[count], place[link[entry]] = link[entry], count + 1
-            count += 1
-        mean[place[link[entry]] - 1] += x[entry] / copies
-        holders[place[link[entry]] - 1] += 1.0
+    for entry in range(len(entries.x)):
+        user, cell = entries.user[entry], entries.cell[entry]
+        links[0, count], links[1, count], is_new = user, cell, place[user, cell] == 0
+        count += is_new
+        place[user, cell] += count * is_new
+        mean[place[user, cell] - 1] += entries.x[entry] / copies
+        holders[place[user, cell] - 1] += 1.0
     apart = moved = 0.0
-    for entry in range(len(link)):
-        apart += (x[entry] - mean[place[link[entry]] - 1]) ** 2
-    for entry in range(len(old_link)):
-        if place[old_link[entry]] == 0:
-            moved += old_x[entry] ** 2
+    for entry in range(len(entries.x)):
+        apart += (entries.x[entry] - mean[place[entries.user[entry], entries.cell[entry]] - 1]) ** 2
+    for entry in range(len(old.x)):
+        at = place[old.user[entry], old.cell[entry]]
+        if at == 0:
+            moved += old.x[entry] ** 2
         else:
-            before[place[old_link[entry]] - 1] = old_x[entry]
-    for entry in range(count):
-        apart += (copies - holders[entry]) * mean[entry] ** 2
-        moved += (mean[entry] - before[entry]) ** 2
-        place[mean_link[entry]] = 0
+            before[at - 1] = old.x[entry]
+    for at in range(count):
+        apart += (copies - holders[at]) * mean[at] ** 2
+        moved += (mean[at] - before[at]) ** 2
+        place[links[0, at], links[1, at]] = 0
     return count, apart, moved

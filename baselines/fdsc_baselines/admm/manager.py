@@ -81,7 +81,7 @@ class Manager:
         settings: AdmmSettings,
         each: Callable[..., Iterable[Any]] = map,
     ) -> None:
-        self.association, self._each, self._mean_of = Fractions.of(start), each, Averager(start.size)
+        self.association, self._each, self._mean_of = Fractions.of(start), each, Averager(start.shape)
         self._inps, self._payment, self._settings = inps, payment, settings
         self._rho = float(settings.rho or payment.mean())
         # A large ρ makes X creep while it is still far from the optimum.

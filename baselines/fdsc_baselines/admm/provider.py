@@ -8,7 +8,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from fdsc_baselines.admm.fractions import NO_FRACTIONS, Fractions
-from fdsc_baselines.admm.local_step import Pull, move_target, new_pull, solve_local
+from fdsc_baselines.admm.local_step import follow, new_layout, solve_local
+from fdsc_baselines.admm.shortlist import Shortlist, new_shortlist
 from fdsc_baselines.alternation import AlphaProblem
 from fdsc_gym.common.arrays import Bools, Floats, Ints
 from fdsc_gym.slot import Problem, schedule
@@ -66,9 +67,10 @@ class Provider:
         self._problem, self._allowed = problem, allowed
         self._own = slice(first_cell, first_cell + len(problem.cells))
         self._alpha = np.array([0.5])
-        self._first_multiplier, self._first_prices = start or (None, None)
-        self._pull: Pull | None = None  # It needs ρ, which comes with the first request.
-        self._association = NO_FRACTIONS
+        self._first_multiplier = start.multiplier if start else None
+        self._first_prices = start.prices if start else None
+        self._short: Shortlist | None = None  # It needs ρ, which comes with the first request.
+        self._association = self._copy = NO_FRACTIONS
 
     @cached_property
     def _dual(self) -> Dual:
@@ -78,52 +80,51 @@ class Provider:
     @property
     def start(self) -> Start:
         """λ_m as of the last X that it was told, and its prices."""
-        assert self._pull is not None
-        multiplier = np.where(self._allowed, self._pull.target, 0.0)
-        multiplier.ravel()[self._association.link] -= self._association.x
-        multiplier *= -self._pull.rho
+        assert self._short is not None
+        multiplier = np.where(self._allowed, self._short.target, 0.0)
+        multiplier[self._association.user, self._association.cell] -= self._association.x
+        multiplier *= -self._short.rho
         return Start(multiplier, self._dual.prices)
 
     def set_alpha(self, alpha: float) -> None:
         """Use this spectrum split from now on."""
-        if alpha != self._alpha[0] and self._pull is not None:
-            self._pull.users["ceiling"] = math.inf  # They were for the old bands.
+        if alpha != self._alpha[0] and self._short is not None:
+            self._short.users["ceiling"] = math.inf  # They were for the old bands.
         self._alpha = np.array([alpha])
         split_bands(self._problem.cells, self._alpha, self._dual.markets)
 
     def propose(self, association: Fractions, rho: float, accuracy: float) -> Opinion:
         """Maximize its part of the objective − ⟨λ_m, X_m − X⟩ − (ρ/2)‖X_m − X‖², after the step in λ_m."""
-        pull = self._told(association, rho)
-        objective, solved = solve_local(self._problem, self._dual, pull, accuracy)
-        count = pull.copy_count[0]
-        return Opinion(
-            Fractions(pull.copy_link[:count].copy(), pull.copy_x[:count].copy()), objective, solved
+        short, layout = self._told(association, rho), self._layout
+        count, objective, solved = solve_local(self._problem, self._dual, short, layout, accuracy)
+        self._copy = Fractions(
+            layout.copy_user[:count].copy(), layout.copy_cell[:count].copy(), layout.copy_x[:count].copy()
         )
+        return Opinion(self._copy, objective, solved)
 
     def bid(self, association: Fractions) -> Bid:
         """Each user's marginal benefit ∂G/∂x on its best cell here. Ties go to the larger x."""
-        assert self._pull is not None
-        self._told(association, self._pull.rho)
+        assert self._short is not None
+        self._told(association, self._short.rho)
         benefit = np.empty(self._problem.rate_bps.shape)
         fill_link_values(self._problem, self._dual, benefit)
         benefit /= self._problem.payment[:, None]
-        user, cell = np.divmod(association.link, self._allowed.shape[1])
+        user, cell, x = association
         own = (cell >= self._own.start) & (cell < self._own.stop)
-        benefit[user[own], cell[own] - self._own.start] += _TIE_NATS * association.x[own]
+        benefit[user[own], cell[own] - self._own.start] += _TIE_NATS * x[own]
         best = benefit.argmax(axis=1)
         return Bid(self._own.start + best, benefit[np.arange(len(best)), best])
 
-    def _told(self, association: Fractions, rho: float) -> Pull:
-        """Take in X. If that is the mean of its last copy and the others', λ_m += ρ (X_m − X)."""
-        if self._pull is None:
+    def _told(self, association: Fractions, rho: float) -> Shortlist:
+        """Take X into the target X − λ_m / ρ. If a copy X_m went into that X, first λ_m += ρ (X_m − X)."""
+        if self._short is None:
             scaled = 0.0 if self._first_multiplier is None else self._first_multiplier / -rho
-            self._pull = new_pull(
-                self._problem, np.where(self._allowed, scaled, -math.inf), rho, self._own.start
-            )
-            self._first_multiplier = None
-        move_target(self._pull, *self._association, *association)
-        self._association = association
-        return self._pull
+            target, self._first_multiplier = np.where(self._allowed, scaled, -math.inf), None
+            self._short = new_shortlist(self._problem, target, rho, self._own.start)
+            self._layout = new_layout(self._problem, self._short)
+        follow(self._short, self._association, self._copy, association)
+        self._association, self._copy = association, NO_FRACTIONS
+        return self._short
 
     def serve(self, cell: Ints) -> float:
         """Solve for its users' shares. Returns its part of G'_VRM."""

@@ -78,7 +78,7 @@ def new_dual(problem: Problem, alpha: Floats | None, prices: Floats | None = Non
     dual = Dual(
         alpha_is_free=alpha is None,
         markets=np.zeros(cells, _MARKET),
-        links=np.zeros(cells, _LINK),
+        links=np.zeros(cells + 1, _LINK),
         prices=vectors[0],
         gradient=vectors[1],
         hessian=new_hessian(len(problem.payment), cells, balanced),
@@ -205,8 +205,7 @@ def add_user(problem: Problem, dual: Dual, user: int, count: int, total_response
     """
     payment, splits, first = problem.payment[user], dual.hessian.splits, dual.hessian.counts[0]
     is_split = count > 1 and first + count <= len(splits)
-    per_total = 1.0 / total_response
-    root, payment_root = (math.sqrt(per_total), math.sqrt(payment)) if is_split else (0.0, 0.0)
+    root, payment_root = (1.0 / math.sqrt(total_response), math.sqrt(payment)) if is_split else (0.0, 0.0)
     for a in range(count):
         link = dual.links[a]
         market, rate_bps = dual.markets[link.cell], problem.rate_bps[user, link.cell]
@@ -216,7 +215,7 @@ def add_user(problem: Problem, dual: Dual, user: int, count: int, total_response
         market.payment += link.association * payment
         market.net_value += link.association * link.net_value
 
-        own = link.response * max(1.0 - link.response * per_total, 0.0)
+        own = link.response * (1.0 - link.response / total_response)
         own += link.association / payment if link.bought < market.band else 0.0
         own *= link.bought * link.bought
         market.band_band += own

@@ -1,7 +1,7 @@
 """The dual's Hessian, and solving with it for a step that keeps every InP balanced.
 
-It is a block for each cell, plus a coupling for each pair of links that one user is split over. A large
-network has many weak couplings, which would fill a factor in. So only the strong ones are factorized,
+It is a block for each cell, plus a coupling for each pair of links that one user is split over. Most
+couplings are weak, and would fill a factor in. So only the strong ones are factorized,
 and conjugate gradients, with that factor as the preconditioner, bring in the rest.
 """
 
@@ -24,7 +24,6 @@ from fdsc_gym.slot.solvers.sparse import (
     solve_dense,
 )
 
-_ALL_COUPLINGS_UP_TO_CELLS = 16
 _WEAKEST = 1.0  # of a user's own curvature
 _MOST_GRADIENTS = 30
 _RESIDUAL = 1e-3  # of the first one, squared
@@ -78,23 +77,33 @@ def chain_rule(cells: Table, markets: Table, derivative: Floats) -> None:
 @formula
 def factorize_hessian(cells: Table, markets: Table, hessian: Hessian) -> None:
     factor, splits = hessian.factor, hessian.splits
-    weakest, hessian.counts[1] = 0.0 if len(cells) <= _ALL_COUPLINGS_UP_TO_CELLS else _WEAKEST, 0
+    hessian.counts[1] = first = 0
     clear(factor)
     for j in range(len(cells)):
         if markets[j].payment > 0.0:
             own = markets[j]
             halves = 0.5 * own.band_band, 0.5 * own.band_bit, 0.5 * own.band_bit, 0.5 * own.bit_bit
             _add_block(cells, markets, factor, j, j, halves)
-    for a in range(hessian.counts[0]):
-        one = splits[a]
-        for b in range(a + 1, one.end):
-            other = splits[b]
-            if one.strength * other.strength <= weakest:
-                hessian.counts[1] += 1
-                continue
-            both = -one.pull * other.pull
-            block = both, both * other.rate_bps, both * one.rate_bps, both * one.rate_bps * other.rate_bps
-            _add_block(cells, markets, factor, one.cell, other.cell, block)
+    while first < hessian.counts[0]:
+        end, strongest = splits[first].end, 0.0
+        for a in range(first, end):
+            strongest = max(strongest, splits[a].strength)
+        hessian.counts[1] += (end - first) * (end - first - 1) // 2
+        for a in range(first, end):
+            one = splits[a]
+            for b in range(a + 1, end if one.strength * strongest > _WEAKEST else 0):
+                other = splits[b]
+                if one.strength * other.strength > _WEAKEST:
+                    both = -one.pull * other.pull
+                    block = (
+                        both,
+                        both * other.rate_bps,
+                        both * one.rate_bps,
+                        both * one.rate_bps * other.rate_bps,
+                    )
+                    _add_block(cells, markets, factor, one.cell, other.cell, block)
+                    hessian.counts[1] -= 1
+        first = end
     for index in range(len(factor.nodes)):
         factor.nodes[index].diagonal = (1.0 + RIDGE) * factor.nodes[index].diagonal + hessian.diagonal[index]
     factorize(factor)

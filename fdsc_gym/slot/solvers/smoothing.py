@@ -4,17 +4,16 @@ import math
 from typing import NamedTuple
 
 from fdsc_gym.common.arrays import Floats
-from fdsc_gym.common.compiled import formula, inlined_formula, kernel
-from fdsc_gym.common.ranking import ranked, unranked
-from fdsc_gym.slot.prices import link_price
+from fdsc_gym.common.compiled import formula, unchecked_kernel
 from fdsc_gym.slot.slot import Problem
-from fdsc_gym.slot.solvers.dual import Dual, add_user, begin, feasible_value, finish, link_value, start_prices
+from fdsc_gym.slot.solvers.dual import Dual, add_user, begin, feasible_value, finish, start_prices
 from fdsc_gym.slot.solvers.hessian import chain_rule, solve_hessian
 from fdsc_gym.slot.solvers.newton import minimize, move_prices
+from fdsc_gym.slot.solvers.screening import Screen, contenders, forget_shortlists, post_prices
 
 COLD_SMOOTHING_NATS = 0.15
-WARM_SMOOTHING_NATS = 0.0225
-_SHRINK = 0.15
+WARM_SMOOTHING_NATS = 0.01425
+_SHRINK = 0.095
 _LEAST_SMOOTHING_NATS = 1e-9
 _BARRIER = 0.3  # the barrier's part of the duality gap, relative to the smoothing
 _CENTRED = 0.02  # Newton decrement along the path, in smoothings of one user
@@ -29,12 +28,12 @@ class _Smoothing(NamedTuple):
     nats: float
     cutoff: float
     association: Floats
-    work: Floats  # [3, cell]
+    screen: Screen
 
 
-@kernel
+@unchecked_kernel
 def follow_path(
-    problem: Problem, dual: Dual, smoothing: float, tolerance_nats: float, association: Floats, work: Floats
+    problem: Problem, dual: Dual, smoothing: float, tolerance_nats: float, association: Floats, screen: Screen
 ) -> tuple[float, float]:
     """Return an upper and a lower limit of the relaxation's optimum, and fill `association` with x.
 
@@ -50,12 +49,13 @@ def follow_path(
         barrier = _BARRIER * smoothing * total_payment / unknowns
         final = smoothing <= _FINAL * tolerance_nats
         decrement = (100.0 * tolerance_nats**2 if final else _CENTRED) * smoothing * mean_payment
-        rule = _Smoothing(smoothing, _CUTOFF if final else _EARLY_CUTOFF, association[:0], work)
+        rule = _Smoothing(smoothing, _CUTOFF if final else _EARLY_CUTOFF, association[:0], screen)
+        forget_shortlists(screen)
         centred = minimize(_smoothed_users, problem, dual, rule, barrier, decrement)
         if final:
             lower = feasible_value(problem, dual)
             begin(problem, dual)
-            upper = _smoothed_users(problem, dual, _Smoothing(smoothing, _CUTOFF, association, work))
+            upper = _smoothed_users(problem, dual, _Smoothing(smoothing, _CUTOFF, association, screen))
             upper += finish(problem, dual, 0.0)
             if upper - lower <= tolerance_nats * total_payment or smoothing <= _LEAST_SMOOTHING_NATS:
                 return upper, lower
@@ -83,68 +83,29 @@ def _predict(problem: Problem, dual: Dual, barrier: float) -> None:
 @formula
 def _smoothed_users(problem: Problem, dual: Dual, rule: _Smoothing) -> float:
     """Σ_u max(0, max_j f_j), with each max made τ ln(1 + Σ_j exp(f_j / τ)), where τ = δ · smoothing."""
-    exact, value = len(rule.association) > 0, 0.0
-    for j in range(len(problem.cells)):
-        market = dual.markets[j]
-        rule.work[0, j] = (
-            link_price(problem.cells[j], market.band_price, 0.0, 0.0) if market.band else math.inf
-        )
-        rule.work[1, j] = market.bit_price
+    exact, value, part = len(rule.association) > 0, 0.0, math.exp(-rule.cutoff * rule.nats)
+    post_prices(problem, dual, rule.screen, exact)
     for user in range(len(problem.payment)):
         width = rule.nats * problem.payment[user]
-        count, best = _contenders(problem, dual, user, rule.cutoff * width, rule.work)
+        count, best = contenders(problem, dual, rule.screen, user, rule.cutoff * width, part)
         total = math.exp(-best / width) if best < rule.cutoff * width else 0.0  # staying unserved
-        mean_lag = total * best
+        mean_lag, per_width, kept = total * best, 1.0 / width, 0
         for a in range(count):
-            link = dual.links[a]
-            link.association = math.exp((link.net_value - best) / width) if link.net_value < best else 1.0
-            total += link.association
-            mean_lag += link.association * (best - link.net_value)
+            cell, lag = dual.links[a].cell, best - dual.links[a].net_value
+            if lag < rule.cutoff * width:
+                link = dual.links[kept]
+                link.cell, link.net_value = cell, dual.links[a].net_value
+                link.association = math.exp(-lag * per_width) if lag > 0.0 else 1.0
+                total, mean_lag, kept = total + link.association, mean_lag + link.association * lag, kept + 1
         value += best if exact or total == 1.0 else best + width * math.log(total)
-        for a in range(count):
-            link = dual.links[a]
+        for link in dual.links[:kept]:
             link.association /= total
-            link.response = link.association / width
-        add_user(problem, dual, user, count, 1.0 / width)
-        for a in range(count):
-            link = dual.links[a]
+            link.response = link.association * per_width
+        add_user(problem, dual, user, kept, per_width)
+        for link in dual.links[: kept if exact or total != 1.0 else 0]:
             growth = link.response * (best - link.net_value - mean_lag / total)  # dx / d ln τ
             dual.drift[2 * link.cell] -= growth * link.bought
             dual.drift[2 * link.cell + 1] -= growth * link.bought * problem.rate_bps[user, link.cell]
             if exact:
                 rule.association[user, link.cell] = link.association
     return value
-
-
-@inlined_formula
-def _contenders(problem: Problem, dual: Dual, user: int, reach: float, work: Floats) -> tuple[int, float]:
-    """List the links within `reach` of a user's best in `dual.links`. Returns their count and max(0, max f).
-
-    f ≤ δ (ln(δ r / π) − 1), so r / π rules out most links without a logarithm.
-    """
-    payment, rates_bps, worth = problem.payment[user], problem.rate_bps[user], work[2]
-    leader = _fill_worths(rates_bps, work[0], work[1], worth)
-    if not worth[leader] > 0.0:
-        return 0, 0.0
-    leading = link_value(problem, dual, user, leader)
-    best = max(leading, 0.0)
-    needed_worth = min(math.exp((best - reach) / payment + 1.0) / payment, worth[leader])
-    count = 0
-    for j in range(len(worth)):
-        if worth[j] >= needed_worth:
-            value = leading if j == leader else link_value(problem, dual, user, j)
-            if value > best - reach:
-                dual.links[count].cell, dual.links[count].net_value = j, value
-                best = max(best, value)
-                count += 1
-    return count, best
-
-
-@inlined_formula
-def _fill_worths(rates_bps: Floats, band_prices: Floats, bit_prices: Floats, worth: Floats) -> int:
-    """r / π of each link, on vector instructions. Returns the cell with the largest."""
-    best = 0
-    for j in range(len(worth)):
-        worth[j] = rates_bps[j] / (band_prices[j] + rates_bps[j] * bit_prices[j])
-        best = max(best, ranked(worth[j], j))
-    return unranked(best)[1]

@@ -1,0 +1,116 @@
+"""Finding the few links that a user can profit from, without a logarithm for each of the rest.
+
+A link's *worth* is r / π', where π' is its price, raised where the user would buy more than the band. Then
+f ≤ δ (ln(δ · worth) − 1). In a large network, a pass over all links also shortlists those near each user's
+best, and later passes keep to those until a price has moved far. The last pass is always over all.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fdsc_gym.common.arrays import Floats, Ints
+from fdsc_gym.common.compiled import as_index, formula, inlined_formula
+from fdsc_gym.common.ranking import ranked, unranked
+from fdsc_gym.slot.prices import link_price
+from fdsc_gym.slot.slot import Problem
+from fdsc_gym.slot.solvers.dual import Dual, link_value
+
+_SHORTLISTS_FROM_CELLS = 24
+_MOST_MOVE = 1.2  # by which a typical link's price may rise or fall before the shortlists are made anew
+_TYPICAL_BITS_PER_HZ = 2.0
+_TANGENTS_ERROR = 0.96
+_LEAST_WORTH = 1e-300
+_BAND, _BIT, _PER_BAND, _WORTH, _TYPICAL = range(5)
+
+
+class Screen(NamedTuple):
+    rows: (
+        Floats  # [cell] each: c + μ, q, 1 / band, a user's worths, and a typical price at the last full pass
+    )
+    listed: Any  # [user, cell]
+    counts: Ints  # of each user's listed links; then whether this pass is over all links
+
+
+def new_screen(problem: Problem) -> Screen:
+    users, cells = problem.rate_bps.shape
+    listed = np.empty((users if cells >= _SHORTLISTS_FROM_CELLS else 0, cells + 1), np.int16)
+    return Screen(np.zeros((5, cells)), listed, np.zeros(users + 1, np.int64))
+
+
+@inlined_formula
+def forget_shortlists(screen: Screen) -> None:
+    screen.rows[_TYPICAL, 0] = 0.0
+
+
+@formula
+def post_prices(problem: Problem, dual: Dual, screen: Screen, over_all: bool) -> None:
+    """Prepare a pass at the posted prices."""
+    rows, payment = screen.rows, problem.payment[0]
+    over_all |= len(screen.listed) == 0
+    for j in range(len(problem.cells)):
+        cell, market = problem.cells[j], dual.markets[j]
+        rows[_BAND, j], rows[_BIT, j] = link_price(cell, market.band_price, 0.0, 0.0), market.bit_price
+        rows[_PER_BAND, j] = 1.0 / market.band
+        typical = link_price(
+            cell, market.band_price, market.bit_price, _TYPICAL_BITS_PER_HZ * cell.bandwidth_hz
+        )
+        rows[_WORTH, j] = typical + 0.5 * payment
+        over_all |= not 1.0 / _MOST_MOVE < rows[_WORTH, j] / rows[_TYPICAL, j] < _MOST_MOVE
+    for j in range(len(problem.cells) if over_all else 0):
+        rows[_TYPICAL, j] = rows[_WORTH, j]
+    screen.counts[len(problem.payment)] = over_all
+
+
+@inlined_formula
+def contenders(
+    problem: Problem, dual: Dual, screen: Screen, user: int, reach: float, part: float
+) -> tuple[int, float]:
+    """List in `dual.links` those within `reach` of a user's best. Returns their count and max(0, max f).
+
+    `part` is exp(−reach / δ).
+    """
+    payment, rates_bps, worth, rows = (
+        problem.payment[user],
+        problem.rate_bps[user],
+        screen.rows[_WORTH],
+        screen.rows,
+    )
+    over_all, rank = screen.counts[len(problem.payment)] > 0, 0
+    if over_all:
+        band_prices, bit_prices, per_band = rows[_BAND], rows[_BIT], rows[_PER_BAND]
+        for j in range(len(worth)):  # This loop runs on vector instructions.
+            worth[j] = _worth(rates_bps[j], band_prices[j], bit_prices[j], payment * per_band[j])
+            rank = max(rank, ranked(worth[j], j))
+    else:
+        for index in range(screen.counts[user]):
+            j = as_index(screen.listed[user, index])
+            worth[j] = _worth(rates_bps[j], rows[_BAND, j], rows[_BIT, j], payment * rows[_PER_BAND, j])
+            rank = max(rank, ranked(worth[j], j))
+    # A worth overstates its link by at most the tangents' error.
+    needed_worth = max(unranked(rank)[0] * _TANGENTS_ERROR * part, _LEAST_WORTH)
+    best, count = 0.0, 0
+    has_list = len(screen.listed) > 0
+    if over_all and has_list:
+        listed, near_worth = 0, needed_worth / _MOST_MOVE**2
+        for j in range(len(worth)):
+            if worth[j] >= near_worth:
+                screen.listed[user, listed] = j
+                listed += 1
+        screen.counts[user] = listed
+    for index in range(screen.counts[user] if has_list else len(worth)):
+        j = as_index(screen.listed[user, index]) if has_list else index
+        if worth[j] >= needed_worth:
+            value = link_value(problem, dual, user, j)
+            if value > best - reach:
+                dual.links[count].cell, dual.links[count].net_value = j, value
+                best = max(best, value)
+                count += 1
+    return count, best
+
+
+@inlined_formula
+def _worth(rate_bps: float, band_price: float, bit_price: float, full_band_price: float) -> float:
+    """Below δ / band, π' is (δ / band) exp(π band / δ − 1). Two of that curve's tangents stand in for it."""
+    price = band_price + rate_bps * bit_price
+    return rate_bps / max(price, 0.3678 * (price + full_band_price), 0.6065 * (price + 0.5 * full_band_price))
