@@ -8,9 +8,10 @@ from fdsc_gym.common.arrays import Bools, Floats, Table
 from fdsc_gym.common.compiled import kernel
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.network.arrivals import Population
-from fdsc_gym.network.channels.channel import Channel, step_to
+from fdsc_gym.network.channels.channel import step_to
 from fdsc_gym.network.channels.tr36814 import Tr36814
 from fdsc_gym.network.channels.tr38901 import Tr38901
+from fdsc_gym.network.channels.traced import Traced
 from fdsc_gym.network.donors import connect_donors
 from fdsc_gym.network.gaussian import fill_gaussian
 from fdsc_gym.network.indoors import Buildings
@@ -121,14 +122,16 @@ def _stream(seed: int, number: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64([seed, number]))
 
 
-def _make_channel(scenario: Scenario, site_m: Floats, rng: np.random.Generator) -> Channel:
+def _make_channel(scenario: Scenario, site_m: Floats, rng: np.random.Generator) -> Any:
     model = scenario.channel.model
     try:
-        channel: Channel = (model if callable(model) else _CHANNELS[model])(scenario, site_m.copy(), rng)
+        channel: Any = (model if callable(model) else _CHANNELS[model])(scenario, site_m.copy(), rng)
     except (IndexError, ValueError) as error:
         if callable(model) and any(inp.macros > 1 for inp in scenario.inps):
             error.add_note("Does your channel model expect one macro? An InP has macros + small_cells cells.")
         raise
+    if scenario.channel.map:
+        return Traced(scenario, scenario.channel.map.radio_map, channel.sites, channel)
     return channel
 
 

@@ -24,6 +24,7 @@ def _direction(value: Any, _: Any) -> float | str:
 Azimuth = Annotated[float | Literal["omni"], WrapValidator(_direction)]
 Tilt = Annotated[float, Field(ge=-90, le=90)]
 Height = Annotated[float, Field(ge=1.5, le=1000)]
+Transmitters = Annotated[tuple[Annotated[int, Field(ge=0)], ...], Field(fail_fast=True)]
 
 
 class Inp(InpTerms):
@@ -41,6 +42,8 @@ class Inp(InpTerms):
         "tilt_deg",
         "macro_height_m",
         "small_height_m",
+        "macro_transmitters",
+        "small_transmitters",
     )
 
     wired_price: Price | None = None
@@ -54,10 +57,18 @@ class Inp(InpTerms):
     tilt_deg: OneOrMore[Tilt] = _USUAL_TILT_DEG
     macro_height_m: OneOrMore[Height] | None = None
     small_height_m: OneOrMore[Height] | None = None
+    macro_transmitters: Transmitters = ()
+    small_transmitters: Transmitters = ()
 
     @property
     def macro_sites(self) -> int:
         return self.macros // self.sectors
+
+    @property
+    def transmitters(self) -> list[int]:
+        """Each cell's transmitter in the radio map. A site's sectors may share one."""
+        sharing = self.sectors if len(self.macro_transmitters) == self.macro_sites else 1
+        return [*(own for own in self.macro_transmitters for _ in range(sharing)), *self.small_transmitters]
 
     @model_validator(mode="after")
     def _one_place_each(self) -> Self:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from fdsc_gym.common.errors import suggest
 from fdsc_gym.common.models import Frozen
 from fdsc_gym.common.plain import plain
 from fdsc_gym.network.inp import Inp
+from fdsc_gym.network.maps.map_file import MapFile
 from fdsc_gym.network.quantities import (
     Amount,
     Amounts,
@@ -107,9 +109,9 @@ class Indoor(Frozen):
 
 
 class ChannelSettings(Frozen):
-    """The propagation model: a built-in one's name, or the user's own."""
+    """The propagation model: a built-in one's name, or the user's own. A `map` gives the users' gains."""
 
-    later_keys: ClassVar[tuple[str, ...]] = ("macro_setting",)
+    later_keys: ClassVar[tuple[str, ...]] = ("macro_setting", "map")
 
     model: Any = "tr36814"
     carrier_ghz: float = Field(default=3.5, ge=0.5, le=100)
@@ -118,6 +120,13 @@ class ChannelSettings(Frozen):
     macro_antenna_dbi: Decibels = 14.0
     small_antenna_dbi: Decibels = 5.0
     macro_setting: Literal["uma", "umi"] = "uma"
+    map: MapFile | None = None
+
+    @field_validator("map")
+    @classmethod
+    def _opened(cls, named: MapFile | None) -> MapFile | None:
+        """A scenario file's map is open by now. Any other is looked for in the current folder."""
+        return named and named.opened_in(Path())
 
     @field_validator("model")
     @classmethod
@@ -130,6 +139,8 @@ class ChannelSettings(Frozen):
     def _has_that_setting(self) -> Self:
         if self.model == "tr36814" and self.macro_setting != "uma":
             raise ValueError("macro_setting is 'umi', which tr36814 lacks. Set model to 'tr38901'.")
+        if self.map and callable(self.model):
+            raise ValueError("your model and the map both give the users' gains. Set map to None.")
         return self
 
 
@@ -216,6 +227,27 @@ class Scenario(Rules):
             least_stay_s = self.slot_s * max(1.0, self.warm_up_slots * self.users / (self.seats - self.users))
             if self.arrivals.mean_stay_s < least_stay_s * (1 - 1e-9):
                 raise ValueError(f"seats cannot refill so fast. Raise mean_stay_s to {least_stay_s:g}.")
+        return self
+
+    @model_validator(mode="after")
+    def _fits_its_map(self) -> Self:
+        if not self.channel.map:
+            return self
+        file, radio_map = self.channel.map.file, self.channel.map.radio_map
+        if not np.allclose(self.area_m, radio_map.area_m, rtol=0, atol=0.01):
+            raise ValueError(f"area_m must be the rectangle of {file}. Set it to {list(radio_map.area_m)}.")
+        for index, inp in enumerate(self.inps):
+            counts = len(inp.transmitters), len(inp.small_transmitters), len(inp.small_cells_m or ())
+            if counts != (inp.macros + inp.small_cells, inp.small_cells, inp.small_cells):
+                raise ValueError(
+                    f"inps[{index}] has other cells than those traced in {file}. Give each its place, "
+                    "and its entry in macro_transmitters or small_transmitters, or run fdsc scenario again."
+                )
+            if max(inp.transmitters) >= radio_map.transmitters:
+                raise ValueError(
+                    f"inps[{index}] names the transmitter {max(inp.transmitters)}, which {file} lacks. "
+                    f"Give 0 to {radio_map.transmitters - 1}."
+                )
         return self
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:

@@ -15,6 +15,7 @@ from fdsc_gym.common.models import Frozen, check_format
 from fdsc_gym.common.plain import plain
 from fdsc_gym.network.description import has_own_code
 from fdsc_gym.network.inp import Inp
+from fdsc_gym.network.maps.map_file import MapFile, folder_of
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.network.toml_text import read_toml, write_toml
 from fdsc_gym.slot.market import MAX_CELLS, InpTerms
@@ -23,6 +24,7 @@ from fdsc_gym.slot.slot import Slot
 FORMAT, NEWEST_FORMAT = 1, 2  # A file has the first unless it needs a key that came later.
 PRESETS = (*PRESET_OF_ID.values(), "uma-calibration", "umi-calibration")
 _UNPLACED = {"macro_m": None, "macro_sites_m": None, "small_cells_m": None, "donor": None}
+_UNTRACED = {"macro_transmitters": (), "small_transmitters": ()}
 
 Source: TypeAlias = Scenario | PathLike | Mapping[str, Any]
 
@@ -35,7 +37,7 @@ def load_scenario(source: Source | None = None, /, base: str = "paper", **option
         base: the preset that supplies what `source` leaves out, unless it has a `base` key.
         options: keys to change. A nested one leaves its neighbours as they were.
     """
-    name = "The scenario"
+    name, path = "The scenario", None
     with parsing(name):
         source, options = plain(source), plain(options)
     base = _checked_base("paper" if base is None else base, name)
@@ -49,21 +51,34 @@ def load_scenario(source: Source | None = None, /, base: str = "paper", **option
         values = _preset(source or base)
     else:
         if not isinstance(source, Mapping):
-            name, source = str(source), _read_file(source)
+            name, path, source = str(source), source, _read_file(source)
         check_format(source, NEWEST_FORMAT, name)
         values = _over_base(source, base, name)
-    return Scenario.checked(_laid_over(values, options, name), name)
+    values = _laid_over(values, options, name)
+    return Scenario.checked(with_map_from(folder_of(path), values, name) if path else values, name)
+
+
+def with_map_from(folder: Path, values: dict[str, Any], name: str) -> dict[str, Any]:
+    """A scenario's keys, with the map that they name, if any, read from `folder`."""
+    channel = values.get("channel")
+    if not isinstance(channel, Mapping) or not isinstance(channel.get("map"), Mapping):
+        return values
+    named = MapFile.checked(channel["map"], f"{name}: channel.map")
+    return values | {"channel": {**channel, "map": named.opened_in(folder)}}
 
 
 def save_scenario(scenario: Scenario, path: PathLike) -> None:
-    """Write every key of a scenario to a TOML file."""
+    """Write every key of a scenario to a TOML file, and a copy of its radio map beside that."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario is a {type(scenario).__name__}. Give a Scenario first, then the path.")
     if has_own_code(scenario):
         raise InputError(
             "A scenario file holds no code. Save it without your model, and pass that in Python."
         )
-    write_toml(scenario.model_dump(exclude_none=True), path)
+    values = scenario.model_dump(exclude_none=True)
+    if scenario.channel.map:
+        values["channel"]["map"] = scenario.channel.map
+    write_toml(values, path)
 
 
 def scenario_of_slot(slot: Slot, scenario: Scenario) -> Scenario:
@@ -92,6 +107,7 @@ def scenario_of_slot(slot: Slot, scenario: Scenario) -> Scenario:
         arrivals={"enabled": False},
         hotspots={"count": 0, "at_small_cells": False},
         indoor={"share": 0},
+        channel={"map": None},
         mobility={"model": None, "tracks": (), **standing},
     )
 
@@ -152,7 +168,8 @@ def _preset_meant(wrong: str) -> str:
 
 def _values(model: BaseModel) -> dict[str, Any]:
     values = {key: getattr(model, key) for key in type(model).model_fields}
-    return {key: _values(value) if isinstance(value, BaseModel) else value for key, value in values.items()}
+    tables = [key for key, value in values.items() if isinstance(value, BaseModel) and key != "map"]
+    return values | {key: _values(values[key]) for key in tables}  # A map stays whole, with its gains.
 
 
 def _laid_over(values: Mapping[str, Any], changes: Mapping[str, Any], name: str) -> dict[str, Any]:
@@ -189,7 +206,7 @@ def _inp_entries(inps: Any, name: str) -> list[Any]:
 
 def _nth(inps: list[dict[str, Any]], index: int) -> dict[str, Any]:
     """An added InP takes an earlier one's terms, but not its sites."""
-    return inps[index % len(inps)] | ({} if index < len(inps) else _UNPLACED)
+    return inps[index % len(inps)] | ({} if index < len(inps) else _UNPLACED | _UNTRACED)
 
 
 def _inp_under(inp: dict[str, Any], for_all: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:

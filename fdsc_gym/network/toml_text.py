@@ -9,6 +9,7 @@ from typing import Any
 
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.files import PathLike, parsing, read_text, write_text
+from fdsc_gym.network.maps.map_file import MapFile, folder_of
 
 # Python's TOML reader takes some seconds at these limits, and quadratic time on a key of many parts.
 MAX_SCENARIO_BYTES = 32 * 2**20
@@ -35,9 +36,14 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def write_toml(values: Mapping[str, Any], path: PathLike, comment: str = "") -> None:
-    """Write scenario keys atomically, under a comment."""
+    """Write scenario keys atomically, under a comment. A `MapFile` among them is copied beside the file."""
     import tomli_w
 
+    if isinstance(named := values.get("channel", {}).get("map"), MapFile):
+        values = {
+            **values,
+            "channel": values["channel"] | {"map": named.kept_in(folder_of(path)).model_dump()},
+        }
     heading = "".join(f"# {line}\n" for line in comment.splitlines())
     write_text(path, heading + _LIST_OF_NUMBERS.sub(_packed, tomli_w.dumps(values)))
 

@@ -74,6 +74,11 @@ class SiteGeometry:
         rows = self._from_cells(gain_db.reshape(-1, sites), position_m.reshape(-1, 2), height_m.ravel())
         return rows.reshape(slots, seats, -1)
 
+    def aim(self, gain_db: Floats, position_m: Floats) -> None:
+        """Put each sector's pattern in place of its macro's antenna gain, in gains [slot, seat, cell]."""
+        if not self._is_plain:
+            gain_db += self.to_users(np.zeros((*gain_db.shape[:2], len(self.place_m))), position_m, None)
+
     def _from_cells(self, site_gain_db: Floats, position_m: Floats, height_m: Floats) -> Floats:
         gain_db = np.empty((len(site_gain_db), len(self._antennas)))
         site_gain_db = np.ascontiguousarray(site_gain_db)

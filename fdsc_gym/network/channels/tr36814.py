@@ -47,7 +47,7 @@ class Tr36814:
     """The `Channel` of the paper's scenario. A height enters a distance only if the scenario states it."""
 
     def __init__(self, scenario: Scenario, site_m: Floats, rng: np.random.Generator) -> None:
-        self._sites = sites = SiteGeometry(scenario, site_m)
+        self.sites = sites = SiteGeometry(scenario, site_m)
         self._rng, self._scale = rng, scenario.channel.shadowing_scale
         self._shadow = np.zeros((scenario.seats, len(sites.place_m)))
         self._last_m = np.zeros((scenario.seats, 2))
@@ -63,10 +63,10 @@ class Tr36814:
 
     def user_gain_db(self, position_m: Floats, fresh: Bools, shelter: Table | None = None) -> Floats:
         gain_db = fill_gaussian(self._rng, np.empty((len(fresh), *self._shadow.shape)))
-        sites = self._sites.place_m, self._rise_m, self._sites.is_macro, self._sites.user_budget_db
+        sites = self.sites.place_m, self._rise_m, self.sites.is_macro, self.sites.user_budget_db
         state = self._shadow, self._last_m, np.empty(self._shadow.size)
         _noise_to_gains(*sites, self._scale, *state, position_m, fresh, gain_db)
-        return self._sites.to_users(gain_db, position_m, shelter)
+        return self.sites.to_users(gain_db, position_m, shelter)
 
 
 @kernel

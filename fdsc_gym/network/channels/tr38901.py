@@ -100,7 +100,7 @@ class Tr38901:
     """A `Channel` whose line of sight comes and goes as users move, consistently in space."""
 
     def __init__(self, scenario: Scenario, site_m: Floats, rng: np.random.Generator) -> None:
-        self._sites = sites = SiteGeometry(scenario, site_m)
+        self.sites = sites = SiteGeometry(scenario, site_m)
         self._rng, self._scale = rng, scenario.channel.shadowing_scale
         self._fields = np.zeros((scenario.seats, len(sites.place_m), 2))
         self._last_m = np.zeros((scenario.seats, 2))
@@ -130,10 +130,10 @@ class Tr38901:
     def user_gain_db(self, position_m: Floats, fresh: Bools, shelter: Table | None = None) -> Floats:
         noise = fill_gaussian(self._rng, np.empty((len(fresh), *self._fields.shape)))
         gain_db = np.empty(noise.shape[:-1])
-        sites = self._sites.place_m, self._is_uma, self._sites.user_budget_db, self._curves
+        sites = self.sites.place_m, self._is_uma, self.sites.user_budget_db, self._curves
         users = position_m, fresh, np.zeros(fresh.shape, SHELTER) if shelter is None else shelter
         _fill_gains(*sites, self._floor_m, self._scale, self._fields, self._last_m, *users, noise, gain_db)
-        return self._sites.to_users(gain_db, position_m, shelter)
+        return self.sites.to_users(gain_db, position_m, shelter)
 
 
 @kernel
