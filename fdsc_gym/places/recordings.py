@@ -1,47 +1,43 @@
-"""Reading the timed points of a GPX or CSV file."""
+"""Reading the timed points of a file, in whichever format its content shows."""
 
+import contextlib
 import dataclasses
-import datetime as dt
+import gzip
+import io
 import re
-from typing import NamedTuple
+import zlib
 
-import gpxpy
-import gpxpy.gpx
 import numpy as np
 
-from fdsc_gym.common.arrays import Floats, Ints
+from fdsc_gym.common.decoding import decode
 from fdsc_gym.common.errors import InputError
-from fdsc_gym.common.files import PathLike, parsing, read_text
-from fdsc_gym.places.cells import decimal_mark, is_missing, read_labels
+from fdsc_gym.common.files import PathLike, parsing, read_bytes, read_text
+from fdsc_gym.places.cells import decimal_mark, is_missing, read_labels, read_numbers, scaled
+from fdsc_gym.places.gpx import read_gpx
+from fdsc_gym.places.headers import METRES_PER_UNIT
+from fdsc_gym.places.ns2 import is_ns2, read_ns2
+from fdsc_gym.places.plt import is_plt, read_plt
+from fdsc_gym.places.points import NoTrackError, Recording, moves_like_degrees
 from fdsc_gym.places.positions import Positions, read_positions
-from fdsc_gym.places.reading import MAX_IMPORT_BYTES, Reading, counted
+from fdsc_gym.places.reading import MAX_IMPORT_BYTES, Reading, counted, quoted
+from fdsc_gym.places.sumo import read_fcd
 from fdsc_gym.places.table import Column, read_table
 from fdsc_gym.places.times import read_times
+from fdsc_gym.places.xml_elements import root_of
 
 MAX_TRACK_POINTS = 500_000
-_MAX_GPX_TAGS = 4_000_000
+_XML_READERS = {"gpx": read_gpx, "fcd-export": read_fcd}
+_XML_START = re.compile(r"\s*<(?:[?!]|[\w:.-]++(?:\s+[\w:]+\s*=|>\s*<)|(?:\w+:)?gpx)")
+_GZIP_START = b"\x1f\x8b"
 
 
-class Recording(NamedTuple):
-    """A file's points. `mover` numbers its ids, or its GPX segments, in their order."""
-
-    source: str
-    mover: Ints
-    time_s: Floats
-    positions: Positions
-
-
-def read_recording(path: PathLike, reading: Reading) -> Recording:
-    """The points that have both a time and a position. The content tells GPX from CSV."""
+def read_recording(path: PathLike, reading: Reading, sites_in_degrees: bool = False) -> Recording:
+    """The points that have both a time and a position."""
     with parsing(path):
-        text = read_text(path, MAX_IMPORT_BYTES)
-        is_xml = re.match(r"\s*<(?:[?!]|gpx)", text)
-        source, mover, time_s, positions = (
-            _from_gpx(text, str(path)) if is_xml else _from_csv(text, str(path), reading)
-        )
+        source, mover, time_s, positions, kind = _read(_text_of(path), str(path), reading, sites_in_degrees)
     whole = ~(np.isnan(time_s) | np.isnan(positions.east_north).any(axis=1))
     if not whole.any():
-        raise InputError(
+        raise NoTrackError(
             f"{source} has no track point with a time and a position. "
             "Export a recorded track, not a planned route."
         )
@@ -49,46 +45,42 @@ def read_recording(path: PathLike, reading: Reading) -> Recording:
         reading.note(
             source, f"left out {counted(int((~whole).sum()), 'point')} without a time or a position."
         )
-    return Recording(
-        source, mover[whole], time_s[whole], Positions(positions.east_north[whole], positions.in_degrees)
-    )
+    positions = positions._replace(east_north=positions.east_north[whole])
+    return Recording(source, mover[whole], time_s[whole], positions, kind)
 
 
-def _from_gpx(text: str, source: str) -> Recording:
-    if text.count("<trkpt") > MAX_TRACK_POINTS or text.count("<") > _MAX_GPX_TAGS:
-        raise InputError(
-            f"{source} is past the limit of {MAX_TRACK_POINTS:,} points or {_MAX_GPX_TAGS:,} tags. "
-            "Keep a part of it."
-        )
-    if "<!ENTITY" in text:
-        raise InputError(f"{source} declares XML entities, which GPX does not have. Export it again.")
-    text = re.sub(r"^(\s*)<\?xml[^>]*>", r"\1", text)  # It names an encoding that has been dealt with.
-    text = re.sub(r"""(\b(?:lat|lon)=["'][-+]?\d+|<ele>[-+]?\d+),""", r"\1.", text)
+def _text_of(path: PathLike) -> str:
+    content = read_bytes(path, MAX_IMPORT_BYTES)
+    if not content.startswith(_GZIP_START):
+        return read_text(path, MAX_IMPORT_BYTES)
     try:
-        segments = [segment.points for track in gpxpy.parse(text).tracks for segment in track.segments]
-    except (gpxpy.gpx.GPXException, ValueError) as error:
+        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_IMPORT_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path} is a damaged gzip file. Download or pack it again.") from None
+    if len(content) > MAX_IMPORT_BYTES:
         raise InputError(
-            f"{source} is not valid GPX: {str(error)[:200]}. Correct it, or export it again."
-        ) from None
-    points = [point for segment in segments for point in segment]
-    degrees = np.array([(point.longitude, point.latitude) for point in points], float).reshape(-1, 2)
-    for index in np.flatnonzero((np.abs(degrees) > (180, 90)).any(axis=1)):
-        east, north = degrees[index]
-        raise InputError(
-            f"{source}: point {index + 1}, at lat={north:g} lon={east:g}, is not on the Earth. Correct it."
+            f"{path} unpacks to more than the limit of {MAX_IMPORT_BYTES // 2**20} MB. Keep a part of it."
         )
-    mover = np.repeat(np.arange(len(segments)), [len(segment) for segment in segments])
-    return Recording(
-        source, mover, np.array([_seconds(point.time) for point in points]), Positions(degrees, True)
-    )
+    if not (text := decode(content, str(path)).lstrip("\ufeff").rstrip()):
+        raise InputError(f"{path} unpacks to nothing. Pack it again.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _seconds(time: dt.datetime | None) -> float:
-    """GPX times are in UTC unless they say otherwise."""
-    return np.nan if time is None else time.replace(tzinfo=time.tzinfo or dt.UTC).timestamp()
+def _read(text: str, source: str, reading: Reading, sites_in_degrees: bool) -> Recording:
+    if _XML_START.match(text):
+        if (root := root_of(text)) not in _XML_READERS:
+            raise InputError(
+                f"{source} is XML of the kind {quoted(root)}. Give GPX, SUMO's --fcd-output, or CSV."
+            )
+        return _XML_READERS[root](text, source, MAX_TRACK_POINTS, reading)
+    if is_plt(text):
+        return read_plt(text, source, MAX_TRACK_POINTS, reading)
+    if is_ns2(text):
+        return read_ns2(text, source, MAX_TRACK_POINTS, reading)
+    return _from_csv(text, source, reading, sites_in_degrees)
 
 
-def _from_csv(text: str, source: str, reading: Reading) -> Recording:
+def _from_csv(text: str, source: str, reading: Reading, sites_in_degrees: bool) -> Recording:
     columns = read_table(text, source, ("id", "time", "date"), MAX_TRACK_POINTS, reading)
     times = _time_column(columns, source)
     mark = decimal_mark(columns, reading)
@@ -104,7 +96,24 @@ def _from_csv(text: str, source: str, reading: Reading) -> Recording:
         mover = np.array(
             [numbers.setdefault(own, len(numbers)) for own in read_labels(columns["id"], reading)]
         )
-    return Recording(source, mover, read_times(times, mark, reading), read_positions(columns, mark))
+    time_s = read_times(times, mark, reading)
+    if "x" not in columns or columns["x"].unit not in ("", "deg") or columns["y"].unit not in ("", "deg"):
+        return Recording(source, mover, time_s, read_positions(columns, mark))
+
+    # Map programs export longitude and latitude as X and Y too. The sites settle which these are.
+    x, y = columns["x"], columns["y"]
+    if sites_in_degrees:
+        with contextlib.suppress(InputError):
+            degrees = read_positions({"longitude": x, "latitude": y}, mark)
+            reading.note(source, f"read {quoted(x.name)} as longitude and {quoted(y.name)} as latitude.")
+            return Recording(source, mover, time_s, degrees)
+    place_m = np.stack([read_numbers(axis, mark, scaled(METRES_PER_UNIT), "m") for axis in (x, y)], axis=1)
+    if not sites_in_degrees and moves_like_degrees(mover, time_s, place_m) and (place_m % 1 > 0).any():
+        raise InputError(
+            f"{source}: {quoted(x.name)} and {quoted(y.name)} move like degrees, but the sites are in "
+            "metres. Give the sites in degrees too, or name these columns 'x_m' and 'y_m'."
+        )
+    return Recording(source, mover, time_s, Positions(place_m, False))
 
 
 def _time_column(columns: dict[str, Column], source: str) -> Column:

@@ -7,8 +7,9 @@ from scipy.spatial import KDTree
 
 from fdsc_gym.common.arrays import Bools, Floats, Ints
 from fdsc_gym.common.errors import InputError
+from fdsc_gym.places.held_fixes import mend_held_fixes
+from fdsc_gym.places.points import NoTrackError, Recording
 from fdsc_gym.places.reading import Reading, counted
-from fdsc_gym.places.recordings import Recording
 
 REACH_M = 5000.0
 _LEAST_GAP_S = 30.0
@@ -32,13 +33,17 @@ def cut_tracks(recording: Recording, place_m: Floats, site_m: Floats, reading: R
     source = recording.source
     kept = _one_per_moment(recording, place_m, reading)
     mover, time_s, place_m = recording.mover[kept], recording.time_s[kept], place_m[kept]
+    if recording.kind == "logged":
+        place_m, known = _without_held_fixes(source, mover, time_s, place_m, reading)
+        mover, time_s, place_m = mover[known], time_s[known], place_m[known]
     near = _within_reach(source, place_m, site_m, reading)
     joined = (np.diff(mover) == 0) & near[:-1] & near[1:]
     if not joined.any():
-        raise InputError(f"{source} has no track of two points near the sites. Give its rows one id.")
+        raise NoTrackError(f"{source} has no track of two points near the sites. Give its rows one id.")
     step_s, step_m = np.diff(time_s).round(3), np.linalg.norm(np.diff(place_m, axis=0), axis=1)
     joined = _cut_at_jumps(source, joined, step_s, step_m, reading)
-    joined = _cut_at_gaps(source, joined, step_s, step_m, reading)
+    if recording.kind != "waypoints":
+        joined = _cut_at_gaps(source, joined, step_s, step_m, reading)
 
     parts = np.split(np.arange(len(time_s)), np.flatnonzero(~joined) + 1)
     pieces = [Piece(np.append(0, step_s[own[:-1]].cumsum()), place_m[own]) for own in parts if len(own) > 1]
@@ -70,11 +75,42 @@ def _one_per_moment(recording: Recording, place_m: Floats, reading: Reading) -> 
     return order[np.append(True, ~repeated)]
 
 
+def _without_held_fixes(
+    source: str, mover: Ints, time_s: Floats, place_m: Floats, reading: Reading
+) -> tuple[Floats, Bools]:
+    """The places with held fixes mended, and which of them are known."""
+    mended_m, known = place_m.copy(), np.ones(len(time_s), bool)
+    step_s, joined = np.diff(time_s), np.diff(mover) == 0
+    repeated = joined & ~np.diff(place_m, axis=0).any(axis=1)
+    if not repeated.any():
+        return mended_m, known
+    joined &= step_s <= _max_gap_s(step_s[joined], reading)
+    bounds = np.concatenate([[0], np.flatnonzero(~joined) + 1, [len(time_s)]])
+    for part in np.unique(np.searchsorted(bounds, np.flatnonzero(repeated & joined), "right")):
+        own = slice(bounds[part - 1], bounds[part])
+        mended_m[own], known[own] = mend_held_fixes(time_s[own], place_m[own])
+    moved = (mended_m != place_m).any(axis=1) & known
+    if moved.any() or not known.all():
+        stands = repeated & ~moved[1:] & known[1:]
+        reading.note(
+            source,
+            f"{counted(int(repeated.sum()), 'point')} repeat a position. Moved {moved.sum():,} along the way "
+            f"as held fixes, and kept {stands.sum():,} as stops ({step_s[stands].sum() / 60:.1f} min)."
+            + (f" Left out {(~known).sum():,} held at an end." if not known.all() else ""),
+        )
+    return mended_m, known
+
+
+def _max_gap_s(step_s: Floats, reading: Reading) -> float:
+    usual_s = float(np.quantile(step_s, 0.5, method="lower"))
+    return reading.max_gap_s or max(_LEAST_GAP_S, _GAP_INTERVALS * usual_s)
+
+
 def _within_reach(source: str, place_m: Floats, site_m: Floats, reading: Reading) -> Bools:
     distance_m = KDTree(site_m).query(place_m)[0]
     near, reach = distance_m <= REACH_M, f"{REACH_M / 1000:g} km"
     if not near.any():
-        raise InputError(
+        raise NoTrackError(
             f"{source} is far from the sites: it comes no nearer than {distance_m.min() / 1000:,.1f} km, and "
             f"the limit is {reach}. Give sites of the same place, and check for swapped coordinates or units."
         )
@@ -98,9 +134,7 @@ def _cut_at_jumps(source: str, joined: Bools, step_s: Floats, step_m: Floats, re
 
 
 def _cut_at_gaps(source: str, joined: Bools, step_s: Floats, step_m: Floats, reading: Reading) -> Bools:
-    max_gap_s = reading.max_gap_s or max(
-        _LEAST_GAP_S, _GAP_INTERVALS * np.quantile(step_s[joined], 0.5, method="lower")
-    )
+    max_gap_s = _max_gap_s(step_s[joined], reading)
     gaps = joined & (step_s > max_gap_s)
     stops = gaps & (step_m <= _STOP_WITHIN_M) & (step_s <= _LONGEST_STOP_S)
     cuts = gaps & ~stops

@@ -1,0 +1,83 @@
+"""The tracks in any number of files and folders, on the sites' map."""
+
+import dataclasses
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.files import PathLike
+from fdsc_gym.places.points import NoTrackError
+from fdsc_gym.places.positions import Plane
+from fdsc_gym.places.reading import Reading, counted
+from fdsc_gym.places.recordings import MAX_TRACK_POINTS, read_recording
+from fdsc_gym.places.track_rules import Piece, cut_tracks
+
+MAX_TRACKS = 50_000
+_SUFFIXES = ".gpx", ".plt", ".csv", ".xml", ".ns_movements", ".tcl"
+_MOST_FILES_TOLD = 5
+
+
+def import_tracks(
+    paths: Sequence[PathLike], plane: Plane, in_degrees: bool, site_m: Floats, reading: Reading
+) -> list[Piece]:
+    """The tracks near the sites, which were given `in_degrees` or in metres."""
+    files = [file for path in paths for file in _files_in(path)]
+    pieces: list[Piece] = []
+    points, refusals, notes = 0, [], []
+    for file in files:
+        own = dataclasses.replace(reading, notes=[])
+        try:
+            recording = read_recording(file, own, in_degrees)
+            found = cut_tracks(recording, plane.metres(recording.positions, recording.source), site_m, own)
+        except NoTrackError as refusal:
+            refusals.append(str(refusal))
+            own.notes[:] = [f"Left out a file: {refusal}"]
+            found = []
+        notes += [(str(file), note) for note in own.notes]
+        pieces += found
+        points += sum(len(piece.time_s) for piece in found)
+        if len(pieces) > MAX_TRACKS or points > MAX_TRACK_POINTS:
+            raise InputError(
+                f"With {file}, the tracks pass the limit of {MAX_TRACKS:,} tracks or "
+                f"{MAX_TRACK_POINTS:,} points. Give fewer or shorter ones."
+            )
+    if refusals and not pieces:
+        raise InputError(refusals[0] + (" No other file has a track either." if len(files) > 1 else ""))
+    if len(files) > _MOST_FILES_TOLD:
+        reading.notes.extend(_one_of_each_kind(notes))
+        reading.notes.append(
+            f"In all: {counted(len(pieces), 'track')} of {points:,} points, "
+            f"from {len(files) - len(refusals):,} of {len(files):,} files."
+        )
+    else:
+        reading.notes.extend(note for _, note in notes)
+    return pieces
+
+
+def _files_in(path: PathLike) -> list[PathLike]:
+    if not Path(path).is_dir():
+        return [path]
+    files: list[PathLike] = [
+        file
+        for file in sorted(Path(path).rglob("[!.]*"))
+        if file.name.lower().removesuffix(".gz").endswith(_SUFFIXES) and file.is_file()
+    ]
+    if not files:
+        raise InputError(
+            f"The folder {path} has no file that ends in {', '.join(_SUFFIXES)}. Name the files."
+        )
+    return files
+
+
+def _one_of_each_kind(notes: list[tuple[str, str]]) -> list[str]:
+    """Of notes that differ only in their file and their numbers, the first, with the count of the rest."""
+    kinds = defaultdict(list)
+    for source, note in notes:
+        kinds[re.sub(r"[\d.,]+|s\b", "", note.replace(source, ""))].append(note)
+    return [
+        first + (f" Likewise in {counted(len(rest), 'more file')}." if rest else "")
+        for first, *rest in kinds.values()
+    ]

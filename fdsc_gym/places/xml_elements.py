@@ -1,0 +1,98 @@
+"""An XML text as a stream of elements: no tree is built, and nothing in it can swell."""
+
+import re
+from collections.abc import Callable
+from xml.parsers import expat
+
+from fdsc_gym.common.errors import InputError
+
+MAX_TAGS = 4_000_000
+_MAX_ATTRIBUTES = 8_000_000
+_MAX_ATTRIBUTES_IN_TAG = 1000
+_MAX_DEPTH = 100
+_DECLARATION = re.compile(r"^(\s*)<\?xml[^>]*>", re.IGNORECASE)
+_ROOT = re.compile(r"<!--.*?(?:-->|\Z)|<(?:[\w.-]++:)?([\w.-]++)", re.DOTALL)
+_CROWDED_TAG = re.compile(
+    rf"<[^<>=!]*+(?:=\s*+(?:\"[^\"<]*+\"|'[^'<]*+')[^<>=]*+){{{_MAX_ATTRIBUTES_IN_TAG}}}"
+)
+
+
+def root_of(text: str) -> str:
+    """The name of the first element, in lower case and without a prefix."""
+    return next((found[1].lower() for found in _ROOT.finditer(text) if found[1]), "")
+
+
+def walk_elements(
+    text: str,
+    source: str,
+    kind: str,
+    opened: Callable[[list[str], dict[str, str], int], None],
+    closed: Callable[[list[str], str], None] | None = None,
+) -> None:
+    """Call `opened(path, attributes, line)` and `closed(path, content)` for each element.
+
+    `path` holds the names from the root down. Names are in lower case, and without a namespace prefix.
+    A `ValueError` from a call is reported with its line.
+    """
+    if text.count("<") > MAX_TAGS or text.count("=") > _MAX_ATTRIBUTES or _CROWDED_TAG.search(text):
+        raise InputError(
+            f"{source} is past the limit of {MAX_TAGS:,} tags, {_MAX_ATTRIBUTES:,} attributes, or "
+            f"{_MAX_ATTRIBUTES_IN_TAG:,} in one tag. Keep a part of it."
+        )
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    path: list[str] = []
+    content: list[str] = []
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        path.append(_local(name))
+        if len(path) > _MAX_DEPTH:
+            raise ValueError(f"its tags are nested past the limit of {_MAX_DEPTH}")
+        content.clear()
+        opened(path, {_local(key): value for key, value in attributes.items()}, parser.CurrentLineNumber)
+
+    def end(_: str) -> None:
+        if closed:
+            closed(path, "".join(content).strip())
+        content.clear()
+        path.pop()
+
+    def refuse(*_: object) -> None:
+        raise InputError(f"{source} declares XML entities or defaults, which {kind} lacks. Export it again.")
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler = content.append
+    parser.EntityDeclHandler = parser.AttlistDeclHandler = refuse
+    try:
+        parser.Parse(_DECLARATION.sub(r"\1", text), True)  # It names an encoding that has been dealt with.
+    except InputError:
+        raise
+    except (expat.ExpatError, ValueError) as error:
+        cause = expat.ErrorString(error.code) if isinstance(error, expat.ExpatError) else str(error)[:200]
+        if (
+            path
+            and isinstance(error, expat.ExpatError)
+            and parser.ErrorLineNumber >= text.rstrip().count("\n")
+        ):
+            cause += ", as if the file were cut short"
+        raise InputError(
+            f"{source} is not valid {kind} at line {parser.CurrentLineNumber}: {cause}. "
+            "Correct it, or export it again."
+        ) from None
+
+
+def number_in(attributes: dict[str, str], name: str) -> float:
+    """An attribute's number, with either decimal mark."""
+    try:
+        number = float(attributes[name].replace(",", "."))
+    except KeyError:
+        raise ValueError(f"a point lacks {name!r}") from None
+    except ValueError:
+        number = float("nan")
+    if not abs(number) < 1e15:
+        raise ValueError(f"{name!r} is {attributes[name][:40]!r}, which is not a number in range")
+    return number
+
+
+def _local(name: str) -> str:
+    return name.rpartition(":")[2].lower()
