@@ -11,13 +11,11 @@ from fdsc_gym.common.files import PathLike
 from fdsc_gym.network.scenario_file import FORMAT
 from fdsc_gym.places.positions import Plane
 from fdsc_gym.places.reading import FARTHEST_SITE_M, Reading
-from fdsc_gym.places.recordings import MAX_TRACK_POINTS, read_recording
 from fdsc_gym.places.site_list import SiteList, read_sites
 from fdsc_gym.places.site_rules import form_inps
-from fdsc_gym.places.track_rules import Piece, cut_tracks
+from fdsc_gym.places.tracks import import_tracks
 
 MARGIN_M = 100.0
-MAX_TRACKS = 50_000
 
 
 class Place(NamedTuple):
@@ -33,16 +31,7 @@ def import_place(sites_file: PathLike, track_files: Sequence[PathLike], name: st
     plane = Plane(sites.positions)
     site_m = plane.metres(sites.positions, sites.source)
     _check_together(sites, site_m)
-    pieces: list[Piece] = []
-    for path in track_files:
-        recording = read_recording(path, reading)
-        pieces += cut_tracks(recording, plane.metres(recording.positions, recording.source), site_m, reading)
-        if len(pieces) > MAX_TRACKS or sum(len(piece.time_s) for piece in pieces) > MAX_TRACK_POINTS:
-            raise InputError(
-                f"With {path}, the tracks pass the limit of "
-                f"{MAX_TRACKS:,} tracks or {MAX_TRACK_POINTS:,} points. "
-                "Give fewer or shorter ones."
-            )
+    pieces = import_tracks(track_files, plane, sites.positions.in_degrees, site_m, reading)
 
     all_m = np.concatenate([site_m, *(piece.place_m for piece in pieces)])
     corner_m = all_m.min(axis=0) - MARGIN_M
