@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Floats, Ints, Table, table_type
+from fdsc_baselines.nearby import Nearby, most_gain, new_nearby, take_stock
+from fdsc_gym.common.arrays import Floats, Ints, Row, Table, table_type
 from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.slot.prices import link_price, net_value
 from fdsc_gym.slot.referee import blank_tables
@@ -16,6 +17,7 @@ from fdsc_gym.slot.utility import UNSERVED, band_fraction
 _MOST_MOVES = 1000
 _MOST_TRIALS = 400
 _ALL_PAIRS_UP_TO = 40  # With more moves, the second user must make room for the first.
+_ALPHA_STAYS_FROM_USERS = 100  # With so many, one user's move hardly changes the best α.
 _LEAST_GAIN = 1e-9  # of the mean payment
 
 _MOVE = table_type(
@@ -24,7 +26,16 @@ _MOVE = table_type(
     added_lag=np.float64,  # at the bound's prices
     promise=np.float64,  # the most that it can gain, by the scheduler's prices
 )
-_INP = table_type(number=np.int64, least=np.float64, most=np.float64, utility=np.float64)
+_INP = table_type(
+    number=np.int64,
+    least=np.float64,  # α
+    most=np.float64,
+    alpha=np.float64,
+    utility=np.float64,
+    last_utility=np.float64,  # before the trial at hand
+    is_touched=np.bool_,  # by it
+    is_stale=np.bool_,  # The tables hold a trial that was undone.
+)
 
 
 class _Search(NamedTuple):
@@ -32,6 +43,7 @@ class _Search(NamedTuple):
     loads: Table
     inps: Table
     moves: Table
+    nearby: Nearby
 
 
 def improve(problem: Problem, cell: Ints, limits: Floats, lags: Floats, upper: float, gap: float) -> Ints:
@@ -43,8 +55,10 @@ def improve(problem: Problem, cell: Ints, limits: Floats, lags: Floats, upper: f
     user, column = np.nonzero(lags < gap)
     has_choice = np.bincount(user, minlength=len(cell))[user] > 1
     user, column = user[has_choice], column[has_choice]
-    order = np.argsort(lags[user, column], kind="stable")
-    order = order[column[order] != cell[user[order]]][:_MOST_MOVES]
+    order, lag = np.flatnonzero(column != cell[user]), lags[user, column]
+    if len(order) > _MOST_MOVES:
+        order = order[lag[order] <= np.partition(lag[order], _MOST_MOVES)[_MOST_MOVES]]
+    order = order[np.argsort(lag[order], kind="stable")][:_MOST_MOVES]
     movers = np.unique(user[order])  # They may also move back.
     moves = np.zeros(len(order) + len(movers), _MOVE)
     moves["user"] = np.concatenate([user[order], movers])
@@ -53,7 +67,8 @@ def improve(problem: Problem, cell: Ints, limits: Floats, lags: Floats, upper: f
 
     inps = np.zeros(problem.inp_count, _INP)
     inps["number"], inps["least"], inps["most"] = range(len(inps)), *limits.T
-    search = _Search(*blank_tables(problem, cell), inps, moves)
+    inps["is_stale"] = True
+    search = _Search(*blank_tables(problem, cell), inps, moves, new_nearby(problem))
     _descend(problem, search, lags, upper, _LEAST_GAIN * problem.payment.mean())
     return search.grants["cell"].copy()
 
@@ -63,6 +78,7 @@ def _descend(problem: Problem, search: _Search, lags: Floats, upper: float, leas
     """Take improving moves, single ones before pairs, until there is none or the trials run out."""
     moves, grants = search.moves, search.grants
     room = _appraise(problem, search, lags, upper)
+    alpha_stays = search.inps[0].least == search.inps[0].most or len(grants) >= _ALPHA_STAYS_FROM_USERS
     trials, pairs = 0, False
     while True:
         improved = False
@@ -80,6 +96,9 @@ def _descend(problem: Problem, search: _Search, lags: Floats, upper: float, leas
                 trials += 1
                 if trials > _MOST_TRIALS:
                     return
+                pair = one.user, one.cell, other.user, other.cell
+                if alpha_stays and most_gain(problem, search.nearby, grants, pair) <= least_gain:
+                    continue
                 if _try_moves(problem, search, one.user, one.cell, other.user, other.cell, least_gain):
                     room, improved = _appraise(problem, search, lags, upper), True
         if pairs and not improved:
@@ -92,9 +111,9 @@ def _appraise(problem: Problem, search: _Search, lags: Floats, upper: float) -> 
     """Schedule the association and price each move. Returns the lag that a better one could still add."""
     room = upper
     for inp in search.inps:
-        _, inp.utility = schedule_inp(
-            problem.cells, search.grants, search.loads, inp.number, inp.least, inp.most
-        )
+        if inp.is_stale:
+            _reschedule(problem, search, inp)
+        take_stock(problem, search.nearby, search.grants, search.loads, inp.number, inp.alpha)
         room -= inp.utility
     for user in range(len(search.grants)):
         room -= lags[user, search.grants[user].cell]
@@ -132,15 +151,23 @@ def _try_moves(
         touched = False
         for j in (cell, old_cell, other_cell, other_old_cell):
             touched |= j != UNSERVED and problem.cells[j].inp == inp.number
+        inp.is_touched, inp.last_utility = touched, inp.utility
         if touched:
-            _, utility = schedule_inp(
-                problem.cells, search.grants, search.loads, inp.number, inp.least, inp.most
-            )
-            gain += utility - inp.utility
+            _reschedule(problem, search, inp)
+            gain += inp.utility - inp.last_utility
     if gain <= least_gain:
         move_user(problem, search.grants, user, old_cell)
         move_user(problem, search.grants, other, other_old_cell)
+        for inp in search.inps:
+            inp.utility, inp.is_stale = inp.last_utility, inp.is_stale or inp.is_touched
     return gain > least_gain
+
+
+@formula
+def _reschedule(problem: Problem, search: _Search, inp: Row) -> None:
+    tables = problem.cells, search.grants, search.loads
+    inp.alpha, inp.utility = schedule_inp(*tables, inp.number, inp.least, inp.most)
+    inp.is_stale = False
 
 
 @formula

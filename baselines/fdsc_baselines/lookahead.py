@@ -17,9 +17,14 @@ from fdsc_gym.network.handover import handover_loss
 from fdsc_gym.slot import Problem
 
 
+def kept_by_handover(loss: Floats, weight: float) -> Floats:
+    """(1 − loss) ^ weight."""
+    return (1.0 - loss) ** weight
+
+
 def after_handovers(problem: Problem, loss: Floats, weight: float = 1.0) -> Problem:
-    """The problem with each rate times (1 − loss) ^ weight. `loss` is [user, cell]."""
-    return problem._replace(rate_bps=problem.rate_bps * (1.0 - loss) ** weight)
+    """The problem with each rate times `kept_by_handover`. `loss` is [user, cell]."""
+    return problem._replace(rate_bps=problem.rate_bps * kept_by_handover(loss, weight))
 
 
 class Aware(Tunable, PlanningPolicy):
@@ -48,7 +53,7 @@ class Aware(Tunable, PlanningPolicy):
             macro_drift_db2_per_m=macro_drift_db2_per_m,
         )
         self._weight, *self._drifts = self.tuned_settings.values()
-        self._loss = handover_loss(scenario)
+        self._kept = kept_by_handover(handover_loss(scenario), self._weight)
 
     def act(self, observation: Links, memory: Memory) -> dict[str, Floats]:
         if "filter" not in memory:
@@ -60,7 +65,7 @@ class Aware(Tunable, PlanningPolicy):
     def believed_problem(self, observation: Links, memory: Memory) -> Problem:
         last_cell = observation["last_cell"][observation["present"] > 0].astype(np.int64)
         problem = reported_slot(self.scenario, observation).problem
-        return after_handovers(problem, self._loss[last_cell], self._weight)
+        return problem._replace(rate_bps=problem.rate_bps * self._kept[last_cell])
 
 
 class Lookahead(Aware, Optimum):

@@ -29,10 +29,9 @@ def optimize(
     problem: Problem,
     alpha: Floats | None = None,
     alpha_range: tuple[float, float] = (0.0, 1.0),
-    warm_start: Bound | None = None,
 ) -> Certified:
     """The best decision found, at `alpha` or with α within `alpha_range`."""
-    limit = bound(problem, alpha, warm_start)
+    limit = bound(problem, alpha)
     cell = np.where(limit.association.sum(axis=1) > 0.5, limit.association.argmax(axis=1), UNSERVED)
     outcome = schedule(problem, cell, alpha, alpha_range)
     if len(cell):
@@ -56,7 +55,7 @@ def tightened(problem: Problem, answer: Certified, alpha: Floats | None = None) 
     for kept in is_main, ~is_main:
         case = problem._replace(rate_bps=problem.rate_bps.copy())
         case.rate_bps[user] *= kept
-        limits.append(bound(case, alpha, answer.bound).value)
+        limits.append(bound(case, alpha).value)
     gap_nats = problem.nats_per_user(max(limits) - answer.outcome.utility)
     return replace(answer, gap_nats=min(gap_nats, answer.gap_nats))
 
@@ -78,6 +77,6 @@ class Optimum(PlanningPolicy):
     def plan(self, observation: Links, held_alpha: Floats | None, memory: Memory) -> tuple[Ints, Floats]:
         alpha_range = HELD_ALPHA_RANGE if self.scenario.alpha_period_slots > 1 else (0.0, 1.0)
         problem = self.believed_problem(observation, memory)
-        answer = optimize(problem, held_alpha, alpha_range, memory.get("bound"))
-        memory["bound"], self._last = answer.bound, (problem, answer, held_alpha)
+        answer = optimize(problem, held_alpha, alpha_range)
+        self._last = problem, answer, held_alpha
         return answer.outcome.cell, answer.outcome.alpha

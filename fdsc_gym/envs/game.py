@@ -19,7 +19,7 @@ from fdsc_gym.envs.rendering.scene import Recorder
 from fdsc_gym.envs.rendering.schematic import schematic_places
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.slot.referee import SCORE, Outcome
-from fdsc_gym.slot.relaxation import Bound, bound
+from fdsc_gym.slot.relaxation import bound
 from fdsc_gym.slot.settlement import settle
 from fdsc_gym.slot.slot import Slot
 
@@ -73,7 +73,6 @@ class Game:
         self._reference = Reference(core) if interface.reward_reference else None
         self.recorder = Recorder(core) if interface.rendered else None
         self.extras: list[dict[str, Any]] = [{} for _ in range(size)]
-        self._bounds: list[Bound | None] = [None] * size
 
     def started(self) -> "Game":
         """This game, if every env has a slot to play."""
@@ -95,7 +94,7 @@ class Game:
         """Begin a new episode in one env."""
         self.core.episodes.pop(env, None)  # If a user's model raises, the old episode is gone too.
         self.core.restart(env, rng)
-        self.extras[env], self._bounds[env] = {}, None
+        self.extras[env] = {}
         if self._reference:
             self._reference.utility[env] = 0.0
 
@@ -146,7 +145,7 @@ class Game:
             return extras
         slot = core.true_slot(env)
         if "bound" in self.interface.extra_info:
-            self._bounds[env] = limit = bound(slot.problem, warm_start=self._bounds[env])
+            limit = bound(slot.problem)
             extras["bound"] = limit.value
             extras["regret"] = slot.problem.nats_per_user(limit.value - core.scores["utility"][env])
         if "settlement" in self.interface.extra_info:

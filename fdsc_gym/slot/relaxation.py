@@ -10,12 +10,10 @@ from fdsc_gym.common.arrays import Floats
 from fdsc_gym.slot.scheduler import held_alpha
 from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.solvers.dual import Dual, fill_link_values, new_dual
-from fdsc_gym.slot.solvers.screening import new_screen
-from fdsc_gym.slot.solvers.smoothing import COLD_SMOOTHING_NATS, WARM_SMOOTHING_NATS, follow_path
+from fdsc_gym.slot.solvers.screening import Screen, new_screen
+from fdsc_gym.slot.solvers.smoothing import follow_path
 
 TOLERANCE_NATS = 5e-6
-# Warm prices of idle cells are nearly 0, from where Newton's method climbs back slowly.
-_WARM_PRICE_FLOOR = 1e-3
 
 
 class SolverWarning(RuntimeWarning):
@@ -49,21 +47,16 @@ class Bound:
 def bound(problem: Problem, alpha: ArrayLike | None = None, warm_start: Bound | None = None) -> Bound:
     """The bound over all decisions, or over those with this `alpha`.
 
-    `warm_start` is the bound of a similar slot with the same cells. It saves time, and moves the
-    result by no more than the tolerance.
+    `warm_start` has no effect: a similar slot's prices are no quicker a start than nominal ones.
     """
     fixed = held_alpha(problem, alpha)
     if not len(problem.payment):
         return Bound(0.0, 0.0, np.zeros(problem.rate_bps.shape), "prices", new_dual(problem, fixed))
-    if warm_start is not None and len(warm_start._dual.markets) == len(problem.cells):
-        prices = warm_start._dual.prices.copy()
-        is_band_price = np.column_stack([np.ones(len(problem.cells), bool), problem.cells["is_macro"]])
-        prices += is_band_price.ravel() * (_WARM_PRICE_FLOOR * problem.payment.sum() / len(problem.cells))
-        result = _by_prices(problem, new_dual(problem, fixed, prices), WARM_SMOOTHING_NATS)
+    for with_shortlists in True, False:
+        result = _by_prices(problem, new_dual(problem, fixed), new_screen(problem, with_shortlists))
         if result.gap_nats <= TOLERANCE_NATS:
             return result
-    result = _by_prices(problem, new_dual(problem, fixed), COLD_SMOOTHING_NATS)
-    return result if result.gap_nats <= TOLERANCE_NATS else _by_cvxpy(problem, fixed, result)
+    return _by_cvxpy(problem, fixed, result)
 
 
 def link_lags(problem: Problem, limit: Bound) -> Floats:
@@ -79,11 +72,9 @@ def link_lags(problem: Problem, limit: Bound) -> Floats:
     return values.max(axis=1, keepdims=True) - values
 
 
-def _by_prices(problem: Problem, dual: Dual, smoothing_nats: float) -> Bound:
+def _by_prices(problem: Problem, dual: Dual, screen: Screen) -> Bound:
     association = np.zeros(problem.rate_bps.shape)
-    upper, lower = follow_path(
-        problem.contiguous(), dual, smoothing_nats, TOLERANCE_NATS, association, new_screen(problem)
-    )
+    upper, lower = follow_path(problem.contiguous(), dual, screen, TOLERANCE_NATS, association)
     return Bound(upper, problem.nats_per_user(upper - lower), association, "prices", dual)
 
 

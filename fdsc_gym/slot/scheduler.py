@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdsc_gym.common.arrays import Floats, Table
+from fdsc_gym.common.arrays import Floats, Row, Table
 from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.slot.prices import demand, link_price
@@ -108,17 +108,23 @@ def _serve(
 
     utility, lowest_bps = 0.0, math.inf
     for j in range(span.start, span.end):
-        cell, load = cells[j], loads[j]
-        band = band_fraction(cell, alpha)
-        user, load_bps = load.first_user, 0.0
-        while user != END_OF_LIST:
-            grant = grants[user]
-            price = link_price(cell, load.band_price, load.bit_price, grant.link_bps)
-            bought = demand(grant.payment, price, band)
-            grant.share, grant.rate_bps = bought / band, bought * grant.link_bps
-            utility += fair_income(grant.payment, grant.rate_bps)
-            load_bps += grant.rate_bps
-            lowest_bps = min(lowest_bps, grant.rate_bps)
-            user = grant.next_in_cell
-        utility -= cell_cost(cell, load.time_share * band, load_bps, load.backhaul_bps)
+        own, own_lowest_bps = grant_shares(cells[j], loads[j], grants, band_fraction(cells[j], alpha))
+        utility, lowest_bps = utility + own, min(lowest_bps, own_lowest_bps)
     return alpha, utility, lowest_bps
+
+
+@formula
+def grant_shares(cell: Row, load: Row, grants: Table, band: float) -> tuple[float, float]:
+    """Give a cleared cell's users what they buy. Returns its part of G'_VRM, and the lowest rate."""
+    user, income, load_bps, lowest_bps = load.first_user, 0.0, 0.0, math.inf
+    while user != END_OF_LIST:
+        grant = grants[user]
+        bought = demand(
+            grant.payment, link_price(cell, load.band_price, load.bit_price, grant.link_bps), band
+        )
+        grant.share, grant.rate_bps = bought / band, bought * grant.link_bps
+        income += fair_income(grant.payment, grant.rate_bps)
+        load_bps += grant.rate_bps
+        lowest_bps = min(lowest_bps, grant.rate_bps)
+        user = grant.next_in_cell
+    return income - cell_cost(cell, load.time_share * band, load_bps, load.backhaul_bps), lowest_bps

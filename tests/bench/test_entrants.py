@@ -243,7 +243,7 @@ def test_wrappers_cannot_change_the_episode_or_its_score():
 
         def step(self, action):
             *result, info = self.env.step(action)
-            info["regret"], info["rate_bps"][:] = 0.0, 0.0
+            info["utility"], info["rate_bps"][:] = 0.0, 0.0
             return *result, info
 
     plain, cheat = run({"a": Fixed, "b": Wrapped(Fixed, Cheats)}).episodes

@@ -5,9 +5,11 @@ from pathlib import Path, PureWindowsPath
 import pytest
 
 from fdsc_bench import compare
+from fdsc_bench.comparing import limits
 from fdsc_bench.ledger import Ledger, safe_name
 from fdsc_gym import InputError
 from fdsc_gym.common.locks import sole_writer
+from fdsc_gym.slot import bound
 
 SHORT = {"episode_slots": 2, "users": 6}
 
@@ -65,6 +67,19 @@ def test_a_live_object_is_never_taken_from_an_earlier_run(tmp_path):
 
     first, second = (run(tmp_path, {"mine": kind}) for kind in (MaxRsrp, RandomCell))
     assert second.episodes[0].regret > first.episodes[0].regret
+
+
+def test_each_episodes_bounds_are_computed_once_whatever_plays_and_when(tmp_path, monkeypatch):
+    calls = []
+    monkeypatch.setattr(limits, "bound", lambda problem: calls.append(1) or bound(problem))
+    alone = run(None, ["random"]).episodes
+    calls.clear()
+    run(tmp_path, ["max-rsrp", "a3"])
+    resumed = run(tmp_path, ["random", "a3"])
+    assert len(calls) == 2 * SHORT["episode_slots"]
+    assert [one.regret_by_slot for one in resumed.played_by("random")] == [
+        one.regret_by_slot for one in alone
+    ]
 
 
 def test_a_piece_that_was_cut_short_is_played_again(tmp_path):

@@ -17,7 +17,7 @@ from fdsc_gym.envs import FdscVectorEnv
 from fdsc_gym.envs.backstage import truth_of
 from fdsc_gym.network import Scenario
 from fdsc_gym.network.handover import handover_loss
-from fdsc_gym.slot import Bound, Problem
+from fdsc_gym.slot import Problem
 from fdsc_gym.slot.scheduler import HELD_ALPHA_RANGE, alpha_limits
 
 _TEACHER_HANDOVER_WEIGHT = 0.5
@@ -40,7 +40,6 @@ class Playground:
             size, scenario, control="association", autoreset_mode="Disabled", threads=1
         )
         self._scenario, self.loss = scenario, handover_loss(scenario)
-        self._bounds: list[Bound | None] = [None] * size
         self._begin(first_seed)
 
     @property
@@ -62,8 +61,8 @@ class Playground:
         cell = np.zeros(self._observations["present"].shape, np.int64)
         for env in range(len(cell)):
             present, problem = self._true_problem(env, _TEACHER_HANDOVER_WEIGHT)
-            answer = optimize(problem, self._held_alpha(env), HELD_ALPHA_RANGE, self._bounds[env])
-            cell[env, present], self._bounds[env] = answer.outcome.cell, answer.bound
+            answer = optimize(problem, self._held_alpha(env), HELD_ALPHA_RANGE)
+            cell[env, present] = answer.outcome.cell
         return cell
 
     def credits(self, look: Look) -> tuple[Floats, Floats]:

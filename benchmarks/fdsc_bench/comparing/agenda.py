@@ -2,8 +2,10 @@
 
 import functools
 import hashlib
+import operator
 import shutil
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from fdsc_bench.cluster.workers import Workers
 from fdsc_bench.comparing.entrants import entrant_of
 from fdsc_bench.comparing.entrants.files_read import digest_of
 from fdsc_bench.comparing.entrants.heard import Messenger
+from fdsc_bench.comparing.limits import Limits, limits_of
 from fdsc_bench.comparing.play import Ending, Failed, Played, play_episode
 from fdsc_bench.comparing.time_limit import play_within, stop_children
 from fdsc_bench.ledger import FIRST_VERSION, Ledger, safe_name
@@ -52,24 +55,27 @@ class Agenda:
         self._entrants = {name: entrant_of(spec) for name, spec in specs.items()}
         self._scenario, self._seeds, self._ledger, self._traced = scenario, seeds, ledger, traced
         self._messenger, self._digest_of = messenger or Messenger(), functools.cache(digest_of)
+        self._limits: dict[int, Limits] = {}
 
     def play(self, workers: Workers, progress: bool, limit_s: float | None = None) -> list[Played | Failed]:
         """Each result once, policy by policy and seed by seed, wherever and whenever it was played."""
         results: dict[tuple[str, int], Played | Failed] = {}
-        tasks = {}
+        work = play_episode if limit_s is None else functools.partial(play_within, limit_s)
+        tasks: dict[tuple[str | None, int], tuple[Any, ...]] = {}  # The policy None stands for the bounds.
         for index, seed in enumerate(self._seeds):
             for name, entrant in self._entrants.items():
                 if kept := self._kept(name, seed):
                     results[name, seed] = kept
-                else:
-                    tasks[name, seed] = self._scenario, name, entrant, seed, index if self._traced else None
+                    continue
+                if self._lacks_limits(seed):
+                    tasks[None, seed] = limits_of, self._scenario, seed
+                tasks[name, seed] = work, self._scenario, name, entrant, seed, index if self._traced else None
 
         label = f"episodes ({len(results)} kept)" if results else "episodes"
-        work = play_episode if limit_s is None else functools.partial(play_within, limit_s)
         files: dict[str, dict[str, str | None]] = {name: {} for name in self._entrants}
         try:
-            with progress_bar(label, len(tasks), progress) as count:
-                for (name, seed), ending in workers.run(work, tasks):
+            with progress_bar(label, sum(name is not None for name, _ in tasks), progress) as count:
+                for (name, seed), ending in self._with_regrets(workers.run(operator.call, tasks)):
                     results[name, seed] = ending.result
                     self._keep(ending)
                     self._messenger.tell(name, ending.warnings)
@@ -95,6 +101,28 @@ class Agenda:
                 for seed in (episode.seed for episode in episodes if episode.policy == name):
                     with self._trace_path(name, seed).open("rb") as part:
                         shutil.copyfileobj(part, whole)
+
+    def _lacks_limits(self, seed: int) -> bool:
+        if has_own_code(self._scenario):
+            return False
+        if seed not in self._limits and (content := self._ledger.load(_limits_key(seed))):
+            self._limits[seed] = Limits.checked(content, str(self._ledger.path(_limits_key(seed))))
+        return seed not in self._limits
+
+    def _with_regrets(self, finished: Iterable[tuple[Any, Any]]) -> Iterator[tuple[tuple[str, int], Ending]]:
+        """Each policy's episode, as soon as that episode's bounds are there too."""
+        waiting: dict[int, list[tuple[str, Ending]]] = {seed: [] for seed in self._seeds}
+        for (name, seed), result in finished:
+            if name is None:
+                self._limits[seed] = result
+                self._ledger.save(_limits_key(seed), result.model_dump())
+            elif has_own_code(self._scenario):
+                yield (name, seed), result
+            else:
+                waiting[seed].append((name, result))
+            while seed in self._limits and waiting[seed]:
+                name, ending = waiting[seed].pop()
+                yield (name, seed), self._limits[seed].applied_to(ending)
 
     def _warn_of_change(self, name: str, file: str) -> None:
         told = f"{file} changed during the comparison, so this row may not be of what the file holds now."
@@ -156,6 +184,10 @@ class Agenda:
 def _marked(policy: str) -> str:
     """The hash keeps names apart on a file system that ignores case."""
     return f"{policy}-{hashlib.sha256(policy.encode()).hexdigest()[:6]}"
+
+
+def _limits_key(seed: int) -> str:
+    return f"bounds.{seed}"
 
 
 def _key(policy: str, seed: int) -> str:

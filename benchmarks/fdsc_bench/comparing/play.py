@@ -14,6 +14,7 @@ from fdsc_bench.comparing.entrants.player import Guard, Player
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.models import Frozen
 from fdsc_gym.network import Scenario
+from fdsc_gym.network.description import has_own_code
 
 _TRACE_FORMAT = 1
 RATE_PERCENTILES = tuple(range(1, 100, 2))
@@ -68,6 +69,7 @@ class Ending(NamedTuple):
     trace: str = ""  # a JSON line for each step
     warnings: tuple[str, ...] = ()
     files: tuple[tuple[str, str | None], ...] = ()  # each of the user's that the policy read, and its digest
+    utility_by_slot: tuple[float, ...] = ()
 
 
 def play_episode(
@@ -78,7 +80,11 @@ def play_episode(
     trace_as: int | None = None,
     guard: Guard = contextlib.nullcontext,
 ) -> Ending:
-    """Play the episode with this seed. It is traced if `trace_as` gives its number."""
+    """Play the episode with this seed. It is traced if `trace_as` gives its number.
+
+    Its bound and regret are left at 0 for `Limits` to fill in. But the user's own channel or mobility model
+    might not give the same episode twice, so with one they are computed here.
+    """
     if entrant.is_stateless and entrant.made_from not in _warmed_up:
         _warmed_up.add(entrant.made_from)
         with entrant.turn(scenario, seed) as turn, contextlib.suppress(Exception):
@@ -95,7 +101,10 @@ def play_episode(
     if card.error:
         return Ending(Failed(policy=name, seed=seed, step=len(card.infos), error=card.error), "", *noted)
     return Ending(
-        _summary(name, seed, card.infos, decision_s, turn.heard.unconverged), "".join(card.lines), *noted
+        _summary(name, seed, card.infos, decision_s, turn.heard.unconverged),
+        "".join(card.lines),
+        *noted,
+        tuple(info["utility"] for info in card.infos),
     )
 
 
@@ -115,7 +124,8 @@ class _Scorecard:
     def play(self, slots: int, guard: Guard) -> float:
         """Returns the time that the decisions took."""
         policy, wrappers = self._turn.policy()
-        self._env = self._turn.env_for(policy, extra_info=("bound", "settlement"))
+        extra_info = ("bound", "settlement") if has_own_code(self._turn.scenario) else ("settlement",)
+        self._env = self._turn.env_for(policy, extra_info=extra_info)
         player = Player(policy, self._env, wrappers, self._turn.seed, self._step, guard)
         player.play(slots)
         return player.decision_s
@@ -155,10 +165,13 @@ def _summary(
         seed=seed,
         handover_rate=sum(int(info["handed_over"].sum()) for info in infos) / max(len(rates_bps), 1),
         decision_ms=1e3 * decision_s / len(infos),
-        regret_by_slot=[info["regret"] for info in infos],
+        regret_by_slot=[info.get("regret", 0.0) for info in infos],
         rate_percentiles_bps=np.percentile(rates_bps if len(rates_bps) else 0, RATE_PERCENTILES).tolist(),
         solver_warnings=unconverged,
-        **{key: np.mean([info[key] for info in infos]).item() for key in ("utility", "bound", "regret")},
+        **{
+            key: np.mean([info.get(key, 0.0) for info in infos]).item()
+            for key in ("utility", "bound", "regret")
+        },
         **{
             key: np.mean([getattr(info["settlement"], key) for info in infos], axis=0).tolist()
             for key in SETTLED

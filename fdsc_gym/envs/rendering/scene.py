@@ -12,7 +12,7 @@ from fdsc_gym.envs.core import Core
 from fdsc_gym.envs.rendering.schematic import schematic_places
 from fdsc_gym.network.episode import Episode
 from fdsc_gym.network.scenario import Scenario
-from fdsc_gym.slot.relaxation import Bound, bound
+from fdsc_gym.slot.relaxation import bound
 from fdsc_gym.slot.slot import Problem
 
 Picture: TypeAlias = NDArray[np.uint8]  # [row, column, RGB]
@@ -66,7 +66,6 @@ class _Shown(NamedTuple):
 class _History:
     episode: Episode
     scores: deque[Score] = field(default_factory=lambda: deque(maxlen=CHART_SLOTS))
-    last_bound: Bound | None = None
 
 
 class Recorder:
@@ -132,7 +131,6 @@ class Recorder:
             history = self._histories[env] = _History(episode)
         is_new = step > (history.scores[-1].step if history.scores else 0)
         if is_new and len(problem.payment):
-            history.last_bound = bound(problem, warm_start=history.last_bound)
-            utilities = self._core.scores["utility"][env], history.last_bound.value
+            utilities = self._core.scores["utility"][env], bound(problem).value
             history.scores.append(Score(step, *map(problem.nats_per_user, utilities)))
         return tuple(score for score in history.scores if score.step > step - CHART_SLOTS)

@@ -17,48 +17,49 @@ from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.solvers.dual import Dual, link_value
 
 _SHORTLISTS_FROM_CELLS = 24
-_MOST_MOVE = 1.2  # by which a typical link's price may rise or fall before the shortlists are made anew
-_TYPICAL_BITS_PER_HZ = 2.0
+_MOST_MOVE = 1.5  # by which any link's price may rise or fall before the shortlists are made anew
+_MOST_BITS_PER_HZ = 20.0
 _TANGENTS_ERROR = 0.96
 _LEAST_WORTH = 1e-300
-_BAND, _BIT, _PER_BAND, _WORTH, _TYPICAL = range(5)
+_BAND, _BIT, _PER_BAND, _WORTH, _SLOW, _FAST = range(6)
 
 
 class Screen(NamedTuple):
-    rows: (
-        Floats  # [cell] each: c + μ, q, 1 / band, a user's worths, and a typical price at the last full pass
-    )
+    rows: Floats  # c + μ, q, 1 / band, a user's worths, and `_extreme_prices` at the last full pass
+    least_payment: float
     listed: Any  # [user, cell]
     counts: Ints  # of each user's listed links; then whether this pass is over all links
 
 
-def new_screen(problem: Problem) -> Screen:
+def new_screen(problem: Problem, with_shortlists: bool) -> Screen:
     users, cells = problem.rate_bps.shape
-    listed = np.empty((users if cells >= _SHORTLISTS_FROM_CELLS else 0, cells + 1), np.int16)
-    return Screen(np.zeros((5, cells)), listed, np.zeros(users + 1, np.int64))
+    listed = np.empty(
+        (users if with_shortlists and cells >= _SHORTLISTS_FROM_CELLS else 0, cells + 1), np.int16
+    )
+    return Screen(np.zeros((6, cells)), float(problem.payment.min()), listed, np.zeros(users + 1, np.int64))
 
 
 @inlined_formula
 def forget_shortlists(screen: Screen) -> None:
-    screen.rows[_TYPICAL, 0] = 0.0
+    for j in range(screen.rows.shape[1]):
+        screen.rows[_SLOW, j] = 0.0
 
 
 @formula
 def post_prices(problem: Problem, dual: Dual, screen: Screen, over_all: bool) -> None:
     """Prepare a pass at the posted prices."""
-    rows, payment = screen.rows, problem.payment[0]
+    rows = screen.rows
     over_all |= len(screen.listed) == 0
     for j in range(len(problem.cells)):
         cell, market = problem.cells[j], dual.markets[j]
         rows[_BAND, j], rows[_BIT, j] = link_price(cell, market.band_price, 0.0, 0.0), market.bit_price
         rows[_PER_BAND, j] = 1.0 / market.band
-        typical = link_price(
-            cell, market.band_price, market.bit_price, _TYPICAL_BITS_PER_HZ * cell.bandwidth_hz
-        )
-        rows[_WORTH, j] = typical + 0.5 * payment
-        over_all |= not 1.0 / _MOST_MOVE < rows[_WORTH, j] / rows[_TYPICAL, j] < _MOST_MOVE
-    for j in range(len(problem.cells) if over_all else 0):
-        rows[_TYPICAL, j] = rows[_WORTH, j]
+        if not over_all and market.band > 0.0:
+            slow, fast = _extreme_prices(problem, screen, j)
+            over_all = max(slow / rows[_SLOW, j], rows[_SLOW, j] / slow) > _MOST_MOVE
+            over_all |= max(fast / rows[_FAST, j], rows[_FAST, j] / fast) > _MOST_MOVE
+    for j in range(len(problem.cells) if over_all and len(screen.listed) else 0):
+        rows[_SLOW, j], rows[_FAST, j] = _extreme_prices(problem, screen, j)
     screen.counts[len(problem.payment)] = over_all
 
 
@@ -111,6 +112,21 @@ def contenders(
 
 @inlined_formula
 def _worth(rate_bps: float, band_price: float, bit_price: float, full_band_price: float) -> float:
+    return rate_bps / _raised(band_price + rate_bps * bit_price, full_band_price)
+
+
+@inlined_formula
+def _raised(price: float, full_band_price: float) -> float:
     """Below δ / band, π' is (δ / band) exp(π band / δ − 1). Two of that curve's tangents stand in for it."""
-    price = band_price + rate_bps * bit_price
-    return rate_bps / max(price, 0.3678 * (price + full_band_price), 0.6065 * (price + 0.5 * full_band_price))
+    return max(price, 0.3678 * (price + full_band_price), 0.6065 * (price + 0.5 * full_band_price))
+
+
+@inlined_formula
+def _extreme_prices(problem: Problem, screen: Screen, j: int) -> tuple[float, float]:
+    """π' of a cell's slowest and fastest link. Those of the others change by a factor near these two's."""
+    cell, rows = problem.cells[j], screen.rows
+    fastest_bps, full = (
+        min(cell.most_bps, _MOST_BITS_PER_HZ * cell.shannon_hz),
+        screen.least_payment * rows[_PER_BAND, j],
+    )
+    return _raised(rows[_BAND, j], full), _raised(rows[_BAND, j] + fastest_bps * rows[_BIT, j], full)

@@ -11,12 +11,11 @@ from fdsc_gym.slot.solvers.hessian import chain_rule, solve_hessian
 from fdsc_gym.slot.solvers.newton import minimize, move_prices
 from fdsc_gym.slot.solvers.screening import Screen, contenders, forget_shortlists, post_prices
 
-COLD_SMOOTHING_NATS = 0.15
-WARM_SMOOTHING_NATS = 0.01425
+_FIRST_SMOOTHING_NATS = 0.15
 _SHRINK = 0.095
 _LEAST_SMOOTHING_NATS = 1e-9
 _BARRIER = 0.3  # the barrier's part of the duality gap, relative to the smoothing
-_CENTRED = 0.02  # Newton decrement along the path, in smoothings of one user
+_CENTRED = 0.1  # Newton decrement along the path, in smoothings of one user
 _FINAL = 2.5  # the gap is about a fifth of the smoothing, so this many tolerances will do
 _CUTOFF = 18.0  # a link this many smoothings below the best has no weight to speak of
 _EARLY_CUTOFF = 11.0  # the same, where the path need not be followed closely
@@ -33,7 +32,7 @@ class _Smoothing(NamedTuple):
 
 @unchecked_kernel
 def follow_path(
-    problem: Problem, dual: Dual, smoothing: float, tolerance_nats: float, association: Floats, screen: Screen
+    problem: Problem, dual: Dual, screen: Screen, tolerance_nats: float, association: Floats
 ) -> tuple[float, float]:
     """Return an upper and a lower limit of the relaxation's optimum, and fill `association` with x.
 
@@ -45,6 +44,7 @@ def follow_path(
         total_payment += payment
     unknowns, mean_payment = start_prices(problem, dual, total_payment), total_payment / len(problem.payment)
 
+    smoothing = _FIRST_SMOOTHING_NATS
     while True:
         barrier = _BARRIER * smoothing * total_payment / unknowns
         final = smoothing <= _FINAL * tolerance_nats
