@@ -9,6 +9,7 @@ from fdsc_gym.common.arrays import Floats
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.files import PathLike
 from fdsc_gym.network.scenario_file import FORMAT
+from fdsc_gym.places.map_import import add_map, read_map
 from fdsc_gym.places.positions import Plane
 from fdsc_gym.places.reading import FARTHEST_SITE_M, Reading
 from fdsc_gym.places.site_list import SiteList, read_sites
@@ -25,24 +26,33 @@ class Place(NamedTuple):
     origin: str
 
 
-def import_place(sites_file: PathLike, track_files: Sequence[PathLike], name: str, reading: Reading) -> Place:
-    """The place in these files. Its area is the box around sites and tracks, with a margin."""
+def import_place(
+    sites_file: PathLike,
+    track_files: Sequence[PathLike],
+    name: str,
+    reading: Reading,
+    map_path: PathLike | None = None,
+) -> Place:
+    """The place in these files. Its area is the radio map's, or a box around sites and tracks."""
     sites = read_sites(sites_file, reading)
+    map_file = None if map_path is None else read_map(map_path, sites.source, sites.positions)
     plane = Plane(sites.positions)
     site_m = plane.metres(sites.positions, sites.source)
     _check_together(sites, site_m)
     pieces = import_tracks(track_files, plane, sites.positions.in_degrees, site_m, reading)
 
     all_m = np.concatenate([site_m, *(piece.place_m for piece in pieces)])
-    corner_m = all_m.min(axis=0) - MARGIN_M
+    corner_m = np.array(map_file.radio_map.corner_m) if map_file else all_m.min(axis=0) - MARGIN_M
 
     def in_area(place_m: Floats) -> Floats:
         return (place_m - corner_m).round(2)
 
     keys = {"format": FORMAT, "name": name, "area_m": in_area(all_m.max(axis=0) + MARGIN_M).tolist()}
-    keys["inps"] = form_inps(sites, in_area(site_m), reading)
+    keys["inps"], row_cell = form_inps(sites, in_area(site_m), reading)
     if pieces:
         keys["mobility"] = {"tracks": [_track(piece.time_s, in_area(piece.place_m)) for piece in pieces]}
+    if map_file:
+        reading.notes.extend(add_map(keys, map_file, row_cell))
     return Place(keys, plane.describe(corner_m))
 
 

@@ -15,8 +15,8 @@ from fdsc_gym.places.site_list import SiteList
 DEFAULT_INPS = 2
 
 
-def form_inps(sites: SiteList, site_m: Floats, reading: Reading) -> list[dict[str, Any]]:
-    """The scenario's `inps`: places, and powers if the file has them."""
+def form_inps(sites: SiteList, site_m: Floats, reading: Reading) -> tuple[list[dict[str, Any]], Ints]:
+    """The scenario's `inps`, with places and any powers, and the cell that each row became."""
     if reading.inps and (sites.inp is not None or sites.is_macro is not None):
         raise InputError(f"The InP or tier column of {sites.source} sets the InPs. Leave out --inps.")
     groups = _group(sites, site_m, reading)
@@ -26,7 +26,7 @@ def form_inps(sites: SiteList, site_m: Floats, reading: Reading) -> list[dict[st
             sites.source,
             f"no tier column, so each InP's macro is {strongest}the site nearest the centre of its sites.",
         )
-    inps = []
+    inps, rows = [], []
     for index, (label, own) in enumerate(groups.items()):
         name = f"InP {index}" + (f" ({quoted(label)})" if sites.inp is not None else "")
         macro = _macro(sites, site_m, own, name)
@@ -46,7 +46,8 @@ def form_inps(sites: SiteList, site_m: Floats, reading: Reading) -> list[dict[st
                         f"{name} has one small-cell power: {inp[key]:.4g} dBm, the median of {spread}.",
                     )
         inps.append(inp)
-    return inps
+        rows += [macro, *small]
+    return inps, np.argsort(rows)
 
 
 def _group(sites: SiteList, site_m: Floats, reading: Reading) -> dict[str, Ints]:

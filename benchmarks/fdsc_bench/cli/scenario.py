@@ -23,6 +23,10 @@ def scenario(
     ] = None,
     # An option takes one value, so the files after the first arrive as arguments.
     more_tracks: Annotated[list[Path] | None, Argument(hidden=True, metavar="TRACKS")] = None,
+    radio_map: Annotated[
+        Path | None,
+        Option("--map", metavar="FILE.npz", help="A ray tracer's gains, with a transmitter for each site."),
+    ] = None,
     inps: Annotated[
         int | None,
         Option(metavar="N", help="How many InPs share sites that have no InP or tier. [default: 2]"),
@@ -58,7 +62,7 @@ def scenario(
 
     reading = Reading(inps, max_gap, decimal, dates)
     name = out.stem.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
-    place = import_place(sites, track_files, name, reading)
+    place = import_place(sites, track_files, name, reading, radio_map)
     made = load_scenario(place.keys)
     origin = f"Metres east and north of {place.origin}."
     write_toml(
