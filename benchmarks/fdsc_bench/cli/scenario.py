@@ -1,5 +1,6 @@
 """`fdsc scenario`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -43,8 +44,10 @@ def scenario(
     dates: Annotated[
         str | None, Option(metavar="dmy|mdy|ymd", help="The order, if 01/02/2024 is unclear.")
     ] = None,
+    preview: Annotated[bool, Option(help="Draw what was read, as NAME.preview.png beside --out.")] = True,
 ) -> None:
     """Make a scenario of real sites and recorded tracks, to lay over any environment."""
+    from fdsc_bench.preview.outlook import warnings_for
     from fdsc_gym.network import load_scenario
     from fdsc_gym.network.toml_text import write_toml
     from fdsc_gym.places.place import import_place
@@ -63,7 +66,7 @@ def scenario(
     reading = Reading(inps, max_gap, decimal, dates)
     name = out.stem.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
     place = import_place(sites, track_files, name, reading, radio_map)
-    made = load_scenario(place.keys)
+    made = load_scenario(place.keys, base="dynamic")
     origin = f"Metres east and north of {place.origin}."
     write_toml(
         place.keys, out, f"Made by fdsc scenario. What is not set here comes from the environment.\n{origin}"
@@ -78,4 +81,11 @@ def scenario(
         else "Users walk anywhere in the area.",
         f"Next: fdsc compare --env FDSC-Dynamic-v0 --scenario {command_line(out)}",
     ]
-    print("\n".join(lines))
+    if preview:
+        from fdsc_bench.preview.picture import save_preview
+
+        save_preview(made, picture := out.with_suffix(".preview.png"), origin=place.origin)
+        lines.insert(-1, f"Drew {picture}. Look at it to check what was read.")
+    print("\n".join(lines), flush=True)
+    for warning in warnings_for(made):
+        print(f"Warning: {warning}", file=sys.stderr)

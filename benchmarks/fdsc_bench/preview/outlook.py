@@ -1,0 +1,64 @@
+"""Whether a comparison on a place would take long, or leave most users out of reach."""
+
+import numpy as np
+
+from fdsc_gym.network import Scenario, load_scenario
+from fdsc_gym.network.episode import Episode, Frames
+
+_LEAST_SNR_DB = -6.0  # about where LTE's and NR's most robust modulation and coding stops working
+_SAMPLED_USERS = 500
+_EPISODES = 10  # the default of `fdsc compare`
+_LONG_S = 600.0
+# One slot for all of the default policies together. docs/preview.md has the method.
+_SLOT_S, _LINK_S = 0.01, 1e-5
+
+
+def warnings_for(scenario: Scenario) -> list[str]:
+    """What to know before comparing on a place, once it is laid over its environment's preset."""
+    found = []
+    if (time_s := comparison_s(scenario)) > _LONG_S:
+        taken = f"{time_s / 60:.0f} minutes" if time_s < 2 * 3600 else f"{time_s / 3600:.0f} hours"
+        found.append(
+            f"With {len(scenario.market.cells):,} cells, a comparison will take long: roughly {taken} on one "
+            f"core for the default policies, {_EPISODES} episodes and {scenario.users:,} users, and longer "
+            "with more users. Keep fewer sites (--around, --radius), or give fdsc compare "
+            "--episodes 1, --policies a3,max-rsrp or --jobs N."
+        )
+    if (share := share_out_of_reach(scenario)) > 0.5:
+        found.append(
+            f"About {share:.0%} of the users would be out of reach: no cell gives them an SNR of "
+            f"{_LEAST_SNR_DB:g} dB, on its backhaul too. {_way_into_reach(scenario)}"
+        )
+    return found
+
+
+def comparison_s(scenario: Scenario) -> float:
+    """Roughly the time of `fdsc compare` with its defaults, on one core."""
+    links = scenario.users * len(scenario.market.cells)
+    return _EPISODES * scenario.episode_slots * (_SLOT_S + _LINK_S * links)
+
+
+def share_out_of_reach(scenario: Scenario) -> float:
+    """Of users as the environment places them, those whom no cell could serve even without interference."""
+    sample = load_scenario(scenario, users=_SAMPLED_USERS, arrivals={"enabled": False})
+    episode, shape = Episode(sample, seed=0), (1, sample.seats)
+    cells = episode.market.cells
+    frames = Frames(
+        np.zeros(shape), np.zeros((*shape, 2)), np.zeros(shape), *np.zeros((4, *shape, len(cells)))
+    )
+    episode.advance(frames)
+    snr_db = frames.gain_db[0] + 10 * np.log10(cells["power_w"] / cells["user_noise_w"])
+    fed_db = episode.backhaul_gain_db + 10 * np.log10(cells["donor_power_w"] / cells["backhaul_noise_w"])
+    is_fed = ~cells["self_backhauled"] | (fed_db >= _LEAST_SNR_DB)
+    return float(np.mean(snr_db[:, is_fed].max(axis=1) < _LEAST_SNR_DB))
+
+
+def _way_into_reach(scenario: Scenario) -> str:
+    if scenario.channel.map:
+        return "Trace the map with more rays or more transmitters, or over a smaller area."
+    closer = (
+        "Give sites along the tracks"
+        if scenario.mobility.tracks
+        else "Keep a smaller area (--around, --radius), give --tracks"
+    )
+    return f"{closer}, or for users outdoors add the line channel.wall_loss_db = 0 at the file's top."
