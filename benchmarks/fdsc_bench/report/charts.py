@@ -3,7 +3,7 @@
 import io
 import itertools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import matplotlib
@@ -44,11 +44,7 @@ class Charts:
     def __init__(self, comparison: Comparison, ranking: list[str]) -> None:
         self._comparison = comparison
         self._played = {name: comparison.played_by(name) for name in ranking}
-        looks = zip(ranking, *map(itertools.cycle, (_COLOURS, _MARKERS, _LINES)), strict=False)
-        self._looks: dict[str, dict[str, Any]] = {
-            name: {"color": colour, "marker": marker, "linestyle": line}
-            for name, colour, marker, line in looks
-        }
+        self._looks = looks_of(ranking)
 
     def regret(self) -> str:
         return self._dots(self._samples("regret"), "regret (nats per user)", nats)
@@ -63,7 +59,9 @@ class Charts:
             nats(axis)
 
         samples = {name: values for name, values in paired.items() if values}
-        return self._dots(samples, f"regret less {_label(rival)}'s (nats per user)", around_zero, signed=True)
+        return self._dots(
+            samples, f"regret less {short_label(rival)}'s (nats per user)", around_zero, signed=True
+        )
 
     def handovers(self) -> str:
         percent = {name: [100 * rate for rate in own] for name, own in self._samples("handover_rate").items()}
@@ -107,7 +105,7 @@ class Charts:
                         down_to_zero.append((row, low, look["color"]))
                     axes.plot([low, high], [row, row], color=look["color"], linewidth=2)
                 axes.plot(np.mean(values), row, **look)
-            axes.set_yticks(range(len(samples)), [_label(name) for name in samples])
+            axes.set_yticks(range(len(samples)), [short_label(name) for name in samples])
             axes.set(xlabel=label, ylim=(len(samples) - 0.4, -0.6))
             axes.grid(False, axis="y")
             scale(axes.xaxis)
@@ -115,7 +113,7 @@ class Charts:
             for row, mean, colour in down_to_zero:  # Drawn last: a 0 would rule out the log scale.
                 axes.plot([0, mean], [row, row], color=colour, linewidth=2, zorder=1.9)
 
-        return _svg(draw, 0.9 + 0.34 * len(samples))
+        return svg_of(draw, 0.9 + 0.34 * len(samples))
 
     def _curves(self, curves: dict[str, Any], labels: tuple[str, str], scale: Callable[[Axes], None]) -> str:
         def draw(axes: Axes) -> None:
@@ -125,15 +123,27 @@ class Charts:
             ]
             axes.set(xlabel=labels[0], ylabel=labels[1])
             scale(axes)
-            legend = axes.figure.legend(lines, ["x"] * len(lines), loc="outside lower center", ncols=2)
-            legend.set_frame_on(False)
-            for text, name in zip(legend.get_texts(), curves, strict=True):
-                text.set_text(_label(name))  # Given as a label, a name that starts with _ could be dropped.
+            add_legend(axes, lines, curves)
 
-        return _svg(draw, 3.1 + 0.11 * len(curves))
+        return svg_of(draw, 3.1 + 0.11 * len(curves))
 
 
-def _svg(draw: Callable[[Axes], None], height_in: float) -> str:
+def looks_of(ranking: list[str]) -> dict[str, dict[str, Any]]:
+    """Each policy's colour, marker and line."""
+    looks = zip(ranking, *map(itertools.cycle, (_COLOURS, _MARKERS, _LINES)), strict=False)
+    return {
+        name: {"color": colour, "marker": marker, "linestyle": line} for name, colour, marker, line in looks
+    }
+
+
+def add_legend(axes: Axes, lines: list[Any], names: Iterable[str]) -> None:
+    legend = axes.figure.legend(lines, ["x"] * len(lines), loc="outside lower center", ncols=2)
+    legend.set_frame_on(False)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(short_label(name))  # Given as a label, a name that starts with _ could be dropped.
+
+
+def svg_of(draw: Callable[[Axes], None], height_in: float) -> str:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure, text = Figure((_WIDTH_IN, height_in), layout="constrained"), io.StringIO()
@@ -142,7 +152,7 @@ def _svg(draw: Callable[[Axes], None], height_in: float) -> str:
     return text.getvalue()
 
 
-def _label(name: str) -> str:
+def short_label(name: str) -> str:
     """A long name loses its middle: paths differ at the start, and classes at the end."""
     text, half = printable(name), _LONGEST_LABEL // 2
     return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"

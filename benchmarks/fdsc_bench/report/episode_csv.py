@@ -25,7 +25,7 @@ def episodes_csv(comparison: Comparison) -> str:
     columns = dict.fromkeys([*rows[0], "failed_step", "error"])
     writer = csv.DictWriter(text, list(columns), quoting=csv.QUOTE_NONNUMERIC)
     writer.writeheader()
-    writer.writerows({key: _as_text(value) for key, value in row.items()} for row in rows)
+    writer.writerows({key: inert(value) for key, value in row.items()} for row in rows)
     return text.getvalue()
 
 
@@ -40,7 +40,7 @@ def _columns(result: Played | Failed) -> dict[str, Any]:
     }
 
 
-def _as_text(value: Any) -> Any:
+def inert(value: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
     risky = isinstance(value, str) and (value[:1].isspace() or value.startswith(_FORMULA_STARTS))
     return f"'{value}" if risky else value

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from fdsc_bench.comparing.results import Comparison
 from fdsc_bench.comparing.table import headers_of, notes_of, opponents_of, rows_of, with_interval
@@ -21,8 +21,8 @@ class _Table(NamedTuple):
     rows: list[list[str]]
 
 
-def html_page(comparison: Comparison, summary: dict[str, Any]) -> str:
-    """The page. The template escapes every value, so a name cannot become markup."""
+def template(name: str) -> Template:
+    """It escapes every value, so a name cannot become markup."""
     templates = Environment(
         loader=PackageLoader("fdsc_bench.report"),
         autoescape=True,
@@ -30,9 +30,18 @@ def html_page(comparison: Comparison, summary: dict[str, Any]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    return templates.get_template(name)
+
+
+def data_url(svg: str) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+
+
+def html_page(comparison: Comparison, summary: dict[str, Any]) -> str:
+    """The page of one comparison."""
     policies: Policies = summary["policies"]
     paired = {name: own for name, own in policies.items() if "regret_minus_admm" in own}
-    return templates.get_template("report.html").render(
+    return template("report.html").render(
         comparison=comparison,
         scenario=comparison.settings.scenario,
         network=_network(comparison.settings.scenario),
@@ -77,10 +86,7 @@ def _charts(charts: Charts, opponents: dict[str, str]) -> dict[str, str]:
         "handovers": charts.handovers(),
         "decision_time": charts.decision_time(),
     } | {key: charts.regret_against(name) for key, name in opponents.items()}
-    return {
-        name: "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
-        for name, svg in drawn.items()
-    }
+    return {name: data_url(svg) for name, svg in drawn.items()}
 
 
 def _against_admm(paired: Policies) -> _Table:
