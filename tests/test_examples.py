@@ -13,9 +13,12 @@ RUNS = {
     "calibration.py": (["--drops", "1"], "UMi-6GHz, SIR: median"),
     "ppo_vs_admm.py": (["--steps", "64", "--episodes", "2"], "ppo (just trained)"),
 }
+NEEDS_SIONNA = {"sionna_map.py"}  # which is no dependency
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
+@pytest.mark.parametrize(
+    "name", sorted({path.name for path in (ROOT / "examples").glob("*.py")} - NEEDS_SIONNA)
+)
 def test_the_example_runs(name, monkeypatch, capsys):
     arguments, expected = RUNS[name]
     monkeypatch.setattr(sys, "argv", [name, *arguments])

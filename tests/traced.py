@@ -1,6 +1,10 @@
 """A small radio map in Sionna RT's layout, with its site list."""
 
+from pathlib import Path
+
 import numpy as np
+
+TOWN = Path(__file__).parent / "formats/traced-2/town.toml"  # made by `write_map`
 
 SITES = [  # The rows are not in the order of the scenario's cells.
     (-60.0, 20.0, 10.0, "B", "small"),

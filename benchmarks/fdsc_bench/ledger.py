@@ -71,4 +71,6 @@ def _checked(content: Any, path: Path, part: str) -> dict[str, Any]:
 def _differences(old: Any, new: Any, where: str = "") -> list[str]:
     if not isinstance(old, dict) or not isinstance(new, dict):
         return [] if old == new else [where.lstrip(".") or "everything"]
+    if old.get("sha256") != new.get("sha256") and "file" in old:  # a data file that the settings name
+        return [f"the file {old['file']!r}"]
     return [path for key in old | new for path in _differences(old.get(key), new.get(key), f"{where}.{key}")]

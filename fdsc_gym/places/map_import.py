@@ -71,6 +71,7 @@ def add_map(keys: dict[str, Any], map_file: MapFile, row_cell: Ints | Sequence[i
     unchecked = f"{map_file.file} has no tx_position, so the order of the sites could not be checked."
     return [
         f"{map_file.file} gives the users' gains. The backhaul's come from the environment's formula.",
+        "The scenario needs the map in its own folder. Unless it is there already, a copy is put there.",
         *([unchecked] if map_file.radio_map.transmitter_m is None else []),
         *(f"{map_file.file}: {what}: {count:,}." for what, count in counts.items() if count),
     ]

@@ -43,3 +43,13 @@ def test_sites_and_tracks_still_give_the_same_place(fdsc, tmp_path):
     tracks, out = [SAMPLES / "track.gpx", SAMPLES / "tracks.csv"], tmp_path / "place-1.toml"
     assert fdsc("scenario", "--sites", SAMPLES / "sites.csv", "--tracks", *tracks, "--out", out)[0] == 0
     assert load_scenario(out) == load_scenario(SAMPLES / "place-1.toml")
+
+
+def test_a_stored_radio_map():
+    at_a_centre, in_a_hole = (10.0, 12.5), (70.0, 150.0)
+    options = {"users": 2, "mobility": {"speed_kmh": 0, "start_m": [at_a_centre, in_a_hole]}}
+    env = gym.make("FDSC-Paper-v0", scenario=SAMPLES / "traced-2/town.toml", **options)
+    env.reset(seed=0)
+    antenna_dbi, traced = np.array([14, 5, 5, 14, 5]), np.load(SAMPLES / "traced-2/map.npz")["path_gain"]
+    path_gain_db = load_slot(env.unwrapped.slot_data()).user_gain_db - antenna_dbi
+    assert np.allclose(path_gain_db, [10 * np.log10(traced[[1, 3, 4, 2, 0], 0, 0]), [-150] * 5], atol=1e-4)

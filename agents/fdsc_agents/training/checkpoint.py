@@ -12,7 +12,10 @@ from fdsc_agents.saved import Training
 from fdsc_agents.training.learner import Learner
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.files import replacing
+from fdsc_gym.common.ids import preset_of
 from fdsc_gym.common.models import Frozen, check_format
+from fdsc_gym.network.scenario import Scenario
+from fdsc_gym.network.scenario_file import load_scenario, with_map_from
 
 FORMAT = 1
 CHECKPOINT = "checkpoint.safetensors"
@@ -30,6 +33,11 @@ class Checkpoint(NamedTuple):
     scenario: dict[str, Any]
     training: Training
     tensors: dict[str, Tensor]
+
+    def stored_scenario(self, folder: Path) -> Scenario:
+        """The run's scenario, with the copy of its radio map that the run's `folder` holds."""
+        keys = with_map_from(folder, self.scenario, str(folder / CHECKPOINT))
+        return load_scenario(keys, base=preset_of(self.training.env))
 
     def restore(self, learner: Learner) -> None:
         """Give a new learner all that the saved one had learned."""

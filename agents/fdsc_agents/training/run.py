@@ -58,7 +58,8 @@ def _train(
 ) -> Training:
     checkpoint = read_checkpoint(folder) if resume else None
     if checkpoint:
-        training, network = checkpoint.training, _scenario_to_resume(checkpoint, given, scenario)
+        source = checkpoint.stored_scenario(folder) if scenario is None else scenario
+        training, network = checkpoint.training, _scenario_to_resume(checkpoint, given, source)
     elif (folder / CHECKPOINT).exists() or (folder / DESCRIPTION).exists():
         raise InputError(f"{folder} already holds an agent. Add --resume to go on, or choose another --out.")
     else:
@@ -72,6 +73,8 @@ def _train(
     learner = make_learner(training, network, first_seed)
     if checkpoint:
         checkpoint.restore(learner)
+    if network.channel.map:
+        network.channel.map.kept_in(folder)
     write_checkpoint(folder, described(network), training, learner)
     with _open_log(folder / "tensorboard", training) as log:
         return _Run(folder, network, training, learner, log).finish(progress)
@@ -183,12 +186,12 @@ def _planned(chosen: dict[str, Any], scenario: Source | None) -> Training:
     )
 
 
-def _scenario_to_resume(checkpoint: Checkpoint, given: dict[str, Any], source: Source | None) -> Scenario:
+def _scenario_to_resume(checkpoint: Checkpoint, given: dict[str, Any], source: Source) -> Scenario:
     """The run's scenario, after checking that what the user gave again is unchanged."""
     training = checkpoint.training
     first, last = training.validation_seeds
     before = dict(training) | {"steps": training.total_steps, "validation_episodes": last - first + 1}
-    scenario = load_scenario(checkpoint.scenario if source is None else source, base=preset_of(training.env))
+    scenario = load_scenario(source, base=preset_of(training.env))
     changed = [key for key, value in given.items() if value != before[key]]
     if changed or described(scenario) != checkpoint.scenario:
         raise InputError(

@@ -24,5 +24,5 @@ def scenario_file_of(folder: Path) -> str | None:
     with contextlib.suppress(InputError):
         if described(load_scenario(first, base=base)) == checkpoint.scenario:
             return first
-    save_scenario(load_scenario(checkpoint.scenario, base=base), folder / _COPY)
+    save_scenario(checkpoint.stored_scenario(folder), folder / _COPY)
     return str(folder / _COPY)

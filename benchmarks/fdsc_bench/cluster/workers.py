@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
@@ -44,7 +45,7 @@ _LEAN_WORKERS = {
 # The command stops its workers itself. If they heard Ctrl-C too, each would print a traceback.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 # Sent as text: a worker that joins without our package then reports it, where unpickling would kill it.
-_CALL = f"__import__('importlib').import_module({__name__!r})._call(packed, folder, version)"
+_CALL = f"__import__('importlib').import_module({__name__!r})._call(packed, shared, folder, version)"
 # The current folder, standard output and the warning filters each belong to a whole process.
 _ONE_TASK_AT_A_TIME = threading.Lock()
 
@@ -75,10 +76,11 @@ class Workers:
         with self.client(most_jobs=len(tasks)) as client:
             # Dask runs a lost worker's tasks again elsewhere.
             caller = {"folder": str(Path.cwd()), "version": __version__}
-            pending = {
-                client.submit(eval, _CALL, caller | {"packed": _packed(work, arguments)}, pure=False): key
-                for key, arguments in tasks.items()
-            }
+            send_once, pending = functools.cache(functools.partial(_sent, client)), {}
+            for key, arguments in tasks.items():
+                packed, shared = _packed(work, arguments)
+                parts = {"packed": packed, "shared": list(map(send_once, shared))}
+                pending[client.submit(eval, _CALL, caller | parts, pure=False)] = key
             finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
             for future in pending:
                 future.add_done_callback(finished.put)
@@ -204,12 +206,22 @@ def _without_dasks_log() -> Iterator[None]:
         yield
 
 
-def _packed(work: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
-    """As bytes, Dask cannot mistake an argument for a task's key, and the scheduler need not load it."""
+def _packed(work: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[bytes, list[bytes]]:
+    """As bytes, Dask cannot mistake an argument for a task's key, and the scheduler need not load it.
+
+    A radio map's content is returned apart, so that all tasks can share one copy.
+    """
     import cloudpickle  # type: ignore[import-untyped]
 
+    shared: list[bytes] = []
+
+    def stays_inside(buffer: pickle.PickleBuffer) -> bool:
+        if is_content := isinstance(content := memoryview(buffer).obj, bytes):
+            shared.append(content)  # type: ignore[arg-type]
+        return not is_content
+
     try:
-        return cloudpickle.dumps((work, arguments))
+        return cloudpickle.dumps((work, arguments), protocol=5, buffer_callback=stays_inside), shared
     except Exception as error:  # A user's object may raise anything.
         raise InputError(
             f"Cannot send the work to another process: {error}. "
@@ -217,7 +229,14 @@ def _packed(work: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
         ) from None
 
 
-def _call(packed: bytes, folder: str, version: str) -> Any:
+def _sent(client: Any, content: bytes) -> Any:
+    """A future of `content`. Unlike scattered data, it outlives the worker that holds it."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(bytes, content, pure=False)
+
+
+def _call(packed: bytes, shared: list[bytes], folder: str, version: str) -> Any:
     """Run a task on a worker, in the caller's folder if this machine has it."""
     check_versions(__version__, version)
     with (
@@ -226,7 +245,7 @@ def _call(packed: bytes, folder: str, version: str) -> Any:
         contextlib.redirect_stdout(sys.stderr),  # A local worker shares the command's standard output.
     ):
         try:
-            work, arguments = pickle.loads(packed)
+            work, arguments = pickle.loads(packed, buffers=shared)
             return work(*arguments)
         except ImportError as error:
             raise missing_on_worker(error) from None

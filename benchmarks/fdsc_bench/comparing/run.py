@@ -100,6 +100,8 @@ def compare(
         if out:
             from fdsc_bench.report import write_report
 
+            if network.channel.map:  # for the report's copy of the scenario
+                network.channel.map.kept_in(Path(out))
             write_report(comparison, Path(out))
     return comparison
 

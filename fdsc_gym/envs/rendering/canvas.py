@@ -51,6 +51,11 @@ class Canvas:
     def box(self, colour: Colour, box: Box, radius: int = 0) -> None:
         pygame.draw.rect(self._surface, colour, _rect(box), border_radius=_FINE * radius)
 
+    def image(self, picture: Picture, box: Box) -> None:
+        """Stretch a picture over `box`, with its pixels left sharp."""
+        place, surface = _rect(box), pygame.image.frombytes(picture.tobytes(), picture.shape[1::-1], "RGB")
+        self._surface.blit(pygame.transform.scale(surface, place.size), place)
+
     def disc(self, colour: Colour, centre: Point, radius: float, ring: float = 0) -> None:
         """A disc, or its rim if `ring` gives a width."""
         pygame.draw.circle(self._surface, colour, _fine(centre), _FINE * radius, round(_FINE * ring))

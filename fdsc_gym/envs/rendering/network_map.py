@@ -6,6 +6,7 @@ import numpy as np
 
 from fdsc_gym.common.arrays import Floats
 from fdsc_gym.envs.rendering.canvas import Box, Canvas, Point
+from fdsc_gym.envs.rendering.coverage import draw_coverage, draw_coverage_key
 from fdsc_gym.envs.rendering.scene import Scene
 from fdsc_gym.envs.rendering.style import GROUND, INK, MUTED, PAPER, RULE, Colour, inp_colour, tint
 from fdsc_gym.slot.utility import UNSERVED
@@ -27,6 +28,10 @@ def draw_map(canvas: Canvas, box: Box, scene: Scene) -> None:
     sites, users = pixels(scene.site_m), pixels(scene.user_m)
     canvas.box(GROUND, box, radius=8)
     canvas.clip(box)
+    if scene.scenario.channel.map:
+        (left, bottom), (right, top) = pixels(np.array([(0, 0), scene.scenario.area_m]))
+        draw_coverage(canvas, Box(left, top, right, bottom), scene.scenario)
+        draw_coverage_key(canvas, box.right - _MARGIN, box.bottom - _MARGIN)
     if scene.schematic:
         canvas.text("schematic: a slot has no places", (box.left + _MARGIN, box.bottom - 14), MUTED, 11)
     else:

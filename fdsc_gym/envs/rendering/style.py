@@ -11,6 +11,10 @@ RULE: Colour = 218, 221, 227
 MUTED: Colour = 104, 112, 125
 INK: Colour = 28, 33, 43
 REGRET: Colour = 250, 208, 204
+# A radio map's, from the lowest gain to the highest.
+GAIN_SHADES: list[Colour] = [
+    (255 - 7 * step, 255 - 13 * step // 2, 255 - 6 * step) for step in range(15, -1, -1)
+]
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 _INPS = (0, 114, 178), (213, 94, 0), (0, 158, 115), (204, 121, 167), (230, 159, 0), (86, 180, 233)
 
@@ -28,6 +32,7 @@ def tint(colour: Colour, strength: float) -> Colour:
 
 def gif_palette(inps: int) -> list[Colour]:
     """At most 256 colours that hold a frame well: its own, and some steps from each to the ground."""
-    strong = [INK, MUTED, *map(inp_colour, range(min(inps, 40)))]
+    strong = [INK, MUTED, *map(inp_colour, range(min(inps, 37)))]
     strengths = 1.0, 0.7, 0.45, 0.3, 0.22, 0.1
-    return [PAPER, GROUND, RULE, REGRET, *(tint(colour, part) for colour in strong for part in strengths)]
+    tints = [tint(colour, part) for colour in strong for part in strengths]
+    return [PAPER, GROUND, RULE, REGRET, *tints, *GAIN_SHADES]

@@ -9,6 +9,7 @@ from fdsc_gym.network.channels.channel import Channel
 from fdsc_gym.network.channels.geometry import SiteGeometry
 from fdsc_gym.network.maps.radio_map import RadioMap
 from fdsc_gym.network.scenario import Scenario
+from fdsc_gym.network.sites import antennas_of
 
 
 class Traced:
@@ -23,6 +24,7 @@ class Traced:
         self.backhaul_gain_db, self.cross_gain_db = formula.backhaul_gain_db, formula.cross_gain_db
         self._map, self._sites, settings = radio_map, sites, scenario.channel
         self._transmitter = np.array([number for inp in scenario.inps for number in inp.transmitters])
+        self._has_sectors = np.isfinite(antennas_of(scenario)["azimuth_deg"]).any()
         is_macro = scenario.market.cells["is_macro"]
         self._antenna_dbi = np.where(is_macro, settings.macro_antenna_dbi, settings.small_antenna_dbi)
 
@@ -30,7 +32,8 @@ class Traced:
         gain_db = np.empty((*fresh.shape, len(self._transmitter)))
         cells = self._transmitter, self._antenna_dbi
         _interpolate(self._map.gain_db, self._map.area_m, *cells, position_m, gain_db)
-        self._sites.aim(gain_db, position_m)
+        if self._has_sectors:
+            self._sites.aim(gain_db, position_m)
         return gain_db
 
 

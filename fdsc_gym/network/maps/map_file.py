@@ -26,6 +26,8 @@ class MapFile(Frozen):
         path = PureWindowsPath(file)  # It knows both kinds of slash.
         if path.anchor or ".." in path.parts or not path.name or not file.isprintable():
             raise ValueError(f"{file!r} is no file in the scenario's folder. Put the map there, and name it.")
+        if path.suffix.lower() != ".npz":  # A copy must not take the place of a report's or an agent's file.
+            raise ValueError(f"{file!r} is no name for a map. Give one that ends in .npz.")
         return file
 
     @classmethod

@@ -1,8 +1,10 @@
 """A radio map, read from Sionna RT's arrays. A process holds one copy of each."""
 
 import hashlib
+import pickle
 import weakref
-from typing import Any, Self
+from collections import deque
+from typing import Any, Self, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +20,7 @@ MAX_PIXELS = 9_000_000
 _MOST_OFF_GRID = 0.05  # of a pixel's side. Sionna's centres have single precision.
 
 _IN_MEMORY: "weakref.WeakValueDictionary[str, RadioMap]" = weakref.WeakValueDictionary()
+_LAST_UNPICKLED: "deque[RadioMap]" = deque(maxlen=1)  # so that a worker does not unpack it for each task
 
 
 class RadioMap:
@@ -48,8 +51,9 @@ class RadioMap:
     def transmitters(self) -> int:
         return int(self.gain_db.shape[2])
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return radio_map_of, (self.content, "The pickled map")
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+        """As a buffer, the content can be sent once for many pickles."""
+        return _unpickled, (pickle.PickleBuffer(self.content) if int(protocol) >= 5 else self.content,)
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
@@ -63,12 +67,13 @@ def radio_map_of(content: bytes, source: str) -> RadioMap:
     """The map in an .npz file's bytes. Messages call the file `source`."""
     sha256 = checksum(content)
     with parsing(source):
-        return map_in_memory(sha256) or _IN_MEMORY.setdefault(sha256, RadioMap(content, sha256, source))
+        return _IN_MEMORY.get(sha256) or _IN_MEMORY.setdefault(sha256, RadioMap(content, sha256, source))
 
 
-def map_in_memory(sha256: str) -> RadioMap | None:
-    """The map with this checksum, if a scenario in this process holds it."""
-    return _IN_MEMORY.get(sha256)
+def _unpickled(content: Any) -> RadioMap:
+    radio_map = radio_map_of(bytes(content), "The pickled map")
+    _LAST_UNPICKLED.append(radio_map)
+    return radio_map
 
 
 def _check_shapes(gains: tuple[int, ...], centres: tuple[int, ...], source: str) -> None:
@@ -116,6 +121,10 @@ def _transmitter_m(archive: Archive, transmitters: int, source: str) -> Floats |
     if "tx_position" not in archive:
         return None
     place_m = archive.numbers("tx_position", MAX_PIXELS)
+    if place_m.shape[2:] == (1,):  # a list of Sionna's points, each of which is a column
+        place_m = place_m[..., 0]
+    elif transmitters > 3 and place_m.shape == (3, transmitters):  # one of its arrays of points
+        place_m = place_m.T
     if place_m.shape not in ((transmitters, 3), (transmitters, 2)):
         raise InputError(
             f"{source}: tx_position has the shape {place_m.shape}, but path_gain has {transmitters} "
@@ -135,6 +144,6 @@ def _in_decibels(gain: NDArray[Any], source: str) -> NDArray[np.float32]:
     if most <= 10 ** (HOLE_DB / 10):
         raise InputError(f"{source}: path_gain is all holes. Check where the transmitters and the map lie.")
     gain_db = np.empty((*gain.shape[1:], len(gain)), np.float32)
-    for row, row_db in enumerate(gain_db):
-        row_db[:] = 10 * np.log10(np.maximum(gain[:, row].T.astype(float), 10 ** (HOLE_DB / 10)))
-    return gain_db
+    np.maximum(gain.transpose(1, 2, 0), 10 ** (HOLE_DB / 10), out=gain_db, dtype=float)
+    np.log10(gain_db, out=gain_db, dtype=float)  # NumPy widens a few numbers at a time, and makes no copy.
+    return np.multiply(gain_db, 10, out=gain_db)
