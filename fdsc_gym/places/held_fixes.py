@@ -19,6 +19,7 @@ _ACCELERATION_MPS2 = 3.0
 _NOISE_MPS = 2.0
 _CLEARLY = 1.5  # the factor by which a speed or a time must pass another to count as unlike it
 _SHORTEST_STOP_S = 3.0
+_ROUNDING_M = 1e-3
 
 
 class Mended(NamedTuple):
@@ -55,13 +56,15 @@ def mend_held_fixes(time_s: Floats, place_m: Floats) -> Mended:
         return Mended(place_m, known)
 
     usual_s = np.where(habit, ndimage.median_filter(moves.span_s, _NEARBY_MOVES, mode="mirror"), leap_s)
-    moving_s = _moving_s(moves, pace_mps, usual_s, habit)
-    rows = np.arange(first[-1])
-    move = np.repeat(np.arange(len(held)), moves.repeats + 1)
-    done = held[move] * np.clip(1 - (time_s[first[move + 1]] - time_s[rows]) / moving_s[move], 0, 1)
-    done[first[:-1]] = 0
-    mended_m = place_m.copy()
-    mended_m[rows] += done[:, None] * (place_m[first[move + 1]] - place_m[rows])
+    moving_s = np.where(held, _moving_s(moves, pace_mps, usual_s, habit), leap_s)
+    standing_s = np.maximum(moves.span_s - moving_s, 0)
+    reached_s = time_s[first] + _timing_errors_s(moves, habit & (standing_s == 0))
+    # The mover reaches each fix, stands there if at all, and goes straight on to the next.
+    corner_s = np.column_stack([reached_s, reached_s + np.append(standing_s, 0)]).ravel()
+    corner_m = np.repeat(place_m[first], 2, axis=0)
+    mended_m = np.column_stack([np.interp(time_s, corner_s, axis) for axis in corner_m.T])
+    is_changed = np.linalg.norm(mended_m - place_m, axis=1) > _ROUNDING_M
+    mended_m[~is_changed] = place_m[~is_changed]
     # The first fix may be older than the first row, and the last may have been left by the last row.
     if habit[0] and length_m[0] > _CLEARLY * pace_mps[0] * moves.span_s[0]:
         known[: first[1]] = False
@@ -105,6 +108,16 @@ def _moving_s(moves: _Moves, pace_mps: Floats, usual_s: Floats, habit: Bools) ->
         needed_s = 2 * needed_s
     has_stop = moves.span_s > np.maximum(_CLEARLY * needed_s, needed_s + _SHORTEST_STOP_S)
     return np.where(has_stop, needed_s, moves.span_s)
+
+
+def _timing_errors_s(moves: _Moves, is_steady: Bools) -> Floats:
+    """[fix]: a fix shows only in the next row, so fixes 2.5 s apart seem 2 and 3 s apart by turns.
+
+    Between steady moves this is evened out, by at most half a row.
+    """
+    most_s = np.minimum(moves.leap_s[:-1], np.minimum(moves.span_s[:-1], moves.span_s[1:]) / 2) / 2
+    error_s = np.clip(np.diff(moves.span_s) / 4, -most_s, most_s)
+    return np.pad(error_s * (is_steady[:-1] & is_steady[1:]), 1)
 
 
 def _spread(values: Floats) -> float:

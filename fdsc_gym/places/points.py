@@ -8,6 +8,7 @@ from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.places.positions import Positions
 
+MAX_TRACKS = 50_000
 _FASTEST_DEG_PER_S = 0.005  # 2,000 km/h in degrees, and slower than any walk in metres
 
 
@@ -30,6 +31,13 @@ class NoTrackError(InputError):
 
 def too_many_points(source: str, most: int, fix: str = "Keep a part of it.") -> InputError:
     return InputError(f"{source} is past the limit of {most:,} points. {fix}")
+
+
+def check_track_count(source: str, tracks: int) -> None:
+    if tracks > MAX_TRACKS:
+        raise InputError(
+            f"With {source}, the tracks pass the limit of {MAX_TRACKS:,}. Give fewer, or raise --max-gap."
+        )
 
 
 def fits_degrees(east_north: Floats) -> bool:

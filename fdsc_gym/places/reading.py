@@ -27,6 +27,7 @@ class Reading:
     max_gap_s: float | None = None
     decimal: str | None = None
     dates: str | None = None
+    keep_repeats: bool = False
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:

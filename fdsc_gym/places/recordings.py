@@ -1,6 +1,5 @@
 """Reading the timed points of a file, in whichever format its content shows."""
 
-import contextlib
 import dataclasses
 import gzip
 import io
@@ -9,6 +8,7 @@ import zlib
 
 import numpy as np
 
+from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.decoding import decode
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.files import PathLike, parsing, read_bytes, read_text
@@ -28,6 +28,7 @@ from fdsc_gym.places.xml_elements import root_of
 MAX_TRACK_POINTS = 500_000
 _XML_READERS = {"gpx": read_gpx, "fcd-export": read_fcd}
 _XML_START = re.compile(r"\s*<(?:[?!]|[\w:.-]++(?:\s+[\w:]+\s*=|>\s*<)|(?:\w+:)?gpx)")
+_MOST_MISTYPED_SHARE = 0.1
 _GZIP_START = b"\x1f\x8b"
 
 
@@ -84,36 +85,57 @@ def _from_csv(text: str, source: str, reading: Reading, sites_in_degrees: bool) 
     columns = read_table(text, source, ("id", "time", "date"), MAX_TRACK_POINTS, reading)
     times = _time_column(columns, source)
     mark = decimal_mark(columns, reading)
-    if "id" not in columns:
-        reading.note(source, "no id column, so all rows are one track.")
-        mover = np.zeros(len(times.cells), np.int64)
-    elif "" in columns["id"].cells:
-        raise columns["id"].fault(
-            columns["id"].cells.index(""), "but other rows have an id. Give one to each."
-        )
-    else:
-        numbers: dict[str, int] = {}
-        mover = np.array(
-            [numbers.setdefault(own, len(numbers)) for own in read_labels(columns["id"], reading)]
-        )
+    mover = _movers(columns, source, reading)
     time_s = read_times(times, mark, reading)
-    if "x" not in columns or columns["x"].unit not in ("", "deg") or columns["y"].unit not in ("", "deg"):
+    if "x" not in columns or {columns["x"].unit, columns["y"].unit} - {"", "deg"}:
         return Recording(source, mover, time_s, read_positions(columns, mark))
 
     # Map programs export longitude and latitude as X and Y too. The sites settle which these are.
     x, y = columns["x"], columns["y"]
-    if sites_in_degrees:
-        with contextlib.suppress(InputError):
-            degrees = read_positions({"longitude": x, "latitude": y}, mark)
-            reading.note(source, f"read {quoted(x.name)} as longitude and {quoted(y.name)} as latitude.")
-            return Recording(source, mover, time_s, degrees)
-    place_m = np.stack([read_numbers(axis, mark, scaled(METRES_PER_UNIT), "m") for axis in (x, y)], axis=1)
+    if sites_in_degrees and (degrees := _as_degrees(x, y, mark, reading)):
+        return Recording(source, mover, time_s, degrees)
+    place_m = _as_metres(x, y, mark)
     if not sites_in_degrees and moves_like_degrees(mover, time_s, place_m) and (place_m % 1 > 0).any():
         raise InputError(
             f"{source}: {quoted(x.name)} and {quoted(y.name)} move like degrees, but the sites are in "
             "metres. Give the sites in degrees too, or name these columns 'x_m' and 'y_m'."
         )
     return Recording(source, mover, time_s, Positions(place_m, False))
+
+
+def _movers(columns: dict[str, Column], source: str, reading: Reading) -> Ints:
+    position = next(iter(columns.values()))
+    if "id" not in columns:
+        reading.note(source, "no id column, so all rows are one track.")
+        return np.zeros(len(position.cells), np.int64)
+    # SUMO's tables have a row with a time alone for each step without a vehicle.
+    for row, cell in enumerate(columns["id"].cells):
+        if not cell and not is_missing(position.cells[row]):
+            raise columns["id"].fault(row, "but other rows have an id. Give one to each.")
+    numbers: dict[str, int] = {}
+    return np.array([numbers.setdefault(own, len(numbers)) for own in read_labels(columns["id"], reading)])
+
+
+def _as_degrees(x: Column, y: Column, mark: str | None, reading: Reading) -> Positions | None:
+    """None for numbers that are not meant as degrees. One wrong cell among degrees is reported as such."""
+    refusals = []
+    for east, north in (x, y), (y, x):
+        try:
+            degrees = read_positions({"longitude": east, "latitude": north}, mark)
+        except InputError as refusal:
+            refusals.append(refusal)
+        else:
+            reading.note(
+                x.source, f"read {quoted(east.name)} as longitude and {quoted(north.name)} as latitude."
+            )
+            return degrees
+    if x.unit or y.unit or np.mean(np.abs(_as_metres(x, y, mark)) > 180) < _MOST_MISTYPED_SHARE:
+        raise refusals[0]
+    return None
+
+
+def _as_metres(x: Column, y: Column, mark: str | None) -> Floats:
+    return np.stack([read_numbers(axis, mark, scaled(METRES_PER_UNIT), "m") for axis in (x, y)], axis=1)
 
 
 def _time_column(columns: dict[str, Column], source: str) -> Column:

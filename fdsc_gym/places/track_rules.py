@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from fdsc_gym.common.arrays import Bools, Floats, Ints
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.places.held_fixes import mend_held_fixes
-from fdsc_gym.places.points import NoTrackError, Recording
+from fdsc_gym.places.points import NoTrackError, Recording, check_track_count
 from fdsc_gym.places.reading import Reading, counted
 
 REACH_M = 5000.0
@@ -33,10 +33,10 @@ def cut_tracks(recording: Recording, place_m: Floats, site_m: Floats, reading: R
     source = recording.source
     kept = _one_per_moment(recording, place_m, reading)
     mover, time_s, place_m = recording.mover[kept], recording.time_s[kept], place_m[kept]
-    if recording.kind == "logged":
-        place_m, known = _without_held_fixes(source, mover, time_s, place_m, reading)
-        mover, time_s, place_m = mover[known], time_s[known], place_m[known]
     near = _within_reach(source, place_m, site_m, reading)
+    if recording.kind == "logged" and not reading.keep_repeats:
+        place_m, known = _without_held_fixes(source, mover, time_s, place_m, near, reading)
+        mover, time_s, place_m, near = mover[known], time_s[known], place_m[known], near[known]
     joined = (np.diff(mover) == 0) & near[:-1] & near[1:]
     if not joined.any():
         raise NoTrackError(f"{source} has no track of two points near the sites. Give its rows one id.")
@@ -45,6 +45,7 @@ def cut_tracks(recording: Recording, place_m: Floats, site_m: Floats, reading: R
     if recording.kind != "waypoints":
         joined = _cut_at_gaps(source, joined, step_s, step_m, reading)
 
+    check_track_count(source, int((np.diff(joined, prepend=False) & joined).sum()))
     parts = np.split(np.arange(len(time_s)), np.flatnonzero(~joined) + 1)
     pieces = [Piece(np.append(0, step_s[own[:-1]].cumsum()), place_m[own]) for own in parts if len(own) > 1]
     points, total_s = sum(len(piece.time_s) for piece in pieces), step_s[joined].sum()
@@ -76,27 +77,30 @@ def _one_per_moment(recording: Recording, place_m: Floats, reading: Reading) -> 
 
 
 def _without_held_fixes(
-    source: str, mover: Ints, time_s: Floats, place_m: Floats, reading: Reading
+    source: str, mover: Ints, time_s: Floats, place_m: Floats, near: Bools, reading: Reading
 ) -> tuple[Floats, Bools]:
     """The places with held fixes mended, and which of them are known."""
     mended_m, known = place_m.copy(), np.ones(len(time_s), bool)
-    step_s, joined = np.diff(time_s), np.diff(mover) == 0
+    step_s, joined = np.diff(time_s), (np.diff(mover) == 0) & near[:-1] & near[1:]
     repeated = joined & ~np.diff(place_m, axis=0).any(axis=1)
     if not repeated.any():
         return mended_m, known
     joined &= step_s <= _max_gap_s(step_s[joined], reading)
     bounds = np.concatenate([[0], np.flatnonzero(~joined) + 1, [len(time_s)]])
-    for part in np.unique(np.searchsorted(bounds, np.flatnonzero(repeated & joined), "right")):
+    parts = np.unique(np.searchsorted(bounds, np.flatnonzero(repeated & joined), "right"))
+    check_track_count(source, len(parts))
+    for part in parts:
         own = slice(bounds[part - 1], bounds[part])
         mended_m[own], known[own] = mend_held_fixes(time_s[own], place_m[own])
-    moved = (mended_m != place_m).any(axis=1) & known
-    if moved.any() or not known.all():
-        stands = repeated & ~moved[1:] & known[1:]
+    changed = (mended_m != place_m).any(axis=1)
+    if changed.any() or not known.all():
+        moved, stands = (repeated & known[1:] & own for own in (changed[1:], ~changed[1:]))
         reading.note(
             source,
             f"{counted(int(repeated.sum()), 'point')} repeat a position. Moved {moved.sum():,} along the way "
             f"as held fixes, and kept {stands.sum():,} as stops ({step_s[stands].sum() / 60:.1f} min)."
-            + (f" Left out {(~known).sum():,} held at an end." if not known.all() else ""),
+            + (f" Left out {(~known).sum():,} held at an end." if not known.all() else "")
+            + " With --keep-repeats, all are stops.",
         )
     return mended_m, known
 

@@ -9,13 +9,12 @@ from pathlib import Path
 from fdsc_gym.common.arrays import Floats
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.files import PathLike
-from fdsc_gym.places.points import NoTrackError
+from fdsc_gym.places.points import NoTrackError, Recording, check_track_count
 from fdsc_gym.places.positions import Plane
 from fdsc_gym.places.reading import Reading, counted
 from fdsc_gym.places.recordings import MAX_TRACK_POINTS, read_recording
 from fdsc_gym.places.track_rules import Piece, cut_tracks
 
-MAX_TRACKS = 50_000
 _SUFFIXES = ".gpx", ".plt", ".csv", ".xml", ".ns_movements", ".tcl"
 _MOST_FILES_TOLD = 5
 
@@ -31,6 +30,7 @@ def import_tracks(
         own = dataclasses.replace(reading, notes=[])
         try:
             recording = read_recording(file, own, in_degrees)
+            _check_like_sites(recording, in_degrees)
             found = cut_tracks(recording, plane.metres(recording.positions, recording.source), site_m, own)
         except NoTrackError as refusal:
             refusals.append(str(refusal))
@@ -39,10 +39,11 @@ def import_tracks(
         notes += [(str(file), note) for note in own.notes]
         pieces += found
         points += sum(len(piece.time_s) for piece in found)
-        if len(pieces) > MAX_TRACKS or points > MAX_TRACK_POINTS:
+        check_track_count(str(file), len(pieces))
+        if points > MAX_TRACK_POINTS:
             raise InputError(
-                f"With {file}, the tracks pass the limit of {MAX_TRACKS:,} tracks or "
-                f"{MAX_TRACK_POINTS:,} points. Give fewer or shorter ones."
+                f"With {file}, the tracks pass the limit of {MAX_TRACK_POINTS:,} points. "
+                "Give fewer or shorter ones."
             )
     if refusals and not pieces:
         raise InputError(refusals[0] + (" No other file has a track either." if len(files) > 1 else ""))
@@ -55,6 +56,16 @@ def import_tracks(
     else:
         reading.notes.extend(note for _, note in notes)
     return pieces
+
+
+def _check_like_sites(recording: Recording, sites_in_degrees: bool) -> None:
+    """A simulator's metres count from a corner of its own, which its file does not put on the Earth."""
+    if sites_in_degrees and not recording.positions.in_degrees and recording.kind != "logged":
+        or_else = ", or run SUMO with --fcd-output.geo" if recording.kind == "simulated" else ""
+        raise InputError(
+            f"{recording.source} is in metres, but the sites are in degrees. "
+            f"Give the sites as x_m and y_m in the simulator's coordinates{or_else}."
+        )
 
 
 def _files_in(path: PathLike) -> list[PathLike]:

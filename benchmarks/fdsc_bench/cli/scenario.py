@@ -20,7 +20,11 @@ def scenario(
     ],
     out: Annotated[Path, Option(metavar="FILE.toml", help="The scenario file to write.")],
     tracks: Annotated[
-        list[Path] | None, Option(metavar="FILE...", help="GPX, or CSV with id, time and position.")
+        list[Path] | None,
+        Option(
+            metavar="FILE...",
+            help="Files or folders: GPX, SUMO, ns-2, GeoLife, or CSV with time and position.",
+        ),
     ] = None,
     # An option takes one value, so the files after the first arrive as arguments.
     more_tracks: Annotated[list[Path] | None, Argument(hidden=True, metavar="TRACKS")] = None,
@@ -44,6 +48,10 @@ def scenario(
     dates: Annotated[
         str | None, Option(metavar="dmy|mdy|ymd", help="The order, if 01/02/2024 is unclear.")
     ] = None,
+    keep_repeats: Annotated[
+        bool,
+        Option("--keep-repeats", help="Take a track's repeated positions as stops, never as held fixes."),
+    ] = False,
     preview: Annotated[bool, Option(help="Draw what was read, as NAME.preview.png beside --out.")] = True,
 ) -> None:
     """Make a scenario of real sites and recorded tracks, to lay over any environment."""
@@ -63,7 +71,7 @@ def scenario(
     if out.resolve() in [path.resolve() for path in (sites, *track_files)]:
         raise InputError(f"--out would overwrite the input {out}. Give another name.")
 
-    reading = Reading(inps, max_gap, decimal, dates)
+    reading = Reading(inps, max_gap, decimal, dates, keep_repeats=keep_repeats)
     name = out.stem.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
     place = import_place(sites, track_files, name, reading, radio_map)
     made = load_scenario(place.keys, base="dynamic")

@@ -1,5 +1,7 @@
 """Whether a comparison on a place would take long, or leave most users out of reach."""
 
+import math
+
 import numpy as np
 
 from fdsc_gym.network import Scenario, load_scenario
@@ -8,19 +10,18 @@ from fdsc_gym.network.episode import Episode, Frames
 _LEAST_SNR_DB = -6.0  # about where LTE's and NR's most robust modulation and coding stops working
 _SAMPLED_USERS = 500
 _EPISODES = 10  # the default of `fdsc compare`
-_LONG_S = 600.0
+_LONG_S = 300.0
 # One slot for all of the default policies together. docs/preview.md has the method.
-_SLOT_S, _LINK_S = 0.01, 1e-5
+_SLOT_S_PER_ROOT_LINK = 0.0025
 
 
 def warnings_for(scenario: Scenario) -> list[str]:
     """What to know before comparing on a place, once it is laid over its environment's preset."""
     found = []
     if (time_s := comparison_s(scenario)) > _LONG_S:
-        taken = f"{time_s / 60:.0f} minutes" if time_s < 2 * 3600 else f"{time_s / 3600:.0f} hours"
         found.append(
-            f"With {len(scenario.market.cells):,} cells, a comparison will take long: roughly {taken} on one "
-            f"core for the default policies, {_EPISODES} episodes and {scenario.users:,} users, and longer "
+            f"With {len(scenario.market.cells):,} cells, a comparison will take long: roughly {time_s / 60:.0f} minutes "
+            f"on one core for the default policies, {_EPISODES} episodes and {scenario.users:,} users, and longer "
             "with more users. Keep fewer sites (--around, --radius), or give fdsc compare "
             "--episodes 1, --policies a3,max-rsrp or --jobs N."
         )
@@ -35,7 +36,7 @@ def warnings_for(scenario: Scenario) -> list[str]:
 def comparison_s(scenario: Scenario) -> float:
     """Roughly the time of `fdsc compare` with its defaults, on one core."""
     links = scenario.users * len(scenario.market.cells)
-    return _EPISODES * scenario.episode_slots * (_SLOT_S + _LINK_S * links)
+    return _EPISODES * scenario.episode_slots * _SLOT_S_PER_ROOT_LINK * math.sqrt(links)
 
 
 def share_out_of_reach(scenario: Scenario) -> float:
