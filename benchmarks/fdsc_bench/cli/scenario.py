@@ -92,8 +92,11 @@ def scenario(
     if preview:
         from fdsc_bench.preview.picture import save_preview
 
-        save_preview(made, picture := out.with_suffix(".preview.png"), origin=place.origin)
-        lines.insert(-1, f"Drew {picture}. Look at it to check what was read.")
+        try:
+            save_preview(made, picture := out.with_suffix(".preview.png"), origin=place.origin)
+            lines.insert(-1, f"Drew {picture}. Look at it to check what was read.")
+        except InputError as refusal:
+            print(f"Warning: The scenario is whole, but has no preview. {refusal}", file=sys.stderr)
     print("\n".join(lines), flush=True)
     for warning in warnings_for(made):
         print(f"Warning: {warning}", file=sys.stderr)

@@ -20,10 +20,10 @@ def warnings_for(scenario: Scenario) -> list[str]:
     found = []
     if (time_s := comparison_s(scenario)) > _LONG_S:
         found.append(
-            f"With {len(scenario.market.cells):,} cells, a comparison will take long: roughly {time_s / 60:.0f} minutes "
-            f"on one core for the default policies, {_EPISODES} episodes and {scenario.users:,} users, and longer "
-            "with more users. Keep fewer sites (--around, --radius), or give fdsc compare "
-            "--episodes 1, --policies a3,max-rsrp or --jobs N."
+            f"With {len(scenario.market.cells):,} cells, a comparison will take long: roughly "
+            f"{time_s / 60:.0f} minutes on one core for the default policies, {_EPISODES} episodes and "
+            f"{scenario.users:,} users, and longer with more users. Keep fewer sites (--around, --radius), "
+            "or give fdsc compare --episodes 1, --policies a3,max-rsrp or --jobs N."
         )
     if (share := share_out_of_reach(scenario)) > 0.5:
         found.append(
