@@ -29,6 +29,11 @@ def inlined_formula(function: F) -> F:
     return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
+def fused_formula(function: F) -> F:
+    """An `inlined_formula` whose a · b + c is one instruction with one rounding, if the processor has it."""
+    return cast(F, register_jitable(forceinline=True, fastmath={"contract"}, **_OPTIONS)(function))
+
+
 def unordered_formula(function: F) -> F:
     """A `formula` whose sums may be reordered, so that they run on vector instructions."""
     return cast(F, register_jitable(fastmath={"reassoc", "contract"}, **_OPTIONS)(function))

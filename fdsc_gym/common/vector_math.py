@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from fdsc_gym.common.arrays import Floats
-from fdsc_gym.common.compiled import formula, inlined_formula
+from fdsc_gym.common.compiled import formula, fused_formula
 
 # ln 2 in two parts, so that its product with a whole number is exact.
 _LN2_HIGH = 6.93147180369123816490e-01
@@ -23,7 +23,7 @@ _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
 _ATANH_SERIES = tuple(2 / (2 * power + 1) for power in range(9, -1, -1))
 
 
-@inlined_formula
+@fused_formula
 def polynomial(coefficients: tuple[float, ...], x: float) -> float:
     """Horner's rule on an even number of coefficients, highest first, as two chains that run at once."""
     odd, even, square = coefficients[0], coefficients[1], x * x
@@ -32,18 +32,24 @@ def polynomial(coefficients: tuple[float, ...], x: float) -> float:
     return odd * x + even
 
 
+@fused_formula
+def _exp(x: float) -> float:
+    """e^x = 2^k e^r, with k whole and |r| ≤ ln 2 / 2."""
+    rounded = x * (1 / math.log(2.0)) + _ROUNDER
+    k = rounded - _ROUNDER
+    series = polynomial(_EXP_SERIES, x - k * _LN2_HIGH - k * _LN2_LOW)
+    exponent = np.float64(rounded).view(np.int64) << _MANTISSA_BITS
+    return np.int64(np.float64(series).view(np.int64) + exponent).view(np.float64)
+
+
 @formula
 def exp_in_place(values: Floats) -> None:
-    """For |x| < 700: e^x = 2^k e^r, with k whole and |r| ≤ ln 2 / 2."""
+    """For |x| < 700."""
     for index in range(len(values)):
-        rounded = values[index] * (1 / math.log(2.0)) + _ROUNDER
-        k = rounded - _ROUNDER
-        series = polynomial(_EXP_SERIES, values[index] - k * _LN2_HIGH - k * _LN2_LOW)
-        exponent = np.float64(rounded).view(np.int64) << _MANTISSA_BITS
-        values[index] = np.int64(np.float64(series).view(np.int64) + exponent).view(np.float64)
+        values[index] = _exp(values[index])
 
 
-@inlined_formula
+@fused_formula
 def _log(x: float, lost: float) -> float:
     """ln(x + lost) = k ln 2 + 2 atanh((m − 1) / (m + 1)), where x = 2^k m and √½ ≤ m < √2."""
     bits = np.float64(x).view(np.int64)
@@ -62,9 +68,14 @@ def log_in_place(values: Floats) -> None:
         values[index] = _log(values[index], 0.0)
 
 
+@fused_formula
+def log1p(x: float) -> float:
+    """ln(1 + x) for x from 0 to 1e300. What rounding takes from 1 + x is handed on, so tiny x survive."""
+    rounded = 1.0 + x
+    return _log(rounded, x - (rounded - 1.0))
+
+
 @formula
 def log1p_in_place(values: Floats) -> None:
-    """ln(1 + x) for x from 0 to 1e300. What rounding takes from 1 + x is handed on, so tiny x survive."""
     for index in range(len(values)):
-        rounded = 1.0 + values[index]
-        values[index] = _log(rounded, values[index] - (rounded - 1.0))
+        values[index] = log1p(values[index])

@@ -11,7 +11,7 @@ from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.common.ranking import ranked, unranked
 from fdsc_gym.envs.controls import ALPHA_LOGIT_SCALE, BIAS_FACTOR
-from fdsc_gym.envs.core import Core, PackedView, View
+from fdsc_gym.envs.core import FIRST_ENV, Core, PackedView, View
 from fdsc_gym.envs.nominal import nominal_worth, post_nominal_prices, tie_salt
 
 CELL_FEATURES = 8
@@ -44,6 +44,10 @@ class CellsObservation:
         out = np.empty((len(envs), self._width), np.float32)
         _summarize(envs, self._core.seen, self._span, self._nominal_payment, self._work, out)
         return out
+
+    def observe_first(self) -> NDArray[np.float32]:
+        observation: NDArray[np.float32] = self.observe(FIRST_ENV)[0]
+        return observation
 
 
 @formula
@@ -78,6 +82,9 @@ def _summarize(
         handovers = 0
         for user in range(len(seats)):
             paid, rate_bps = payment[user], seen.rate_bps[env, clock.frame, user, first:end]
+            handovers += seats[user].handed_over & (first <= seats[user].serving < end)
+            if paid == 0.0:
+                continue
             best_rank, second_rank, salt = 0, 0, tie_salt(user, seen.is_capped)
             for j in range(count):
                 rank = ranked(nominal_worth(cells, j, even_payment, bit_price, rate_bps[j]), j ^ salt)
@@ -92,7 +99,6 @@ def _summarize(
                 second_of[second_cell] += paid * (second > _CLOSE * best)
                 rivalry[best_cell] += paid * second / best
                 efficiency[best_cell] += paid * rate_bps[best_cell]
-            handovers += seats[user].handed_over & (first <= seats[user].serving < end)
 
         tail = CELL_FEATURES * count
         for j in range(count):

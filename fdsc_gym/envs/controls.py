@@ -92,8 +92,7 @@ class AssociationControl:
         return checked_cells(action, (*batch, seats), self._core.cell_count, "The action").reshape(-1, seats)
 
     def decide(self, checked: Ints, envs: Ints) -> None:
-        self._core.grants["cell"][envs] = checked[envs]
-        self._core.alpha_limits[envs] = HELD_ALPHA_RANGE
+        _associate(envs, checked, self._core.grants, self._core.alpha_limits)
 
 
 class FullControl:
@@ -154,6 +153,15 @@ def masks_of(usable: Bools) -> Bools:
 
 
 @kernel
+def _associate(envs: Ints, cell: Ints, grants: Table, alpha_limits: Floats) -> None:
+    for env in envs:
+        for user in range(cell.shape[1]):
+            grants[env, user].cell = cell[env, user]
+        for inp in range(alpha_limits.shape[1]):
+            alpha_limits[env, inp, 0], alpha_limits[env, inp, 1] = HELD_ALPHA_RANGE
+
+
+@kernel
 def _follow_biases(
     envs: Ints,
     action: Floats,
@@ -174,6 +182,9 @@ def _follow_biases(
             boost[j] = math.exp(math.log(BIAS_FACTOR) * action[env, j])
         loyalty = math.exp(margin_nats * action[env, len(cells)] + _TIE_MARGIN_NATS * seen.is_capped)
         for user in range(seen.seats.shape[1]):
+            if seen.payment[env, frame, user] == 0.0:
+                grants[env, user].cell = UNSERVED
+                continue
             best, serving, rate_bps = 0, seen.seats[env, user].serving, seen.rate_bps[env, frame, user]
             salt = tie_salt(user, seen.is_capped)
             for j in range(len(cells)):

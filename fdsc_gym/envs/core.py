@@ -10,12 +10,14 @@ from fdsc_gym.common.compiled import kernel
 from fdsc_gym.network.episode import Episode, Frames
 from fdsc_gym.network.handover import handover_loss
 from fdsc_gym.network.scenario import Scenario
+from fdsc_gym.slot.rates import link_rate_bps
 from fdsc_gym.slot.referee import SCORE, judge
 from fdsc_gym.slot.scheduler import schedule_all
 from fdsc_gym.slot.slot import Slot
 from fdsc_gym.slot.utility import GRANT, LOAD, UNSERVED
 
 START_ALPHA = 0.5
+FIRST_ENV = np.zeros(1, np.int64)
 # Slots are computed ahead in blocks of about this many links: enough to hide Python's cost per block,
 # few enough to stay in the processor's cache. Random numbers are drawn by the block, so another size
 # would give other episodes.
@@ -47,6 +49,13 @@ class View(NamedTuple):
 PackedView: TypeAlias = tuple[Any, ...]
 
 
+class _TrueLinks(NamedTuple):
+    gain_db: Floats  # [env, frame, seat, cell]
+    rate_bps: Floats  # the same, or without cells
+    handover_loss: Floats
+    work: Floats  # [env, cell]
+
+
 class Core:
     """`size` independent networks. Arrays are [env, ...], and methods take the envs to work on.
 
@@ -54,13 +63,14 @@ class Core:
     perhaps `grants["share"]`; then `play` scores the slot, and `advance` moves on to the next.
 
     Attributes:
-        truth: the view that the referee has.
+        truth: the view that the referee has. Unless `all_true_rates`, inexact reports leave its rates
+            empty, and `play` works out those of the chosen links alone.
         seen: the view that a manager may have, for controls and observations.
         applied: the last decision as it was played, by its keys in `info`.
         paid: δ in the last slot, [env, seat].
     """
 
-    def __init__(self, scenario: Scenario, size: int, replay: Slot | None = None) -> None:
+    def __init__(self, scenario: Scenario, size: int, replay: Slot | None, all_true_rates: bool) -> None:
         self.scenario, self.cell_count, self.replay = scenario, len(scenario.market.cells), replay
         seats, cells, inps = scenario.seats, self.cell_count, len(scenario.inps)
         self._cells: Table = np.tile(scenario.market.cells, (size, 1))
@@ -77,8 +87,10 @@ class Core:
         slots = scenario.episode_slots + 1  # The last observation shows one slot more.
         self._block = math.ceil(slots / math.ceil(slots * seats * cells / _BLOCK_LINKS))
         shape = size, self._block, seats
-        truth = np.zeros((*shape, cells)), np.zeros((*shape, cells))
-        reports = truth if scenario.reports.exact else (np.zeros((*shape, cells)), np.zeros((*shape, cells)))
+        reports = truth = np.zeros((*shape, cells)), np.zeros((*shape, cells))
+        if not scenario.reports.exact:
+            truth = np.zeros((*shape, cells)), np.zeros((*shape, cells if all_true_rates else 0))
+        self._work = np.zeros((size, cells))
         self.frames = Frames(np.zeros(shape), np.zeros((*shape, 2)), np.zeros(shape), *truth, *reports)
         self._make_views()
 
@@ -101,7 +113,7 @@ class Core:
 
     def play(self, envs: Ints, scheduled: bool) -> None:
         """Score the decisions that a control wrote. If `scheduled`, the scheduler sets the shares."""
-        _play(envs, self.truth, self._handover_loss, scheduled, self.grants, self.alpha_limits, self.scores)
+        _play(envs, self.seen, self._true_links, scheduled, self.grants, self.alpha_limits, self.scores)
 
     def advance(self, envs: Ints) -> None:
         """Move on to the next slot."""
@@ -142,6 +154,7 @@ class Core:
         )
         self.truth: PackedView = tuple(truth)
         self.seen: PackedView = tuple(truth._replace(rate_bps=frames.reported_rate_bps))
+        self._true_links = tuple(_TrueLinks(frames.gain_db, frames.rate_bps, self._handover_loss, self._work))
         self.applied: dict[str, Any] = {
             "cell": self.grants["cell"],
             "share": self.grants["share"],
@@ -172,36 +185,41 @@ def _tick(envs: Ints, clock: Table, block: int) -> bool:
 def _play(
     envs: Ints,
     view: PackedView,
-    handover_loss: Floats,
+    true_links: tuple[Any, ...],
     scheduled: bool,
     all_grants: Table,
     alpha_limits: Floats,
     scores: Table,
 ) -> None:
-    truth = View(*view)
+    seen, links = View(*view), _TrueLinks(*true_links)
     for env in envs:
-        clock, grants, alpha = truth.clock[env], all_grants[env], truth.alpha[env]
-        payment, rate_bps = truth.payment[env, clock.frame], truth.rate_bps[env, clock.frame]
+        clock, grants, alpha = seen.clock[env], all_grants[env], seen.alpha[env]
+        payment, rate_bps = seen.payment[env, clock.frame], seen.rate_bps[env, clock.frame]
         for user in range(len(grants)):
-            seat, grant = truth.seats[env, user], grants[user]
+            seat, grant = seen.seats[env, user], grants[user]
             grant.payment, grant.link_bps = payment[user], 0.0
             seat.lost, seat.handed_over = 0.0, False
             if grant.payment == 0.0:
                 seat.serving = grant.cell = UNSERVED
-            elif grant.cell != UNSERVED and rate_bps[user, grant.cell] > 0.0:
-                seat.lost = handover_loss[seat.serving, grant.cell]
+            elif grant.cell != UNSERVED and rate_bps[user, grant.cell] > 0.0:  # The link is allowed.
+                seat.lost = links.handover_loss[seat.serving, grant.cell]
                 seat.handed_over = seat.serving != UNSERVED and seat.serving != grant.cell
                 seat.serving = grant.cell
-                grant.link_bps = rate_bps[user, grant.cell] * (1.0 - seat.lost)
+                if links.rate_bps.size:
+                    true_bps = links.rate_bps[env, clock.frame, user, grant.cell]
+                else:
+                    gain_db = links.gain_db[env, clock.frame, user]
+                    true_bps = link_rate_bps(seen.cells[env], gain_db, grant.cell, links.work[env])
+                grant.link_bps = true_bps * (1.0 - seat.lost)
 
         limits, clipped = alpha_limits[env], False
         for inp in range(len(limits)):
             for side in range(2):
-                wanted = limits[inp, side] if clock.step % truth.alpha_period == 0 else alpha[inp]
+                wanted = limits[inp, side] if clock.step % seen.alpha_period == 0 else alpha[inp]
                 limits[inp, side] = min(max(wanted, 0.0), 1.0)
                 clipped |= limits[inp, side] != wanted
             alpha[inp] = limits[inp, 0]
         if scheduled:
-            schedule_all(truth.cells[env], grants, truth.loads[env], limits, alpha)
-        judge(truth.cells[env], grants, truth.loads[env], alpha, scores[env])
+            schedule_all(seen.cells[env], grants, seen.loads[env], limits, alpha)
+        judge(seen.cells[env], grants, seen.loads[env], alpha, scores[env])
         scores[env].repaired |= clipped

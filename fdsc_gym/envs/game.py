@@ -23,7 +23,6 @@ from fdsc_gym.slot.relaxation import bound
 from fdsc_gym.slot.settlement import settle
 from fdsc_gym.slot.slot import Slot
 
-FIRST_ENV = np.zeros(1, np.int64)
 _OBSERVATIONS = ("cells", "links")
 _EXTRA_INFO = ("bound", "settlement", "positions")
 _TOTALS = SCORE.names or ()
@@ -66,7 +65,8 @@ class Game:
         self, scenario: Scenario, interface: Interface, size: int, replay: Slot | None = None
     ) -> None:
         self.interface = interface
-        self.core = core = Core(scenario, size, replay)
+        all_true_rates = interface.reward_reference or interface.rendered or replay is not None
+        self.core = core = Core(scenario, size, replay, all_true_rates)
         self.control = make_control(interface.control, core, interface.schedule)
         self.observer = CellsObservation(core) if interface.observation == "cells" else LinksObservation(core)
         self.utility_per_reward = scenario.utility_per_reward

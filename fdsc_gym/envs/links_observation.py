@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from fdsc_gym.common.arrays import Floats, Ints
+from fdsc_gym.common.arrays import Floats, Ints, Table
+from fdsc_gym.common.compiled import kernel
 from fdsc_gym.common.errors import InputError
-from fdsc_gym.envs.core import Core
+from fdsc_gym.envs.core import FIRST_ENV, Core, PackedView, View
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.slot.market import Market
 from fdsc_gym.slot.rates import MAX_GAIN_DB, MIN_GAIN_DB
@@ -17,6 +18,12 @@ from fdsc_gym.slot.slot import Slot
 from fdsc_gym.slot.utility import UNSERVED
 
 _HUGE = 1e30  # Prices and rates have no natural limit; this one still fits a float32.
+# `_report` writes these into one row, in this order. An array for each would cost a third of a step.
+_PACKED = (
+    *("present", "payment", "speed_mps", "last_cell", "last_rate_bps"),
+    *("band_price", "bit_price"),
+    *("slots_until_alpha", "step", "alpha"),
+)
 
 
 class LinksObservation:
@@ -47,34 +54,77 @@ class LinksObservation:
         self.space: spaces.Space[Any] = spaces.Dict(
             {key: spaces.Box(low, high, (size,), np.float64) for key, (low, high, size) in ranges.items()}
         )
+        ends = np.cumsum([ranges[key][2] for key in _PACKED]).tolist()
+        self._parts = {key: slice(end - ranges[key][2], end) for key, end in zip(_PACKED, ends, strict=True)}
+        self._width, self._blank = ends[-1], dict.fromkeys(sorted(ranges))
 
     def observe(self, envs: Ints) -> dict[str, Floats]:
+        packed, gain_db = self._changing(envs)
+        constants = [self._constants(env) for env in envs.tolist()]
+        observation: dict[str, Any] = self._blank | {"gain_db": gain_db}
+        observation |= {key: packed[:, part].copy() for key, part in self._parts.items()}
+        return observation | {key: np.array([own[key] for own in constants]) for key in constants[0]}
+
+    def observe_first(self) -> dict[str, Floats]:
+        packed, gain_db = self._changing(FIRST_ENV)
+        observation: dict[str, Any] = self._blank | self._constants(0)
+        observation["gain_db"], row = gain_db[0], packed[0]
+        for key, part in self._parts.items():
+            observation[key] = row[part]
+        return observation
+
+    def _changing(self, envs: Ints) -> tuple[Floats, Floats]:
         core, frames = self._core, self._core.frames
-        now, step = (envs, core.clock["frame"][envs]), core.clock["step"][envs, None]
-        episodes = [core.episodes[env] for env in envs.tolist()]
-        payment, gain_db = frames.payment[now], frames.reported_gain_db[now]
-        present = payment > 0
-        gain_db[~present] = MIN_GAIN_DB
-        donors = {}
-        if self._shows_donors:
-            donors["donor"] = np.array([episode.market.cells["donor"] for episode in episodes], np.float64)
-        return {
-            "alpha": core.alpha[envs],
-            "backhaul_gain_db": np.array([episode.backhaul_gain_db for episode in episodes]),
-            "band_price": np.minimum(core.loads["band_price"][envs], _HUGE),
-            "bit_price": np.minimum(core.loads["bit_price"][envs], _HUGE),
-            "cross_gain_db": np.array([episode.cross_gain_db.ravel() for episode in episodes]),
-            **donors,
-            "gain_db": gain_db.reshape(len(envs), -1),
-            "last_cell": np.where(present, core.seats["serving"][envs], float(UNSERVED)),
-            "last_rate_bps": core.grants["rate_bps"][envs] * present,
-            "mvno": np.array([episode.mvno for episode in episodes], np.float64),
-            "payment": payment,
-            "present": present.astype(np.float64),
-            "slots_until_alpha": (-step % core.scenario.alpha_period_slots).astype(np.float64),
-            "speed_mps": frames.speed_mps[now] * present,
-            "step": step.astype(np.float64),
+        packed, gain_db = np.empty((len(envs), self._width)), np.empty((len(envs), frames.gain_db[0, 0].size))
+        _report(envs, core.seen, frames.reported_gain_db, frames.speed_mps, core.grants, packed, gain_db)
+        return packed, gain_db
+
+    def _constants(self, env: int) -> dict[str, Floats]:
+        """Copies of what stays the same throughout an episode."""
+        episode = self._core.episodes[env]
+        constants = {
+            "backhaul_gain_db": episode.backhaul_gain_db.copy(),
+            "cross_gain_db": episode.cross_gain_db.flatten(),
+            "mvno": episode.mvno.astype(np.float64),
         }
+        if self._shows_donors:
+            constants["donor"] = episode.market.cells["donor"].astype(np.float64)
+        return constants
+
+
+@kernel
+def _report(
+    envs: Ints,
+    view: PackedView,
+    reported_db: Floats,
+    speed_mps: Floats,
+    grants: Table,
+    packed: Floats,
+    gain_db: Floats,
+) -> None:
+    seen = View(*view)
+    _, _, seats, cells = reported_db.shape
+    for row in range(len(envs)):
+        env, out = envs[row], packed[row]
+        step, frame = seen.clock[env].step, seen.clock[env].frame
+        for seat in range(seats):
+            paid = seen.payment[env, frame, seat]
+            present = paid > 0.0
+            out[seat], out[seats + seat] = present, paid
+            out[2 * seats + seat] = speed_mps[env, frame, seat] if present else 0.0
+            out[3 * seats + seat] = seen.seats[env, seat].serving if present else UNSERVED
+            out[4 * seats + seat] = grants[env, seat].rate_bps if present else 0.0
+            own_db, shown_db = reported_db[env, frame, seat], gain_db[row, seat * cells :]
+            for j in range(cells):
+                shown_db[j] = own_db[j] if present else MIN_GAIN_DB
+        out = out[5 * seats :]
+        for j in range(cells):
+            load = seen.loads[env, j]
+            out[j], out[cells + j] = min(load.band_price, _HUGE), min(load.bit_price, _HUGE)
+        out = out[2 * cells :]
+        out[0], out[1] = -step % seen.alpha_period, step
+        for inp in range(seen.alpha.shape[1]):
+            out[2 + inp] = seen.alpha[env, inp]
 
 
 def reported_slot(scenario: Scenario, observation: Mapping[str, Any]) -> Slot:

@@ -15,7 +15,8 @@ from fdsc_gym.common.errors import InputError, require_extra, suggest
 from fdsc_gym.common.ids import preset_of
 from fdsc_gym.envs.cells_observation import CellsObservation
 from fdsc_gym.envs.controls import margin_scale_nats
-from fdsc_gym.envs.game import FIRST_ENV, Game, Interface, checked_options, checked_seed, row_of
+from fdsc_gym.envs.core import FIRST_ENV
+from fdsc_gym.envs.game import Game, Interface, checked_options, checked_seed
 from fdsc_gym.envs.rendering.scene import Picture
 from fdsc_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from fdsc_gym.network.handover import dearest_handover_nats
@@ -154,7 +155,7 @@ class FdscParallelEnv(ParallelEnv):
 
     def state(self) -> Any:
         """The `cells` observation of the whole network, for a central critic."""
-        return row_of(self._game.started().observer.observe(FIRST_ENV), 0)
+        return self._game.started().observer.observe_first()
 
     def slot_data(self) -> dict[str, Any]:
         """The true slot that the next step scores, as in a slot file."""
@@ -170,7 +171,7 @@ class FdscParallelEnv(ParallelEnv):
     def _observe(self) -> _ByAgent:
         if self._viewer.is_live:
             self.render()
-        return {agent: observer.observe(FIRST_ENV)[0] for agent, observer in self._observers.items()}
+        return {agent: observer.observe_first() for agent, observer in self._observers.items()}
 
     def _joined(self, actions: Any) -> Floats:
         """The agents' actions as one `bias` action, [1, entry]."""

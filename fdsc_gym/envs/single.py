@@ -13,7 +13,8 @@ from fdsc_gym.common.arrays import Bools
 from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.common.plain import plain
 from fdsc_gym.envs.controls import action_masks
-from fdsc_gym.envs.game import FIRST_ENV, Game, Interface, checked_options, checked_seed, row_of
+from fdsc_gym.envs.core import FIRST_ENV
+from fdsc_gym.envs.game import Game, Interface, checked_options, checked_seed
 from fdsc_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
 from fdsc_gym.envs.time_limit import limit_around, warn_if_longer
 from fdsc_gym.network.scenario import Scenario
@@ -116,7 +117,7 @@ class FdscEnv(gym.Env[Any, Any]):
         self._steps_left = self.scenario.episode_slots
         if self._viewer.is_live:
             self.render()
-        return row_of(game.observer.observe(FIRST_ENV), 0), {}
+        return game.observer.observe_first(), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         game = self._game
@@ -128,7 +129,7 @@ class FdscEnv(gym.Env[Any, Any]):
         if self._viewer.is_live:
             self.render()
         info = game.info(0) | game.extras[0]
-        observation = row_of(game.observer.observe(FIRST_ENV), 0)
+        observation = game.observer.observe_first()
         return observation, game.reward(0, info["utility"]), False, self._steps_left == 0, info
 
     def render(self) -> Any:

@@ -68,12 +68,15 @@ class Episode:
         between_db = self.backhaul_gain_db, self.cross_gain_db
         self.market = replay.market if replay else connect_donors(scenario.market, *between_db)
         self.backhaul_bps = backhaul_rates_bps(self.market.cells, *between_db)
-        # The last `warm_up_slots` slots, which speeds and late reports look back to.
-        self._past_gain_db = np.empty((scenario.warm_up_slots, scenario.seats, cells))
+        # The last slots, which late reports look back to.
+        self._past_gain_db = np.empty((scenario.reports.delay_slots, scenario.seats, cells))
         self._last_m: Floats | None = None
 
     def advance(self, out: Frames) -> None:
-        """Fill `out` with the next slots. With exact reports, its reported arrays are the true ones."""
+        """Fill `out` with the next slots.
+
+        With exact reports, its reported arrays are the true ones. Else `rate_bps` may be empty, to skip it.
+        """
         scenario, cells, slots = self._scenario, self.market.cells, len(out.payment)
         warm_up = scenario.warm_up_slots if self._last_m is None else 0
         payment, fresh = self._population.advance(warm_up + slots)
@@ -83,14 +86,18 @@ class Episode:
         gain_db = self._channel.user_gain_db(position_m, fresh, *([shelter] if is_built_in else []))
         gain_db = _checked(gain_db, (*fresh.shape, len(cells)), "The channel model's user_gain_db")
         if self._last_m is None:
-            _take_gains(gain_db[:warm_up], "user_gain_db", self._past_gain_db)
+            _take_gains(
+                gain_db[warm_up - len(self._past_gain_db) : warm_up], "user_gain_db", self._past_gain_db
+            )
             self._last_m = position_m[warm_up - 1].copy()
 
         out.payment[:] = self._replay.payment if self._replay else payment[warm_up:]
         out.position_m[:] = position_m[warm_up:]
         _measure_speeds(self._last_m, out.position_m, scenario.slot_s, out.speed_mps)
         _take_gains(gain_db[warm_up:], "user_gain_db", out.gain_db)
-        fill_user_rates(cells, out.gain_db, self._allowed, out.payment, out.rate_bps)
+        del gain_db  # In a large network, it is the largest array.
+        if out.rate_bps.size:
+            fill_user_rates(cells, out.gain_db, self._allowed, out.payment, out.rate_bps)
         if not scenario.reports.exact:
             self._report(out.gain_db, out.reported_gain_db)
             fill_user_rates(cells, out.reported_gain_db, self._allowed, out.payment, out.reported_rate_bps)
@@ -115,7 +122,8 @@ class Episode:
         late = min(reports.delay_slots, len(gain_db))
         _add_to_errors(past_db[:late].ravel(), reports.error_db, reported_db[:late].ravel())
         _add_to_errors(gain_db[: len(gain_db) - late].ravel(), reports.error_db, reported_db[late:].ravel())
-        self._past_gain_db = np.concatenate([past_db, gain_db[-len(past_db) :]])[-len(past_db) :]
+        past_db[: len(past_db) - late] = past_db[late:]
+        past_db[len(past_db) - late :] = gain_db[len(gain_db) - late :]
 
 
 def _stream(seed: int, number: int) -> np.random.Generator:

@@ -6,12 +6,13 @@ import numpy as np
 
 from fdsc_gym.common.arrays import Bools, Floats, Table
 from fdsc_gym.common.compiled import formula, inlined_formula, kernel
-from fdsc_gym.common.vector_math import exp_in_place, log1p_in_place
+from fdsc_gym.common.vector_math import exp_in_place, log1p, log1p_in_place
 from fdsc_gym.slot.topology import inp_count, span_of
 
 MIN_GAIN_DB, MAX_GAIN_DB = -400.0, 100.0
 _NEPERS_PER_DB = math.log(10) / 10
 _BITS_PER_NAT = 1 / math.log(2)
+_LINKS_AT_ONCE = 1024  # They stay in the processor's first cache.
 
 
 def user_rates_bps(cells: Table, user_gain_db: Floats, allowed: Bools) -> Floats:
@@ -25,8 +26,18 @@ def user_rates_bps(cells: Table, user_gain_db: Floats, allowed: Bools) -> Floats
 def fill_user_rates(cells: Table, gain_db: Floats, allowed: Bools, payment: Floats, out: Floats) -> None:
     """r_uj for several slots, [slot, user, cell]. It is also 0 where `payment`, [slot, user], is."""
     per_slot = len(gain_db), allowed.size
-    bandwidth_hz = (allowed * cells["shannon_hz"]).ravel()
-    _fill_user_rates(cells, gain_db.reshape(per_slot), bandwidth_hz, payment, out.reshape(per_slot))
+    work = np.empty(min(max(_LINKS_AT_ONCE // len(cells), 1), len(allowed)) * len(cells))
+    _fill_user_rates(cells, gain_db.reshape(per_slot), allowed.ravel(), payment, work, out.reshape(per_slot))
+
+
+@formula
+def link_rate_bps(cells: Table, gain_db: Floats, j: int, work: Floats) -> float:
+    """r_uj of one link that is allowed, from the user's gains to all cells. `work` is as long as they are."""
+    cell = cells[j]
+    sinr = work[cell.start : cell.end]
+    _to_linear(gain_db[cell.start :], sinr)
+    _to_user_sinrs(cells[cell.start : cell.end], cell.first_small - cell.start, sinr)
+    return min(log1p(work[j]) * (cell.shannon_hz * _BITS_PER_NAT), cell.most_bps)
 
 
 def backhaul_rates_bps(cells: Table, backhaul_gain_db: Floats, cross_gain_db: Floats) -> Floats:
@@ -59,20 +70,37 @@ def _to_rates(cells: Table, shannon_hz: Floats, sinr: Floats) -> None:
 
 
 @kernel
-def _fill_user_rates(cells: Table, gain_db: Floats, shannon_hz: Floats, payment: Floats, out: Floats) -> None:
+def _fill_user_rates(
+    cells: Table, gain_db: Floats, allowed: Bools, payment: Floats, shannon_hz: Floats, out: Floats
+) -> None:
+    """`shannon_hz` is work space for as many users as are taken at once."""
+    count, seats = len(cells), payment.shape[1]
+    for at in range(0, len(shannon_hz), count):
+        for j in range(count):
+            shannon_hz[at + j] = cells[j].shannon_hz
     for slot in range(len(gain_db)):
-        _to_linear(gain_db[slot], out[slot])
-        for inp in range(inp_count(cells)):
-            start, first_small, end = span_of(cells, inp)
-            own = cells[start:end]
-            for user in range(payment.shape[1]):
-                row = out[slot, user * len(cells) + start : user * len(cells) + end]
-                if payment[slot, user] > 0.0:
-                    _to_user_sinrs(own, first_small - start, row)
-                else:
-                    for j in range(len(row)):
-                        row[j] = 0.0
-        _to_rates(cells, shannon_hz, out[slot])
+        first = 0
+        while first < seats:
+            # A run of seats that are all taken, or all vacant.
+            is_taken, end = payment[slot, first] > 0.0, first + 1
+            last = min(seats, first + len(shannon_hz) // count)
+            while end < last and (payment[slot, end] > 0.0) == is_taken:
+                end += 1
+            run = out[slot, first * count : end * count]
+            if is_taken:
+                _to_linear(gain_db[slot, first * count :], run)
+                for inp in range(inp_count(cells)):
+                    start, first_small, stop = span_of(cells, inp)
+                    for at in range(0, len(run), count):
+                        _to_user_sinrs(cells[start:stop], first_small - start, run[at + start : at + stop])
+                _to_rates(cells, shannon_hz, run)
+                is_allowed = allowed[first * count :]
+                for index in range(len(run)):
+                    run[index] = run[index] if is_allowed[index] else 0.0
+            else:
+                for index in range(len(run)):
+                    run[index] = 0.0
+            first = end
 
 
 @inlined_formula

@@ -106,13 +106,21 @@ def checked_numbers(values: Any, shape: tuple[int, ...], name: str) -> Floats:
 def checked_cells(values: Any, shape: tuple[int, ...], cells: int, name: str = "cell") -> Ints:
     """An integer copy of `values`, which must be cell numbers or −1."""
     numbers = checked_numbers(values, shape, name)
-    wrong = (numbers < UNSERVED) | (numbers >= cells) | (numbers != np.rint(numbers))
-    if wrong.any():
+    if (wrong := _first_non_cell(numbers.reshape(-1), cells)) >= 0:
         raise InputError(
-            f"{name} holds {numbers[wrong][0]:g}. Give whole cell numbers from 0 to {cells - 1}, "
+            f"{name} holds {numbers.flat[wrong]:g}. Give whole cell numbers from 0 to {cells - 1}, "
             "or -1 for an unserved user."
         )
     return numbers.astype(np.int64)
+
+
+@kernel
+def _first_non_cell(numbers: Floats, cells: int) -> int:
+    """Its index, or −1 if there is none."""
+    for index in range(len(numbers)):
+        if not UNSERVED <= numbers[index] < cells or numbers[index] != int(numbers[index]):
+            return index
+    return -1
 
 
 @kernel

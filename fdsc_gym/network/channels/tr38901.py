@@ -1,12 +1,15 @@
 """3GPP TR 38.901: urban macro (UMa) or street canyon (UMi) for macros, and UMi for small cells."""
 
+import functools
 import math
+import statistics
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Bools, Floats, Table
+from fdsc_gym.common.arrays import Bools, Floats, Row, Table
 from fdsc_gym.common.compiled import formula, inlined_formula, kernel
+from fdsc_gym.common.vector_math import log_in_place
 from fdsc_gym.network.channels.channel import DECADES_PER_NEPER, memory, step_to
 from fdsc_gym.network.channels.geometry import SiteGeometry
 from fdsc_gym.network.gaussian import fill_gaussian
@@ -19,6 +22,8 @@ _LOS_DECORRELATION_M = 50.0
 _INDOOR_SHADOWING_DB, _INDOOR_DECORRELATION_M = 7.0, 7.0
 _HIGHEST_RECEIVER_M = 22.5  # The gains by height hold up to here, and we let them grow no further.
 _LIGHT_MPS = 3e8  # as the standard rounds it
+_RING_M, _RINGS = 8.0, 512  # of `_sight_limits`
+_LINKS_AT_ONCE = 512  # They stay in the processor's first cache.
 
 
 class _Setting(NamedTuple):
@@ -74,12 +79,22 @@ def _fill_curves(setting: _Setting, carrier_ghz: float, heights_m: Floats, terms
         terms[0, pair], terms[1, pair], terms[2, pair], terms[3, pair] = rise_m, near_db, far_db, nlos_db
 
 
-@inlined_formula
 def path_loss_db(setting: _Setting, curves: _Curves, ground_m: Any, in_sight: Any) -> Any:
-    """The loss at a 2D distance. The two LOS lines cross at the breakpoint, so the larger one applies."""
-    decades = 0.5 * DECADES_PER_NEPER * np.log(np.maximum(ground_m, _LEAST_M) ** 2 + curves.rise_m**2)
-    los_db = np.maximum(curves.near_db + setting.los_slope * decades, curves.far_db + 40.0 * decades)
-    return los_db + (1 - in_sight) * np.maximum(curves.nlos_db + setting.nlos_slope * decades - los_db, 0.0)
+    """The loss at a 2D distance."""
+    return _loss_db(setting, curves, np.log(_squared_m(ground_m**2, curves.rise_m)), in_sight)
+
+
+@inlined_formula
+def _squared_m(ground_m2: Any, rise_m: Any) -> Any:
+    return np.fmax(ground_m2, _LEAST_M * _LEAST_M) + rise_m * rise_m
+
+
+@inlined_formula
+def _loss_db(setting: _Setting, curves: _Curves, log_squared_m: Any, in_sight: Any) -> Any:
+    """The two LOS lines cross at the breakpoint, so the larger one applies."""
+    decades = 0.5 * DECADES_PER_NEPER * log_squared_m
+    los_db = np.fmax(curves.near_db + setting.los_slope * decades, curves.far_db + 40.0 * decades)
+    return los_db + (1 - in_sight) * np.fmax(curves.nlos_db + setting.nlos_slope * decades - los_db, 0.0)
 
 
 @formula
@@ -96,6 +111,31 @@ def los_factor(setting: _Setting, ground_m: Any, receiver_m: Any) -> Any:
     return 1.0 + above * np.sqrt(above) * 1.25 * (ground_m / 100) ** 3 * np.exp(-ground_m / 150)
 
 
+@functools.cache
+def _sight_limits() -> Floats:
+    """[ring, is UMa]: the g with Φ(g) = P(LOS) at the inner rim of each ring around a site.
+
+    P(LOS) falls with the distance, so the limits at a ring's two rims decide nearly every link in it.
+    """
+    chances = np.column_stack([los_chance(setting, _RING_M * np.arange(_RINGS)) for setting in (UMI, UMA)])
+    inverse = statistics.NormalDist().inv_cdf
+    limits = [[inverse(chance) if chance < 1 else math.inf for chance in ring] for ring in chances.tolist()]
+    return np.array([*limits, [-math.inf, -math.inf]])
+
+
+class _Sites(NamedTuple):
+    """What `_noise_to_gains` knows of the sites. Arrays are [site]."""
+
+    x_m: Floats
+    y_m: Floats
+    is_uma: Bools
+    budget_db: Floats
+    curves: Floats  # [floor, term, site]
+    floor_m: Floats  # [floor]
+    sight_limits: Floats
+    shadowing_scale: float
+
+
 class Tr38901:
     """A `Channel` whose line of sight comes and goes as users move, consistently in space."""
 
@@ -106,10 +146,11 @@ class Tr38901:
         self._last_m = np.zeros((scenario.seats, 2))
         carrier_ghz, height_m = scenario.channel.carrier_ghz, sites.height_m
         macro = UMA if scenario.channel.macro_setting == "uma" else UMI
-        self._is_uma = sites.is_macro & (macro is UMA)
-        self._floor_m = user_height_m(np.arange(MOST_FLOORS))
-        uma, umi = (loss_curves(one, carrier_ghz, height_m, self._floor_m[:, None]) for one in (UMA, UMI))
-        self._curves = np.where(self._is_uma, uma, umi).transpose(1, 2, 0).copy()  # [floor, site, term]
+        is_uma, floor_m = sites.is_macro & (macro is UMA), user_height_m(np.arange(MOST_FLOORS))
+        uma, umi = (loss_curves(one, carrier_ghz, height_m, floor_m[:, None]) for one in (UMA, UMI))
+        by_floor = np.where(is_uma, uma, umi).transpose(1, 0, 2).copy()
+        known = is_uma, sites.user_budget_db, by_floor, floor_m, _sight_limits(), float(self._scale)
+        self._known = tuple(_Sites(*sites.place_m.T.copy(), *known))
 
         chance = los_chance(macro, sites.to_feeder_m) * los_factor(macro, sites.to_feeder_m, height_m)
         in_sight = rng.random(chance.shape) < chance
@@ -129,61 +170,106 @@ class Tr38901:
 
     def user_gain_db(self, position_m: Floats, fresh: Bools, shelter: Table | None = None) -> Floats:
         noise = fill_gaussian(self._rng, np.empty((len(fresh), *self._fields.shape)))
-        gain_db = np.empty(noise.shape[:-1])
-        sites = self.sites.place_m, self._is_uma, self.sites.user_budget_db, self._curves
+        seats, sites, _ = self._fields.shape
+        # The gains overwrite noise that has been used, since the two would not fit a large network's memory.
+        gain_db = noise.reshape(-1)[: noise.size // 2].reshape(noise.shape[:-1])
+        work = np.empty((4, min(max(_LINKS_AT_ONCE // sites, 1), seats) * sites))
         users = position_m, fresh, np.zeros(fresh.shape, SHELTER) if shelter is None else shelter
-        _fill_gains(*sites, self._floor_m, self._scale, self._fields, self._last_m, *users, noise, gain_db)
+        _noise_to_gains(self._known, self._fields, self._last_m, *users, work, noise, gain_db)
         return self.sites.to_users(gain_db, position_m, shelter)
 
 
 @kernel
-def _fill_gains(
-    site_m: Floats,
-    is_uma: Bools,
-    budget_db: Floats,
-    curves: Floats,
-    floor_m: Floats,
-    scale: float,
+def _noise_to_gains(
+    known: tuple[Any, ...],
     fields: Floats,
     last_m: Floats,
     position_m: Floats,
     fresh: Bools,
     shelter: Table,
+    work: Floats,
     noise: Floats,
     gain_db: Floats,
 ) -> None:
-    """Each link has two Gaussian fields: one for shadowing, and one g for sight, with LOS if Φ(g) < P."""
+    """A few seats at a time: their distances, the logarithms of all of these, then each link's gain."""
+    sites = _Sites(*known)
+    count = len(sites.x_m)
+    at_once = work.shape[1] // count
     for slot in range(len(fresh)):
-        for seat in range(len(fields)):
-            x_m, y_m, user = position_m[slot, seat, 0], position_m[slot, seat, 1], shelter[slot, seat]
-            moved_m = step_to(last_m, seat, x_m, y_m, fresh[slot, seat])
-            sight_kept, sight_new = memory(moved_m, _LOS_DECORRELATION_M)
-            shadowings = _shadowing(UMA, user.is_indoors, moved_m), _shadowing(UMI, user.is_indoors, moved_m)
-            floor, height_m, depth_m = user.floor, floor_m[user.floor], user.depth_m
-            for j in range(len(site_m)):
-                setting, tier = (UMA, 0) if is_uma[j] else (UMI, 1)
-                ground_m = math.sqrt((x_m - site_m[j, 0]) ** 2 + (y_m - site_m[j, 1]) ** 2)
-                outdoor_m = max(ground_m - depth_m, 0.0)
-                chance = los_chance(setting, outdoor_m)
-                if height_m > setting.rooftops_m:
-                    chance *= los_factor(setting, outdoor_m, height_m)
-                sight = sight_kept * fields[seat, j, 0] + sight_new * noise[slot, seat, j, 0]
-                in_sight = int(0.5 * math.erfc(-sight / math.sqrt(2.0)) <= chance)
-                spread_db, (kept, new) = shadowings[tier][in_sight]
-                shadow = kept * fields[seat, j, 1] + new * noise[slot, seat, j, 1]
-                fields[seat, j, 0], fields[seat, j, 1] = sight, shadow
-                own = _Curves(
-                    curves[floor, j, 0], curves[floor, j, 1], curves[floor, j, 2], curves[floor, j, 3]
-                )
-                loss_db = path_loss_db(setting, own, ground_m, in_sight)
-                gain_db[slot, seat, j] = budget_db[j] - loss_db + scale * spread_db * shadow
+        for first in range(0, len(fields), at_once):
+            end = min(first + at_once, len(fields))
+            for seat in range(first, end):
+                at = (seat - first) * count
+                _measure(sites, position_m[slot, seat], shelter[slot, seat], work[0, at:], work[1, at:])
+            log_in_place(work[1, : (end - first) * count])
+            for seat in range(first, end):
+                at = (seat - first) * count
+                x_m, y_m = position_m[slot, seat, 0], position_m[slot, seat, 1]
+                moved_m = step_to(last_m, seat, x_m, y_m, fresh[slot, seat])
+                user, own_db = shelter[slot, seat], gain_db[slot, seat]
+                _shadow(sites, user, moved_m, work[0, at:], fields[seat], noise[slot, seat], work[2:])
+                _add_path(sites, user, work[1, at:], work[2], work[3], own_db)
 
 
 @inlined_formula
-def _shadowing(setting: _Setting, is_indoors: bool, moved_m: float) -> Any:
-    """Its σ and its `memory`, without and with a line of sight."""
-    if is_indoors:
-        indoors = _INDOOR_SHADOWING_DB, memory(moved_m, _INDOOR_DECORRELATION_M)
-        return indoors, indoors
-    hidden = setting.nlos_shadowing_db, memory(moved_m, setting.nlos_decorrelation_m)
-    return hidden, (setting.los_shadowing_db, memory(moved_m, setting.los_decorrelation_m))
+def _measure(sites: _Sites, place_m: Floats, user: Row, outdoor_m: Floats, squared_m: Floats) -> None:
+    x_m, y_m, depth_m, rise_m = place_m[0], place_m[1], user.depth_m, sites.curves[user.floor, 0]
+    for j in range(len(rise_m)):
+        ground_m2 = (x_m - sites.x_m[j]) ** 2 + (y_m - sites.y_m[j]) ** 2
+        outdoor_m[j], squared_m[j] = (
+            max(math.sqrt(ground_m2) - depth_m, 0.0),
+            _squared_m(ground_m2, rise_m[j]),
+        )
+
+
+@inlined_formula
+def _shadow(
+    sites: _Sites, user: Row, moved_m: float, outdoor_m: Floats, fields: Floats, noise: Floats, out: Floats
+) -> None:
+    """Advance a user's links. `out` gets whether each has a line of sight, and its shadowing in dB.
+
+    Each link has two Gaussian fields: one for shadowing, and one g for sight, with LOS if Φ(g) < P.
+    """
+    sight_kept, sight_new = memory(moved_m, _LOS_DECORRELATION_M)
+    hidden = _shadowing(UMA, user, moved_m, False), _shadowing(UMI, user, moved_m, False)
+    height_m = sites.floor_m[user.floor]
+    is_high = height_m > UMA.rooftops_m
+    for j in range(len(fields)):
+        sight, is_uma = sight_kept * fields[j, 0] + sight_new * noise[j, 0], sites.is_uma[j]
+        ring = int(min(outdoor_m[j] * (1 / _RING_M), _RINGS - 1.0))
+        in_sight, (spread_db, (kept, new)) = False, hidden[0] if is_uma else hidden[1]
+        if sight <= sites.sight_limits[np.uint64(ring), np.uint64(is_uma)] or (is_high and is_uma):
+            setting, is_sure = UMA if is_uma else UMI, sight < sites.sight_limits[ring + 1, int(is_uma)]
+            if is_sure or _is_in_sight(setting, outdoor_m[j], height_m, sight):
+                in_sight, (spread_db, (kept, new)) = True, _shadowing(setting, user, moved_m, True)
+        shadow = kept * fields[j, 1] + new * noise[j, 1]
+        fields[j, 0], fields[j, 1], out[0, j], out[1, j] = sight, shadow, in_sight, spread_db * shadow
+
+
+@inlined_formula
+def _add_path(
+    sites: _Sites, user: Row, log_squared_m: Floats, in_sight: Floats, shadow_db: Floats, gain_db: Floats
+) -> None:
+    curves = sites.curves[user.floor]
+    for j in range(len(gain_db)):
+        own = _Curves(curves[0, j], curves[1, j], curves[2, j], curves[3, j])
+        loss_db = _loss_db(UMA if sites.is_uma[j] else UMI, own, log_squared_m[j], in_sight[j])
+        gain_db[j] = sites.budget_db[j] - loss_db + sites.shadowing_scale * shadow_db[j]
+
+
+@inlined_formula
+def _is_in_sight(setting: _Setting, outdoor_m: float, height_m: float, sight: float) -> bool:
+    chance = los_chance(setting, outdoor_m)
+    if height_m > setting.rooftops_m:
+        chance *= los_factor(setting, outdoor_m, height_m)
+    return bool(0.5 * math.erfc(-sight / math.sqrt(2.0)) <= chance)
+
+
+@inlined_formula
+def _shadowing(setting: _Setting, user: Row, moved_m: float, in_sight: bool) -> Any:
+    """Its σ and its `memory`."""
+    if user.is_indoors:
+        return _INDOOR_SHADOWING_DB, memory(moved_m, _INDOOR_DECORRELATION_M)
+    if in_sight:
+        return setting.los_shadowing_db, memory(moved_m, setting.los_decorrelation_m)
+    return setting.nlos_shadowing_db, memory(moved_m, setting.nlos_decorrelation_m)
