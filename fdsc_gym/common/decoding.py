@@ -1,8 +1,10 @@
 """From a file's bytes to its text, in whichever encoding it was saved."""
 
 import codecs
+import itertools
 import re
 import warnings
+from collections.abc import Iterable, Iterator
 
 from fdsc_gym.common.errors import InputError
 
@@ -22,31 +24,54 @@ _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byt
 
 def decode(content: bytes, source: str) -> str:
     """The text, with a warning if its encoding had to be guessed."""
-    if content.startswith(_ARCHIVE_MARKS):
+    return "".join(decode_pieces([content], source))
+
+
+def decode_pieces(pieces: Iterable[bytes], source: str) -> Iterator[str]:
+    """The same for a file that is read piece by piece."""
+    pieces = iter(pieces)
+    first = next(pieces, b"")
+    encoding = _unicode_encoding(first, source)
+    decoder, has_strays = codecs.getincrementaldecoder(encoding)(), False
+    for piece in itertools.chain([first], pieces, [b""]):
+        try:
+            text = decoder.decode(piece, final=not piece)
+        except UnicodeDecodeError as error:
+            if encoding != "utf-8":
+                raise InputError(f"{source} is damaged {encoding} text. Save it again, as UTF-8.") from None
+            code_page = _code_page_at(error, source)
+            has_strays = code_page is None
+            errors = "surrogateescape" if has_strays else "replace"
+            decoder = codecs.getincrementaldecoder(code_page or "utf-8")(errors)
+            text = decoder.decode(error.object, final=not piece)
+        if text:
+            yield text.translate(_STRAY_BYTES) if has_strays and not text.isascii() else text
+
+
+def _unicode_encoding(start: bytes, source: str) -> str:
+    if start.startswith(_ARCHIVE_MARKS):
         raise InputError(
             f"{source} is not a text file but a workbook or archive. Save it as CSV, or unpack it."
         )
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    if re.search("[\x01-\x08]|^\0", content[:_SAMPLE_BYTES].decode(encoding, "replace")):
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in start[:2]:
+        encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
+    if re.search("[\x01-\x08]|^\0", start[:_SAMPLE_BYTES].decode(encoding, "replace")):
         raise InputError(f"{source} is not a text file. Save it as UTF-8 text.")
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise InputError(f"{source} is damaged {encoding} text. Save it again, as UTF-8.") from None
-        line_start = max(content.rfind(b"\n", 0, error.start) + 1, error.start - 1000)
+    return encoding
+
+
+def _code_page_at(error: UnicodeDecodeError, source: str) -> str | None:
     # Numbers and keys are ASCII in every code page, so a wrong guess can only garble a name.
+    content = error.object
+    line_start = max(content.rfind(b"\n", 0, error.start) + 1, error.start - 1000)
     code_page = _guess_code_page(content[line_start : line_start + _SAMPLE_BYTES], content)
     warnings.warn(
         f"{source} is not UTF-8, and was read as {code_page or 'UTF-8 with some cp1252'}. "
         "If a name looks wrong, save the file as UTF-8.",
         stacklevel=2,
     )
-    if code_page is None:
-        return content.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
-    return content.decode(code_page, "replace")
+    return code_page
 
 
 def _guess_code_page(sample: bytes, content: bytes) -> str | None:

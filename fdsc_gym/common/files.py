@@ -36,10 +36,16 @@ def read_text(path: PathLike, most_bytes: int = MAX_FILE_BYTES) -> str:
     """A file's text with plain newlines and spaces, in whichever encoding it was saved."""
     with parsing(path):
         text = decode(read_bytes(path, most_bytes), str(path)).lstrip("\ufeff").removesuffix("\x1a")
-        for saved, plain in ("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("\0", " "):
-            text = text.replace(saved, plain)
+        text = with_plain_blanks(text)
     if not text or text.isspace():
         raise InputError(f"{path} is empty. Save or export it again.")
+    return text
+
+
+def with_plain_blanks(text: str) -> str:
+    """The text with one kind of newline and one kind of space."""
+    for saved, plain in ("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("\0", " "):
+        text = text.replace(saved, plain)
     return text
 
 

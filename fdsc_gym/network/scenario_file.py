@@ -24,6 +24,7 @@ from fdsc_gym.slot.slot import Slot
 FORMAT, NEWEST_FORMAT = 1, 2  # A file has the first unless it needs a key that came later.
 PRESETS = (*PRESET_OF_ID.values(), "uma-calibration", "umi-calibration")
 _UNPLACED = {"macro_m": None, "macro_sites_m": None, "small_cells_m": None, "donor": None}
+_ONE_MACRO = {"macros": 1, "sectors": 1}
 _UNTRACED = {"macro_transmitters": (), "small_transmitters": ()}
 
 Source: TypeAlias = Scenario | PathLike | Mapping[str, Any]
@@ -188,10 +189,12 @@ def _laid_over(values: Mapping[str, Any], changes: Mapping[str, Any], name: str)
             merged[key] = value
 
     old_inps = [dict(inp) for inp in values["inps"]]
-    merged["inps"] = [
-        _inp_under(_nth(old_inps, index), for_all_inps, dict(own))
-        for index, own in enumerate(_inp_entries(changes.get("inps", len(old_inps)), name))
-    ]
+    merged["inps"] = []
+    for index, own in enumerate(map(dict, _inp_entries(changes.get("inps", len(old_inps)), name))):
+        # Format 1 knows no sectors, so a macro that it places is one cell over any preset.
+        is_lone = changes.get("format") == FORMAT and (for_all_inps | own).get("macro_m") is not None
+        under = _nth(old_inps, index) | (_ONE_MACRO if is_lone else {})
+        merged["inps"].append(_inp_under(under, for_all_inps, own))
     return merged
 
 

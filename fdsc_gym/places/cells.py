@@ -15,7 +15,7 @@ from fdsc_gym.places.table import Column
 
 Units: TypeAlias = Mapping[str, Callable[[float], float]]
 
-_NUMERIC_ROLES = {"x", "y", "longitude", "latitude", "power", "time"}
+_NUMERIC_ROLES = {"x", "y", "longitude", "latitude", "power", "eirp", "erp", "height", "time"}
 _MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _DASHES = str.maketrans("−–‐", "---")
 _QUANTITY = re.compile(r"([-+]?) ?([.,]?\d[\d.,'’ ]*(?<! )(?:e[-+]?\d+)?) ?([^\W\d]*)")
@@ -24,6 +24,9 @@ _WITH_MARK = {
     mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group}'’ ]\d{{3}})+)(?:[{mark}]\d*)?(?:e[-+]?\d+)?")
     for mark, group in (".,", ",.")
 }
+_PLAIN_NUMBER = {mark: re.compile(rf"-?[0-9]{{1,15}}(?:[{mark}][0-9]+)?") for mark in ".,"}
+_SIDE_FOR_DEGREE_SIGN = re.compile(r"(\d{1,3}) ?([nsew]) ?(\d\d?['′’ ].*)")  # 52N13'47"
+_HYPHENS = re.compile(r"(?<=\d)-(?=\d)")  # 45-30-12.0N
 _ANGLE = re.compile(
     r"([-+]?) ?([\d.]++(?:e[-+]?\d+)?)"  # degrees
     r"(?: ?(?:[°o: ]|deg) ?(?:([\d.]++) ?['′’: ]? ?"  # minutes
@@ -66,27 +69,48 @@ def decimal_mark(columns: Mapping[str, Column], reading: Reading) -> str | None:
     return proven.pop() if len(proven) == 1 else None
 
 
-def read_numbers(column: Column, mark: str | None, units: Units, default_unit: str) -> Floats:
-    """A column converted from the unit in each cell, else in the header. A missing number is NaN."""
+def read_numbers(
+    column: Column, mark: str | None, units: Units, default_unit: str, lenient: bool = False
+) -> Floats:
+    """A column converted from the unit in each cell, else in the header.
+
+    A missing number is NaN. If `lenient`, so is a cell that holds something else.
+    """
     values = np.full(len(column.cells), np.nan)
+    plain_number, usual = _PLAIN_NUMBER.get(mark or ""), units.get(column.unit or default_unit)
     for row, cell in enumerate(map(tidy, column.cells)):
         if cell in _MISSING:
             continue
-        found = _QUANTITY.fullmatch(cell)
-        readings = _readings(found[2]) if found else {}
-        if not found or not readings:
-            raise column.fault(row, "which is not a number. Correct it.")
-        if mark not in readings and len(set(readings.values())) > 1:
-            either = " or ".join(f"{value:g}" for value in sorted(readings.values()))
-            raise column.fault(row, f"which may be {either}. Give --decimal point or --decimal comma.")
-        value = readings.get(mark or "", next(iter(readings.values())))
-        unit = unit_of(found[3]) if found[3] else column.unit or default_unit
-        if unit not in units:
-            raise column.fault(row, f"in the unknown unit {quoted(unit)}. Use one of: {', '.join(units)}.")
-        values[row] = units[unit](-value if found[1] == "-" else value)
-        if not abs(values[row]) < 1e20:
+        if usual and plain_number and plain_number.fullmatch(cell):
+            value = usual(float(cell.replace(",", ".")))
+        else:
+            value = _quantity(column, row, mark, units, default_unit, lenient)
+        if abs(value) < 1e20:
+            values[row] = value
+        elif not lenient:
             raise column.fault(row, "which is out of range. Correct it.")
     return values
+
+
+def _quantity(
+    column: Column, row: int, mark: str | None, units: Units, default_unit: str, lenient: bool
+) -> float:
+    found = _QUANTITY.fullmatch(tidy(column.cells[row]))
+    readings = _readings(found[2]) if found else {}
+    if not found or not readings:
+        if lenient:
+            return math.nan
+        raise column.fault(row, "which is not a number. Correct it.")
+    if mark not in readings and len(set(readings.values())) > 1:
+        either = " or ".join(f"{value:g}" for value in sorted(readings.values()))
+        raise column.fault(row, f"which may be {either}. Give --decimal point or --decimal comma.")
+    value = readings.get(mark or "", next(iter(readings.values())))
+    unit = unit_of(found[3]) if found[3] else column.unit or default_unit
+    if unit not in units:
+        if lenient and found[3]:
+            return math.nan
+        raise column.fault(row, f"in the unknown unit {quoted(unit)}. Use one of: {', '.join(units)}.")
+    return units[unit](-value if found[1] == "-" else value)
 
 
 def scaled(factors: Mapping[str, float]) -> Units:
@@ -94,18 +118,24 @@ def scaled(factors: Mapping[str, float]) -> Units:
     return {unit: factor.__mul__ for unit, factor in factors.items()}
 
 
-def read_degrees(column: Column, hemispheres: str, most: float) -> Floats:
-    """Angles such as -37.81, 37,81 S or 37°48'36"S. `hemispheres` is "ns" or "ew". A missing one is NaN."""
+def read_degrees(column: Column, hemispheres: str, most: float, lenient: bool = False) -> Floats:
+    """Angles such as -37.81, 37,81 S or 37°48'36"S. `hemispheres` is "ns" or "ew".
+
+    A missing one is NaN. If `lenient`, so is a wrong one.
+    """
     values = np.full(len(column.cells), np.nan)
     for row, cell in enumerate(map(tidy, column.cells)):
-        if cell not in _MISSING:
-            values[row] = _angle(cell.replace(",", "."), hemispheres)
-            if math.isnan(values[row]):
-                raise column.fault(row, "which is not an angle. Give decimal degrees, such as -37.815.")
-            if abs(values[row]) > most:
-                raise column.fault(
-                    row, f"beyond ±{most:g}°. Check for swapped columns or a lost decimal mark."
-                )
+        if cell in _MISSING:
+            continue
+        degrees = _angle(cell.replace(",", "."), hemispheres)
+        if abs(degrees) <= most:
+            values[row] = degrees
+        elif lenient:
+            continue
+        elif math.isnan(degrees):
+            raise column.fault(row, "which is not an angle. Give decimal degrees, such as -37.815.")
+        else:
+            raise column.fault(row, f"beyond ±{most:g}°. Check for swapped columns or a lost decimal mark.")
     return values
 
 
@@ -131,6 +161,12 @@ def _readings(digits: str) -> dict[str, float]:
 
 
 def _angle(cell: str, hemispheres: str) -> float:
+    if _PLAIN_NUMBER["."].fullmatch(cell):
+        return float(cell)
+    if inside := _SIDE_FOR_DEGREE_SIGN.fullmatch(cell):
+        cell = f"{inside[1]} {inside[3]}{inside[2]}"
+    if cell[-1] in hemispheres:
+        cell = _HYPHENS.sub(" ", cell)
     side = next((letter for letter in (cell[0], cell[-1]) if letter in hemispheres), "")
     found = _ANGLE.fullmatch(cell.strip(side + " "))
     if not found or (side and found[1]):

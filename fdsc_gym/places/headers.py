@@ -1,5 +1,6 @@
 """What a column's name means, however it is spelled."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -46,11 +47,62 @@ _FILLER = (
     "utm|wgs84|decimal|timestep|unix|epoch|utc|local|in)"
 )
 
+# What registers call their columns. These count only where no name above does, and if the cells fit.
+_HEIGHT = "height|hgt|ht|hauteur|haut|hohe|hoehe|altura|altezza|hoogte|wysokosc|wys|hojd|vyska|высота"
+_POWER = "power|pwr|puissance|(?:sende)?leistung|potencia|potenza|vermogen|moc|vykon|мощность"
+_AROUND_RADIATED = f"(?:{_POWER}|max|maximum|total)*"
+_REGISTER_NAMES = {
+    "latitude": ["lat(?:itudine|itude|itud)?|szer(?:okosc)?|breite|breedtegraad|enlem|широта|[纬緯]度"],
+    "longitude": [
+        "long?(?:itudine|itude|itud)?|lng|dł|długosc|lae?nge|lengtegraad|boylam|долгота|[经經経]度"
+    ],
+    "x": ["x|eastings?|rechtswert|ostwert"],
+    "y": ["y|northings?|hochwert|nordwert"],
+    "point": [
+        "geopoint(?:2d)?|lat(?:itude)?(?:long?|lng|longitude)|(?:long?|lng|longitude)lat(?:itude)?",
+        "(?:the)?geom(?:etry|etrie)?|wkt|geoshape|shape|point|coord(?:s|inates|onnees|enadas)?|koordinaten",
+    ],
+    "inp": [
+        "(?:mobile|network)*(?:operator[ae]?|operateur|operadora?|оператор|provider)|(?:netz)?betreiber",
+        "licen[cs]ee|exploitant|admlbnom|prestadora|anbieter|gestore|entidade|entity|titulaire",
+        "company|carrier|network|empresa|plmn|mccmnc",
+    ],
+    "mcc": ["mcc"],
+    "mnc": ["mnc|net"],
+    "type": ["type?|tipo|kind|class|category"],
+    "eirp": [f"{_AROUND_RADIATED}(?:eirp|pire|radiated){_AROUND_RADIATED}"],
+    "erp": [f"{_AROUND_RADIATED}erp{_AROUND_RADIATED}"],
+    "power": [_POWER],
+    "power_unit": [f"(?:{_POWER})units?"],
+    "eirp_unit": ["eirpunits?"],
+    "height": [
+        f"(?:{_HEIGHT})|agl|aernbaltbas",
+        f"(?:structure|struct|stuct|tower|mast|support|supnm|overall)+(?:{_HEIGHT})",
+        f"(?:overall)?(?:{_HEIGHT})(?:structure|tower|mast|support|of)+",
+    ],
+    "azimuth": ["(?:aernb)?(?:az[iy]mut[he]?s?|acimut|azim|азимут)|az", "bearing|(?:hoofd)?straalrichting"],
+}
+_REGISTER_FILLER = (
+    f"(?:{_FILLER}|ant(?:enn?(?:a|en?))?|tx|transmit(?:ter)?|transmissor|sector|station|stacji|"
+    "geo(?:gr(?:aficzna|afische|aphic)?)?|name|nome?|nombre|nazwa|agl|aboveground(?:level)?|of|de|dec|"
+    "nad83|etrs89|gda94)"
+)
+_ANGLE_PARTS = "dg|deg(?:rees?)?|d", "mn|min(?:utes?)?|m", "sc|sec(?:onds?)?|s", "ns|ew|dir(?:ection)?|hem"
+_FIRST_REGISTER_RANK = 100
+_MACRO = re.compile("(?:ma[ck]ro|m)(?:cell|site|bs)?")
+_SMALL = re.compile("(?:small|mi[ck]ro|pico|femto|metro|mini|s)(?:cell|site|bs)?|sc")
+_TIER_WITHIN = re.compile(r"\b(?:(ma[ck]ro)|small ?cell|mi[ck]ro|pi[ck]o|femto)(?:cell|zelle|\b)")
+
 
 class Header(NamedTuple):
     role: str
     rank: tuple[int, int]  # the lowest is the likeliest
     unit: str
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether the name alone settles the role."""
+        return self.rank[0] < _FIRST_REGISTER_RANK
 
 
 def plain(text: str) -> str:
@@ -68,16 +120,76 @@ def is_unit(text: str) -> bool:
     return unit_of(text) in _UNITS
 
 
+def tier_of(cell: str) -> str | None:
+    """ "macro" or "small", if a cell names one."""
+    word = plain(cell)
+    if _MACRO.fullmatch(word) or _SMALL.fullmatch(word):
+        return "macro" if _MACRO.fullmatch(word) else "small"
+    named = {"macro" if found[1] else "small" for found in _TIER_WITHIN.finditer(words_of(cell))}
+    return named.pop() if len(named) == 1 else None
+
+
 def header_of(name: str, roles: Sequence[str]) -> Header | None:
     """Which of `roles` a column has, with the unit that its name gives: `Tx power (W)`, `x_km`."""
     if len(name) > 80:
         return None
-    stem, *bracketed = re.split(r"[(\[]", name, maxsplit=1)
-    units = "|".join([*sorted(_UNITS), *_UNIT_SPELLINGS.values()])
-    in_brackets = "" if re.fullmatch(f"{_FILLER}*", plain("".join(bracketed))) else bracketed[0]
+    # "Power (EIRP)" is no power in the unit EIRP.
+    radiated = _register_header(name, [role for role in roles if role in ("eirp", "erp")])
+    return radiated or _usual_header(name, roles) or _register_header(name, roles)
+
+
+def angle_part_of(name: str) -> tuple[str, int] | None:
+    """For an angle in several columns, such as `lat_minutes`: its role, and the part's place in it."""
+    pattern = "(?:cornb|corcd)?(.*?)(?:(lat)(?:itude)?|long?(?:itude)?)(.*)"
+    if len(name) <= 80 and (found := re.fullmatch(pattern, plain(name))):
+        for part, names in enumerate(_ANGLE_PARTS):
+            if re.fullmatch(names, found[1] + found[3]):
+                return "latitude" if found[2] else "longitude", part
+    return None
+
+
+def words_of(text: str) -> str:
+    return " ".join(map(plain, re.split(r"[\W_]+", text)))
+
+
+def _any_unit() -> str:
+    return "|".join([*sorted(_UNITS), *_UNIT_SPELLINGS.values()])
+
+
+@functools.cache
+def _usual_patterns(role: str) -> list[re.Pattern[str]]:
+    filler = "(?:)" if role == "id" else _FILLER  # A cell's id is not a user's.
+    return [
+        re.compile(f"({filler}*)(?:{names})({filler}*?)({_any_unit()})?") for names in _NAMES.get(role, ())
+    ]
+
+
+@functools.cache
+def _register_patterns(role: str) -> list[re.Pattern[str]]:
+    filler, unit = _REGISTER_FILLER, f"({_any_unit()})?"
+    before = "(?:(?:power)?(dbm|dbw|w))?" if role in ("eirp", "erp") else "()"
+    return [
+        re.compile(f"{filler}*{before}(?:{names}){filler}*?{unit}{filler}*")
+        for names in _REGISTER_NAMES.get(role, ())
+    ]
+
+
+def _usual_header(name: str, roles: Sequence[str]) -> Header | None:
+    stem, *bracketed = map(plain, re.split(r"[(\[]", name, maxsplit=1))
+    in_brackets = "" if re.fullmatch(f"{_FILLER}*", "".join(bracketed)) else bracketed[0]
     for role in roles:
-        filler = "(?:)" if role == "id" else _FILLER  # A cell's id is not a user's.
-        for rank, names in enumerate(_NAMES[role]):
-            if found := re.fullmatch(f"({filler}*)(?:{names})({filler}*?)({units})?", plain(stem)):
+        for rank, pattern in enumerate(_usual_patterns(role)):
+            if found := pattern.fullmatch(stem):
                 return Header(role, (rank, len(found[1] + found[2])), unit_of(found[3] or in_brackets))
+    return None
+
+
+def _register_header(name: str, roles: Sequence[str]) -> Header | None:
+    whole, words = plain(name), words_of(name).split()
+    for role in roles:
+        for rank, pattern in enumerate(_register_patterns(role), _FIRST_REGISTER_RANK):
+            if found := pattern.fullmatch(whole):
+                return Header(role, (rank, 0 if "ant" in whole else 1), unit_of(found[2] or found[1] or ""))
+            if role in ("latitude", "longitude") and any(map(pattern.fullmatch, words)):
+                return Header(role, (rank + 1, len(words)), "")
     return None

@@ -1,6 +1,5 @@
 """Giving a place a ray tracer's map, whose transmitters are the rows of the site list."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -40,18 +39,14 @@ def read_map(path: PathLike, source: str, rows: Positions) -> MapFile:
     return map_file
 
 
-def add_map(keys: dict[str, Any], map_file: MapFile, row_cell: Ints | Sequence[int]) -> list[str]:
+def add_map(keys: dict[str, Any], map_file: MapFile, transmitter: Ints) -> list[str]:
     """Put the map, its area and each cell's transmitter into a place's `keys`. Returns notes for the user.
 
     Args:
         keys: with InPs and tracks, in metres from the map's corner.
-        row_cell: [row], the cell that each row became, or −1 if it was left out. Cells count through the
-            whole scenario: InP by InP, macros first.
+        transmitter: [cell], the row of each: InP by InP, macros first.
     """
     keys["area_m"] = list(map_file.radio_map.area_m)
-    row_cell = np.asarray(row_cell)
-    cells, first_row = np.unique(row_cell, return_index=True)
-    transmitter = first_row[cells >= 0]
     left = transmitter.tolist()
     for own, inp in zip(keys["inps"], load_scenario(keys).inps, strict=True):
         macros, smalls = left[: inp.macros], left[inp.macros : inp.macros + inp.small_cells]
@@ -63,8 +58,6 @@ def add_map(keys: dict[str, Any], map_file: MapFile, row_cell: Ints | Sequence[i
 
     is_reached = map_file.radio_map.gain_db.max(axis=(0, 1))[transmitter] > HOLE_DB
     counts = {
-        "rows that share a cell with an earlier one, whose gains it takes": (row_cell >= 0).sum()
-        - len(transmitter),
         "cells that reach no part of the map": (~is_reached).sum(),
         "tracks that leave the map, and keep the gains at its edge there": _tracks_outside(keys),
     }

@@ -8,8 +8,10 @@ import numpy as np
 from fdsc_gym.common.arrays import Floats
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.files import PathLike
-from fdsc_gym.network.scenario_file import FORMAT
+from fdsc_gym.network.scenario_file import FORMAT, NEWEST_FORMAT
+from fdsc_gym.places.crop import refuse_size
 from fdsc_gym.places.map_import import add_map, read_map
+from fdsc_gym.places.operators import natural
 from fdsc_gym.places.positions import Plane
 from fdsc_gym.places.reading import FARTHEST_SITE_M, Reading
 from fdsc_gym.places.site_list import SiteList, read_sites
@@ -24,6 +26,7 @@ class Place(NamedTuple):
 
     keys: dict[str, Any]
     origin: str
+    operators: Sequence[str] = ()  # each InP's name, if the file has them
 
 
 def import_place(
@@ -34,11 +37,15 @@ def import_place(
     map_path: PathLike | None = None,
 ) -> Place:
     """The place in these files. Its area is the radio map's, or a box around sites and tracks."""
+    if map_path is not None and (reading.around or reading.merge_m):
+        raise InputError(
+            "A map sets the area, and has a transmitter for each row. Leave out --around and --merge."
+        )
     sites = read_sites(sites_file, reading)
-    map_file = None if map_path is None else read_map(map_path, sites.source, sites.positions)
+    map_file = None if map_path is None else read_map(map_path, sites.source, sites.unpicked)
     plane = Plane(sites.positions)
     site_m = plane.metres(sites.positions, sites.source)
-    _check_together(sites, site_m)
+    _check_together(sites, site_m, reading)
     pieces = import_tracks(track_files, plane, sites.positions.in_degrees, site_m, reading)
 
     all_m = np.concatenate([site_m, *(piece.place_m for piece in pieces)])
@@ -47,26 +54,32 @@ def import_place(
     def in_area(place_m: Floats) -> Floats:
         return (place_m - corner_m).round(2)
 
-    keys = {"format": FORMAT, "name": name, "area_m": in_area(all_m.max(axis=0) + MARGIN_M).tolist()}
-    keys["inps"], row_cell = form_inps(sites, in_area(site_m), reading)
+    network = form_inps(sites, in_area(site_m), reading, merge=map_file is None)
+    keys = {
+        "format": FORMAT if network.fits_first_format else NEWEST_FORMAT,
+        "name": name,
+        "area_m": in_area(all_m.max(axis=0) + MARGIN_M).tolist(),
+        "inps": network.inps,
+    }
     if pieces:
         keys["mobility"] = {"tracks": [_track(piece.time_s, in_area(piece.place_m)) for piece in pieces]}
     if map_file:
-        reading.notes.extend(add_map(keys, map_file, row_cell))
-    return Place(keys, plane.describe(corner_m))
+        reading.notes.extend(add_map(keys, map_file, sites.picked[network.cell_row]))
+    return Place(keys, plane.describe(corner_m), sorted(set(sites.inp or ()), key=natural))
 
 
 def _track(time_s: Floats, place_m: Floats) -> dict[str, list[float]]:
     return {"time_s": time_s.round(3).tolist(), "x_m": place_m[:, 0].tolist(), "y_m": place_m[:, 1].tolist()}
 
 
-def _check_together(sites: SiteList, site_m: Floats) -> None:
+def _check_together(sites: SiteList, site_m: Floats, reading: Reading) -> None:
     """One mistyped coordinate would stretch the area, and spread the users over it."""
     distance_m = np.linalg.norm(site_m - np.median(site_m, axis=0), axis=1)
     if distance_m.max() > FARTHEST_SITE_M:
-        raise InputError(
-            f"{sites.source}, line {sites.lines[distance_m.argmax()]}: this site is "
-            f"{distance_m.max() / 1000:,.0f} km "
-            f"from the middle of the sites, and the limit is {FARTHEST_SITE_M / 1000:g} km. "
-            "Check its signs and decimal marks, or keep the sites of one place."
+        refuse_size(
+            f"{sites.source}, {sites.row_word} {sites.lines[distance_m.argmax()]}: this site is "
+            f"{distance_m.max() / 1000:,.0f} km from the middle of the sites, and the limit is "
+            f"{FARTHEST_SITE_M / 1000:g} km. Check its signs and decimal marks.",
+            sites.positions,
+            reading,
         )

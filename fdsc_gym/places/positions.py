@@ -1,5 +1,6 @@
 """Positions in degrees or metres, and the flat map that they are put on."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from fdsc_gym.places.headers import METRES_PER_UNIT
 from fdsc_gym.places.reading import quoted
 from fdsc_gym.places.table import Column
 
+_METRES = scaled(METRES_PER_UNIT)
+
 
 class Positions(NamedTuple):
     """[point, 2]: longitude and latitude in WGS 84, or metres east and north. NaN where missing."""
@@ -20,28 +23,59 @@ class Positions(NamedTuple):
     east_north: Floats
     in_degrees: bool
 
+    @property
+    def known(self) -> Floats:
+        return self.east_north[~np.isnan(self.east_north).any(axis=1)]
+
 
 def read_positions(columns: Mapping[str, Column], mark: str | None) -> Positions:
-    """The positions in a table."""
-    if "latitude" in columns:
-        east, north = (
-            read_degrees(columns["longitude"], "ew", 180),
-            read_degrees(columns["latitude"], "ns", 90),
-        )
-        return Positions(np.stack([east, north], axis=1), True)
-    x, y = columns["x"], columns["y"]
-    place_m = np.stack([read_numbers(axis, mark, scaled(METRES_PER_UNIT), "m") for axis in (x, y)], axis=1)
-    known_m = place_m[~np.isnan(place_m).any(axis=1)]
-    # Map programs export longitude and latitude under these names too.
-    could_be_degrees = (
-        (np.abs(known_m) <= 180).all() and (known_m % 1).any() and np.ptp(known_m, axis=0).max() < 2
-    )
-    if could_be_degrees and not (x.unit or y.unit):
+    """The positions in a table. An `x` and a `y` that could be degrees are refused."""
+    positions = read_axes(columns, mark)
+    if may_be_degrees(columns, positions) and np.ptp(positions.known, axis=0).max() < 2:
+        x, y = columns["x"], columns["y"]
         raise InputError(
-            f"{x.source}: {quoted(x.name)} and {quoted(y.name)} may be degrees or metres. "
-            "Name them 'longitude' and 'latitude', or 'x_m' and 'y_m'."
+            f"{x.source}: {quoted(x.name)} and {quoted(y.name)} may be degrees or metres. Say which, with "
+            "--column longitude=NAME --column latitude=NAME, or --column x_m=NAME --column y_m=NAME."
         )
-    return Positions(place_m, False)
+    return positions
+
+
+def read_axes(columns: Mapping[str, Column], mark: str | None, lenient: bool = False) -> Positions:
+    """The positions, as the columns' roles have them. If `lenient`, a wrong one counts as missing."""
+    if "latitude" in columns:
+        east = read_degrees(columns["longitude"], "ew", 180, lenient)
+        north = read_degrees(columns["latitude"], "ns", 90, lenient)
+    else:
+        east, north = (read_numbers(columns[axis], mark, _METRES, "m", lenient) for axis in "xy")
+    return Positions(np.stack([east, north], axis=1), "latitude" in columns)
+
+
+def may_be_degrees(columns: Mapping[str, Column], positions: Positions) -> bool:
+    """Map programs export longitude and latitude as `x` and `y` too."""
+    if positions.in_degrees or columns["x"].unit or columns["y"].unit:
+        return False
+    return bool((np.abs(positions.known) <= 180).all() and (positions.known % 1).any())
+
+
+class Grid:
+    """A national grid, or any other system of coordinates with an EPSG code."""
+
+    def __init__(self, name: str, source: str) -> None:
+        # PROJ takes other names too, and some of them make it open files.
+        code = re.fullmatch(r"(?:.*EPSG\b.*[:/])?(\d{4,6})", name.strip()[:200], re.IGNORECASE)
+        try:
+            system = pyproj.CRS.from_epsg(code[1] if code else 0)
+            self._to_degrees = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True)
+        except pyproj.exceptions.ProjError:
+            raise InputError(
+                f"{source}: {quoted(name)} is no known system of coordinates. "
+                "Give its code, as in --crs EPSG:27700."
+            ) from None
+        self.name = system.name
+
+    def in_degrees(self, positions: Positions) -> Positions:
+        east_north = np.stack(self._to_degrees.transform(*positions.east_north.T.tolist()), axis=1)
+        return Positions(np.where(np.abs(east_north) <= (180, 90), east_north, np.nan), True)
 
 
 class Plane:

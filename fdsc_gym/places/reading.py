@@ -1,7 +1,7 @@
 """What all the readers share: the user's choices, and the account of what was done."""
 
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fdsc_gym.common.errors import InputError, suggest
@@ -28,6 +28,14 @@ class Reading:
     decimal: str | None = None
     dates: str | None = None
     keep_repeats: bool = False
+    around: tuple[float, float] | None = None
+    radius_m: float | None = None
+    operators: Sequence[str] = ()
+    columns: Mapping[str, str] = field(default_factory=dict)  # a role, with any unit: the column's name
+    sheet: str | None = None
+    crs: str | None = None
+    merge_m: float | None = None
+    all_macros: bool = False
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -37,9 +45,13 @@ class Reading:
         ):
             if value is not None and value not in known:
                 raise InputError(f"--{option} is {value!r}. {suggest(value, known)}")
-        for option, amount in ("inps", self.inps), ("max-gap", self.max_gap_s):
+        for option, amount in ("inps", self.inps), ("max-gap", self.max_gap_s), ("radius", self.radius_m):
             if amount is not None and not amount > 0:
                 raise InputError(f"--{option} is {amount}. Give a number above 0.")
+        if self.merge_m is not None and not 0 <= self.merge_m <= FARTHEST_SITE_M:
+            raise InputError(f"--merge is {self.merge_m}. Give metres, or 0 to merge nothing.")
+        if (self.around is None) != (self.radius_m is None):
+            raise InputError("--around and --radius go together. Give --around LAT,LON --radius METRES.")
 
     def note(self, source: str, sentence: str) -> None:
         self.notes.append(f"{source}: {sentence}")
@@ -50,10 +62,10 @@ def quoted(text: str) -> str:
     return _short.repr(text)
 
 
-def listed(items: Sequence[object]) -> str:
+def listed(items: Sequence[object], most: int = _MOST_LISTED) -> str:
     """The first few items, for a message."""
-    more = f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else ""
-    return ", ".join(map(str, items[:_MOST_LISTED])) + more
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
 
 
 def counted(count: int, noun: str) -> str:

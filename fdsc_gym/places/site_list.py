@@ -1,108 +1,97 @@
-"""Reading a list of sites, with what it says of their InPs, tiers and powers."""
+"""Reading a list of sites, with what it says of their InPs and antennas."""
 
-import math
-import operator
-import re
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Bools, Floats, Ints
-from fdsc_gym.common.files import PathLike, parsing, read_text
-from fdsc_gym.places.cells import Units, decimal_mark, is_missing, read_labels, read_numbers
-from fdsc_gym.places.headers import DBM_AT_ONE_UNIT, DBM_AT_ZERO_UNITS, plain
-from fdsc_gym.places.positions import Positions, read_positions
-from fdsc_gym.places.reading import MAX_IMPORT_BYTES, Reading, counted, quoted
-from fdsc_gym.places.table import Column, read_table
-from fdsc_gym.slot.market import MAX_CELLS
+from fdsc_gym.common.arrays import Floats, Ints
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.files import PathLike
+from fdsc_gym.places.antenna_columns import read_bearings_deg, read_heights_m, read_powers, read_tiers
+from fdsc_gym.places.cells import decimal_mark
+from fdsc_gym.places.crop import Crop
+from fdsc_gym.places.layout import POWER_ROLES
+from fdsc_gym.places.operators import operator_column, read_operators
+from fdsc_gym.places.positions import Positions, read_axes, read_positions
+from fdsc_gym.places.reading import Reading
+from fdsc_gym.places.site_files import site_table
+from fdsc_gym.places.table import Column
 
-_MACRO = re.compile("(?:ma[ck]ro|m)(?:cell|site|bs)?")
-_SMALL = re.compile("(?:small|mi[ck]ro|pico|femto|metro|mini|s)(?:cell|site|bs)?|sc")
-_POWER_RANGE_DBM = -50, 100
+_ROLES = ("inp", "mcc", "mnc", "tier", "type", *POWER_ROLES, "power_unit", "eirp_unit", "height", "azimuth")
 
 
 class SiteList(NamedTuple):
-    """A file's sites. What it does not say is None."""
+    """The rows of a file that are kept. What it does not say is None, and an empty cell is NaN.
+
+    Attributes:
+        row_word: what `lines` counts, for messages.
+        unpicked: the positions of all rows, before operators were picked.
+        picked: each row's number among those.
+    """
 
     source: str
+    row_word: str
     lines: Ints
     positions: Positions
     inp: list[str] | None
-    is_macro: Bools | None
-    power_dbm: Floats | None  # NaN where a cell is empty
+    tier: list[str | None] | None
+    power_dbm: Floats | None
+    is_radiated: bool
+    height_m: Floats | None
+    bearings_deg: list[tuple[float, ...]] | None
+    unpicked: Positions
+    picked: Ints
+
+    @property
+    def describes_antennas(self) -> bool:
+        """Whether it is a register of antennas, and not a bare list of places."""
+        return self.is_radiated or self.height_m is not None or self.bearings_deg is not None
 
 
 def read_sites(path: PathLike, reading: Reading) -> SiteList:
-    """The sites in a CSV file."""
-    source = str(path)
-    with parsing(path):
-        text = read_text(path, MAX_IMPORT_BYTES)
-        columns = read_table(text, source, ("inp", "tier", "type", "power"), MAX_CELLS, reading)
-    mark = decimal_mark(columns, reading)
-    positions = read_positions(columns, mark)
+    """The sites in a CSV file, GeoJSON or a workbook."""
+    first_note = len(reading.notes)
+    with site_table(path, _ROLES, reading) as table:
+        crop = Crop(table, reading)
+        rows = crop.rows()
+    columns = table.columns(rows)
+    later_notes, reading.notes[first_note:] = reading.notes[first_note:], []
+    table.note_use(_roles_used(columns), reading)
+    reading.notes.extend(later_notes)
+
+    mark = crop.mark or decimal_mark(columns, reading)
+    positions = crop.grid.in_degrees(read_axes(columns, mark)) if crop.grid else read_positions(columns, mark)
     axes = list(columns.values())[:2]
     for row, axis in np.argwhere(np.isnan(positions.east_north)):
-        raise axes[axis].fault(row, "so the site has no place. Give it one, or remove the row.")
+        raise axes[axis].fault(
+            row, "so the site has no place. Give it one, or leave it out with --around and --radius."
+        )
+    inp, is_kept = read_operators(operator_column(columns), table.source, reading)
+    picked = np.arange(len(rows)) if is_kept is None else np.flatnonzero(is_kept)
+    if not len(picked):
+        raise InputError(f"{table.source} has no site with an operator. Give --column operator=none.")
+    columns = table.columns([rows[row] for row in picked])
     return SiteList(
-        source,
-        np.array(axes[0].lines),
+        table.source,
+        table.row_word,
+        np.array(axes[0].lines)[picked],
+        positions._replace(east_north=positions.east_north[picked]),
+        inp and [inp[row] for row in picked],
+        read_tiers(columns, reading),
+        *read_powers(columns, table.layout.names, mark, reading),
+        read_heights_m(columns["height"], mark, reading) if "height" in columns else None,
+        read_bearings_deg(columns["azimuth"], mark, reading) if "azimuth" in columns else None,
         positions,
-        _inps(columns["inp"], reading) if "inp" in columns else None,
-        _tiers(columns, reading),
-        _powers_dbm(columns["power"], mark, reading) if "power" in columns else None,
+        picked,
     )
 
 
-def _inps(column: Column, reading: Reading) -> list[str]:
-    if "" in column.cells:
-        raise column.fault(
-            column.cells.index(""), "but other sites have an InP. Give one to each, or to none."
-        )
-    return read_labels(column, reading)
-
-
-def _tiers(columns: dict[str, Column], reading: Reading) -> Bools | None:
-    column = columns.get("tier") or columns.get("type")
-    if column is None:
-        return None
-    words = ["" if is_missing(cell) else plain(cell) or cell for cell in column.cells]
-    known = [bool(_MACRO.fullmatch(word) or _SMALL.fullmatch(word)) for word in words]
-    if "tier" not in columns and not any(known):  # It may tell masts from rooftops.
-        reading.note(column.source, f"{quoted(column.name)} names no tier, and was not used.")
-        return None
-    for row, word in enumerate(words):
-        if word and not known[row]:
-            raise column.fault(row, "which is no tier. Write 'macro' or 'small'.")
-    if "" in words:
-        reading.note(
-            column.source, f"took {counted(words.count(''), 'site')} without a tier for small cells."
-        )
-    return np.array([bool(_MACRO.fullmatch(word)) for word in words])
-
-
-def _linear_to_dbm(at_one_dbm: float, power: float) -> float:
-    return at_one_dbm + 10 * math.log10(power) if power > 0 else -math.inf
-
-
-def _powers_dbm(column: Column, mark: str | None, reading: Reading) -> Floats:
-    units: Units = {
-        **{unit: partial(operator.add, offset_db) for unit, offset_db in DBM_AT_ZERO_UNITS.items()},
-        **{unit: partial(_linear_to_dbm, at_one_dbm) for unit, at_one_dbm in DBM_AT_ONE_UNIT.items()},
-    }
-    power_dbm = read_numbers(column, mark, units, "dbm")
-    least, most = _POWER_RANGE_DBM
-    for row in np.flatnonzero((power_dbm < least) | (power_dbm > most)).tolist():
-        raise column.fault(
-            row, f"outside {least} to {most} dBm. Correct it, or name the unit as in 'power_w'."
-        )
-    if not column.unit and any(cell[-1:].isdigit() for cell in column.cells):
-        reading.note(
-            column.source,
-            f"{quoted(column.name)} has no unit, and was read in dBm. If not, name it as in 'power_w'.",
-        )
-    if unknown := int(np.isnan(power_dbm).sum()):
-        reading.note(
-            column.source, f"found no power for {counted(unknown, 'site')}: that of the InP's tier applies."
-        )
-    return power_dbm
+def _roles_used(columns: dict[str, Column]) -> list[str]:
+    """Of columns that say the same, one counts."""
+    power = next((role for role in POWER_ROLES if role in columns), "")
+    unused = {*POWER_ROLES, "power_unit", "eirp_unit"} - {power, f"{power}_unit"}
+    if "inp" in columns or not {"mcc", "mnc"} <= columns.keys():
+        unused |= {"mcc", "mnc"}
+    if "tier" in columns:
+        unused.add("type")
+    return [role for role in columns if role not in unused]

@@ -1,109 +1,235 @@
-"""From a list of sites to InPs with one macro each. What the file leaves open, a stated rule decides."""
+"""From a list of sites to InPs and their cells. What the file leaves open, a stated rule decides."""
 
-import re
-from typing import Any
+import math
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.errors import InputError
-from fdsc_gym.places.cells import tidy
+from fdsc_gym.network.inp import OMNI
+from fdsc_gym.places.crop import refuse_size
+from fdsc_gym.places.masts import (
+    HIGHEST_SMALL_CELL_M,
+    STRONGEST_SMALL_CELL_DBM,
+    Cell,
+    Mast,
+    cells_of,
+    find_masts,
+    greatest,
+    tier_by_antenna,
+)
+from fdsc_gym.places.operators import natural
 from fdsc_gym.places.reading import Reading, counted, listed, quoted
 from fdsc_gym.places.site_list import SiteList
+from fdsc_gym.slot.market import MAX_CELLS
 
 DEFAULT_INPS = 2
+# A register may give each antenna of a mast its own place. In a bare list, near places are meant.
+_SAME_MAST_M, _SAME_PLACE_M = 5.0, 0.5
+_FARTHEST_SMALL_CELLS_M = 5000.0  # from each other
+_MOST_INPS_TOLD = 30
+_FIRST_FORMAT_KEYS = {"macro_m", "small_cells_m", "macro_power_dbm", "small_power_dbm"}
 
 
-def form_inps(sites: SiteList, site_m: Floats, reading: Reading) -> tuple[list[dict[str, Any]], Ints]:
-    """The scenario's `inps`, with places and any powers, and the cell that each row became."""
-    if reading.inps and (sites.inp is not None or sites.is_macro is not None):
-        raise InputError(f"The InP or tier column of {sites.source} sets the InPs. Leave out --inps.")
-    groups = _group(sites, site_m, reading)
-    if sites.is_macro is None:
-        strongest = "its strongest site, and of equals " if sites.power_dbm is not None else ""
-        reading.note(
-            sites.source,
-            f"no tier column, so each InP's macro is {strongest}the site nearest the centre of its sites.",
+class Network(NamedTuple):
+    """A scenario's `inps`, and the first row of each of their cells: InP by InP, macros first."""
+
+    inps: list[dict[str, Any]]
+    cell_row: Ints
+
+    @property
+    def fits_first_format(self) -> bool:
+        return all(
+            inp.keys() <= _FIRST_FORMAT_KEYS and not isinstance(inp.get("small_power_dbm"), list)
+            for inp in self.inps
         )
-    inps, rows = [], []
+
+
+def form_inps(sites: SiteList, site_m: Floats, reading: Reading, merge: bool = True) -> Network:
+    """The InPs with their places, and with all else that the file says of their cells."""
+    if reading.inps and sites.inp is not None:
+        raise InputError(
+            f"The InP column of {sites.source} sets the InPs. Leave out --inps, or give --column inp=none."
+        )
+    masts = _masts(sites, site_m, reading, merge)
+    _settle_by_antenna(sites, masts, reading)
+    groups = _group(sites, masts, reading)
+    _settle_by_spacing(sites, list(groups.values()), reading)
+    inps, cells = [], []
     for index, (label, own) in enumerate(groups.items()):
         name = f"InP {index}" + (f" ({quoted(label)})" if sites.inp is not None else "")
-        macro = _macro(sites, site_m, own, name)
-        small = own[own != macro]
+        _ensure_macro(sites, own, name, reading)
+        macros, smalls = (
+            [cell for mast in own if mast.tier == tier for cell in cells_of(sites, mast)]
+            for tier in ("macro", "small")
+        )
+        if index < _MOST_INPS_TOLD:
+            reading.note(sites.source, f"{name} has {_told(sites, macros, smalls)}.")
+        inps.append(_keys(macros, smalls))
+        cells += macros + smalls
+    if len(cells) > MAX_CELLS:
+        _refuse_cells(sites, reading)
+    network = Network(inps, np.array([cell.rows[0] for cell in cells]))
+    if (
+        not network.fits_first_format
+    ):  # Each sector is listed, so an environment's own must not multiply them.
+        network.inps[:] = [{"sectors": 1, **inp} for inp in inps]
+    return network
+
+
+def _masts(sites: SiteList, site_m: Floats, reading: Reading, merge: bool) -> list[Mast]:
+    usual_m = _SAME_MAST_M if sites.describes_antennas else _SAME_PLACE_M
+    within_m = (usual_m if reading.merge_m is None else reading.merge_m) if merge else 0.0
+    masts = find_masts(sites, site_m, within_m, MAX_CELLS) or _refuse_cells(sites, reading)
+    if sites.inp is not None and "" in sites.inp:
+        raise InputError(
+            f"{sites.source}, {sites.row_word} {sites.lines[sites.inp.index('')]}: 'inp' is empty, but other "
+            "sites have an InP. Give one to each, or pick some with --operators."
+        )
+    if len(masts) < len(site_m):
         reading.note(
             sites.source,
-            f"{name} has the macro of line {sites.lines[macro]} and {counted(len(small), 'small cell')}.",
+            f"merged {len(site_m):,} rows into {counted(len(masts), 'mast')}: one operator's rows within "
+            f"{within_m:g} m (--merge). A cell has the greatest power and height of its rows.",
         )
-        inp = {"macro_m": site_m[macro].tolist(), "small_cells_m": site_m[small].tolist()}
-        for key, tier in ("macro_power_dbm", own[own == macro]), ("small_power_dbm", small):
-            if len(power_dbm := _known_powers_dbm(sites, tier)):
-                inp[key] = round(float(np.median(power_dbm)), 4)
-                if np.ptp(power_dbm):
-                    spread = f"{power_dbm.min():.4g} to {power_dbm.max():.4g} dBm"
-                    reading.note(
-                        sites.source,
-                        f"{name} has one small-cell power: {inp[key]:.4g} dBm, the median of {spread}.",
-                    )
-        inps.append(inp)
-        rows += [macro, *small]
-    return inps, np.argsort(rows)
+    return masts
 
 
-def _group(sites: SiteList, site_m: Floats, reading: Reading) -> dict[str, Ints]:
-    """The sites of each InP."""
+def _refuse_cells(sites: SiteList, reading: Reading) -> NoReturn:
+    refuse_size(f"{sites.source} has more cells than the limit of {MAX_CELLS:,}.", sites.positions, reading)
+
+
+def _settle_by_antenna(sites: SiteList, masts: list[Mast], reading: Reading) -> None:
+    """Give a tier to the masts without one, if the user or the file has anything to go by."""
+    unsettled = [mast for mast in masts if mast.tier is None]
+    has_merged_powers = sites.power_dbm is not None and len(masts) < len(sites.lines)
+    if reading.all_macros:
+        for mast in masts:
+            mast.tier = "macro"
+        reading.note(sites.source, "took every site for a macro (--all-macros).")
+    elif unsettled and (sites.describes_antennas or has_merged_powers or sites.tier is not None):
+        for mast in unsettled:
+            mast.tier = tier_by_antenna(sites, mast.rows)
+        smalls = sum(mast.tier == "small" for mast in unsettled)
+        reading.note(
+            sites.source,
+            f"of {counted(len(unsettled), 'mast')} without a tier, took {smalls:,} for small cells: those "
+            f"without sectors, up to {HIGHEST_SMALL_CELL_M:g} m high and up to "
+            f"{STRONGEST_SMALL_CELL_DBM:g} dBm.",
+        )
+
+
+def _group(sites: SiteList, masts: list[Mast], reading: Reading) -> dict[str, list[Mast]]:
+    """The masts of each InP."""
+    groups: dict[str, list[Mast]] = {}
     if sites.inp is not None:
-        labels = np.array(sites.inp, object)
-        return {label: np.flatnonzero(labels == label) for label in sorted(set(sites.inp), key=_natural)}
-    if sites.is_macro is not None:
-        macros = np.flatnonzero(sites.is_macro)
-        if not len(macros):
-            raise InputError(f"{sites.source} has no macro. Mark one, or remove the tier column.")
-        count, inp = len(macros), KDTree(site_m[macros]).query(site_m)[1]
-        inp[macros] = np.arange(count)
-        rule = "each macro makes an InP, and each small cell joins the nearest"
+        labels = [sites.inp[mast.rows[0]] for mast in masts]
     else:
-        count = reading.inps or min(DEFAULT_INPS, len(site_m))
-        if count > len(site_m):
-            raise InputError(f"{sites.source} has only {counted(len(site_m), 'site')}. Lower --inps.")
-        inp = np.lexsort(site_m.T[::-1]).argsort() % count
-        rule = f"the sites are dealt in turn, from west to east, to {counted(count, 'InP')} (--inps)"
-    reading.note(sites.source, f"no InP column, so {rule}.")
-    return {str(index): np.flatnonzero(inp == index) for index in range(count)}
+        labels = [str(inp) for inp in _dealt(sites, masts, reading)]
+    for label, mast in zip(labels, masts, strict=True):
+        groups.setdefault(label, []).append(mast)
+    return {label: groups[label] for label in sorted(groups, key=natural)}
 
 
-def _macro(sites: SiteList, site_m: Floats, own: Ints, name: str) -> int:
-    if sites.is_macro is None:
-        known_dbm = _known_powers_dbm(sites, own)
-        strongest = (
-            own[sites.power_dbm[own] == known_dbm.max()]
-            if sites.power_dbm is not None and len(known_dbm)
-            else own
-        )
-        off_centre_m = np.linalg.norm(site_m[strongest] - site_m[own].mean(axis=0), axis=1)
-        return int(strongest[off_centre_m.round(6).argmin()])
-    macros = own[sites.is_macro[own]]
-    if not len(macros):
+def _dealt(sites: SiteList, masts: list[Mast], reading: Reading) -> Ints:
+    """Each mast's InP, where the file names none."""
+    place_m = np.array([mast.place_m for mast in masts])
+    macros = np.flatnonzero([mast.tier == "macro" for mast in masts])
+    if sites.tier is not None and not len(macros) and not reading.around:
+        raise InputError(f"{sites.source} has no macro. Mark one, or give --column tier=none.")
+    dealt, noun = (macros, "macro") if len(macros) >= (reading.inps or 1) else (np.arange(len(masts)), "site")
+    if sites.tier is not None and len(macros) and not (reading.inps or reading.all_macros):
+        turn, rule = np.arange(len(macros)), "each macro makes an InP (or give --inps)"
+    else:
+        count = reading.inps or min(DEFAULT_INPS, len(dealt))
+        if count > len(dealt):
+            raise InputError(f"{sites.source} has only {counted(len(dealt), noun)}. Lower --inps.")
+        turn = np.lexsort(place_m[dealt].T[::-1]).argsort() % count
+        rule = f"the {noun}s are dealt in turn, from west to east, to {counted(count, 'InP')} (--inps)"
+    inp = turn[KDTree(place_m[dealt]).query(place_m)[1]]
+    inp[dealt] = turn
+    joining = ", and each small cell joins the nearest" if len(dealt) < len(masts) else ""
+    reading.note(sites.source, f"no InP column (--column operator=NAME), so {rule}{joining}.")
+    return inp
+
+
+def _settle_by_spacing(sites: SiteList, groups: list[list[Mast]], reading: Reading) -> None:
+    """Bare places are the paper's network, of one macro for each InP, unless they are too far apart."""
+    if groups[0][0].tier is not None:
+        return
+    places_m = [np.array([mast.place_m for mast in own]) for own in groups if len(own) > 1]
+    apart_m = [distance_m for own in places_m for distance_m in KDTree(own).query(own, [2])[0][:, 0]]
+    are_macros = bool(apart_m) and np.median(apart_m) > _FARTHEST_SMALL_CELLS_M
+    for own in groups:
+        for mast in own:
+            mast.tier = "macro" if are_macros else "small"
+        _likeliest_macro(sites, own).tier = "macro"
+    strongest = "its strongest site, and of equals " if sites.power_dbm is not None else ""
+    reading.note(
+        sites.source,
+        f"no tier column, and most sites are over {_FARTHEST_SMALL_CELLS_M:,.0f} m apart, so all are macros."
+        if are_macros
+        else f"no tier column, so each InP's macro is {strongest}the site nearest the centre of its sites. "
+        "The rest are small cells. If they are macros too, give --all-macros.",
+    )
+
+
+def _ensure_macro(sites: SiteList, masts: list[Mast], name: str, reading: Reading) -> None:
+    """Small cells need a macro for their backhaul."""
+    if any(mast.tier == "macro" for mast in masts):
+        return
+    rows = np.concatenate([mast.rows for mast in masts])
+    if sites.tier and all(sites.tier[row] for row in rows) and not reading.around:
         raise InputError(
-            f"{sites.source}: {name} has no macro among its sites "
-            f"(line {listed(sites.lines[own].tolist())}). "
-            "Mark one, or check the InP's spelling."
+            f"{sites.source}: {name} has no macro among its sites ({sites.row_word} "
+            f"{listed(sites.lines[rows].tolist())}). Mark one, check the InP's spelling, or pick the "
+            "others with --operators."
         )
-    if len(macros) > 1:
-        raise InputError(
-            f"{sites.source}: {name} has {len(macros)} macros, on lines "
-            f"{listed(sites.lines[macros].tolist())}, "
-            "but in this model an InP has one. Mark the others as small, give each its own InP, "
-            "or remove the InP column, so that each macro makes an InP."
-        )
-    return int(macros[0])
+    macro = _likeliest_macro(sites, masts)
+    macro.tier = "macro"
+    where = f"{sites.row_word} {sites.lines[macro.rows[0]]}"
+    reading.note(sites.source, f"{name} has only small cells here, so that of {where} became its macro.")
 
 
-def _known_powers_dbm(sites: SiteList, chosen: Ints) -> Floats:
-    power_dbm = np.empty(0) if sites.power_dbm is None else sites.power_dbm[chosen]
-    return power_dbm[~np.isnan(power_dbm)]
+def _likeliest_macro(sites: SiteList, masts: list[Mast]) -> Mast:
+    """The strongest, then the highest, then the nearest to the centre."""
+    centre_m = np.mean([mast.place_m for mast in masts], axis=0)
+
+    def rank(mast: Mast) -> tuple[float, ...]:
+        sizes = (greatest(values, mast.rows) for values in (sites.power_dbm, sites.height_m))
+        off_centre_m = float(np.linalg.norm(mast.place_m - centre_m).round(6))
+        return *(math.inf if math.isnan(size) else -size for size in sizes), off_centre_m
+
+    return min(masts, key=rank)
 
 
-def _natural(label: str) -> str:
-    """A sorting key that puts InP 2 before InP 10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), tidy(label))
+def _keys(macros: list[Cell], smalls: list[Cell]) -> dict[str, Any]:
+    macro_m = [cell.place_m.tolist() for cell in macros]
+    keys: dict[str, Any] = {"macro_m": macro_m[0]} if len(macros) == 1 else {"macro_sites_m": macro_m}
+    keys["small_cells_m"] = [cell.place_m.tolist() for cell in smalls]
+    if not all(math.isnan(cell.bearing_deg) for cell in macros):
+        # A scenario's angles run counter-clockwise from east.
+        keys["azimuth_deg"] = [
+            OMNI if math.isnan(cell.bearing_deg) else round((90 - cell.bearing_deg) % 360, 4)
+            for cell in macros
+        ]
+    for quantity in "power_dbm", "height_m":
+        for tier, cells in ("macro", macros), ("small", smalls):
+            values = np.array([getattr(cell, quantity) for cell in cells])
+            if not np.isnan(values).all():
+                each = [
+                    round(own, 4) for own in np.where(np.isnan(values), np.nanmedian(values), values).tolist()
+                ]
+                keys[f"{tier}_{quantity}"] = each if len(set(each)) > 1 else each[0]
+    return keys
+
+
+def _told(sites: SiteList, macros: list[Cell], smalls: list[Cell]) -> str:
+    masts = len({tuple(cell.place_m) for cell in macros})
+    if len(macros) == 1:
+        told = f"the macro of {sites.row_word} {sites.lines[macros[0].rows[0]]}"
+    else:
+        told = f"{len(macros):,} macro cells on {counted(masts, 'mast')}"
+    return f"{told} and {counted(len(smalls), 'small cell')}"

@@ -1,17 +1,25 @@
 """A CSV file as people save it: any separator, with titles, units, empty rows and totals."""
 
+import collections
 import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from fdsc_gym.common.errors import InputError
-from fdsc_gym.places.headers import Header, header_of, is_unit, plain, unit_of
+from fdsc_gym.places.headers import is_unit, plain, unit_of
+from fdsc_gym.places.layout import POSITION_ROLES, Layout, choose_layout, named_columns, names_a_position
+from fdsc_gym.places.point_cells import split_point
 from fdsc_gym.places.reading import Reading, listed, quoted
 
-_POSITIONS = ("longitude", "latitude"), ("x", "y")
+Rows: TypeAlias = Iterator[tuple[int, list[str]]]  # each with its line
+
+SAMPLE_ROWS = 200
+MAX_COLUMNS = 2000
+MAX_ROW_CHARACTERS = 2**20
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN_ROWS = 100
 _HEADER_WITHIN_CHARACTERS = 2**16
@@ -19,6 +27,9 @@ _MOST_FOOTER_ROWS = 10
 _MOST_LINES = 2_000_000  # empty ones too
 _SUMMARY = re.compile("(?:grand|sub)?totals?|sum|summe|gesamt|average|mean|count")
 _NUMBER = re.compile(r"\s*[-+]?\d[\d.,]*\s*")
+# OpenCelliD's files for single countries have no header.
+_OPENCELLID = "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal"
+_OPENCELLID_ROW = re.compile(r"(?:gsm|umts|lte|nr|cdma|nbiot)(?: \d+){4} .*", re.IGNORECASE)
 
 
 @dataclass
@@ -31,11 +42,47 @@ class Column:
     unit: str
     lines: list[int]
     cells: list[str] = field(default_factory=list)
+    row_word: str = "line"
 
     def fault(self, row: int, told: str) -> InputError:
         """The error for one cell. `told` goes on from "<name> is <value>,"."""
+        return InputError(f"{self.source}, {self.cell_told(row)}, {told}")
+
+    def cell_told(self, row: int) -> str:
         value = quoted(self.cells[row]) if self.cells[row] else "empty"
-        return InputError(f"{self.source}, line {self.lines[row]}: {quoted(self.name)} is {value}, {told}")
+        return f"{self.row_word} {self.lines[row]}: {quoted(self.name)} is {value}"
+
+
+@dataclass
+class Table:
+    """A table that is being read. Each of its `rows` has a cell for each field of the layout."""
+
+    source: str
+    separator: str
+    layout: Layout
+    rows: Rows
+    row_word: str = "line"
+    crs: str | None = None
+
+    def columns(self, rows: Sequence[tuple[int, list[str]]]) -> dict[str, Column]:
+        """Some rows by role: the two columns of a position, and the others that hold anything."""
+        lines, columns = [line for line, _ in rows], {}
+        for index, (role, own) in enumerate(self.layout.fields.items()):
+            cells, name = [row[index] for _, row in rows], self.layout.name_of(role)
+            if index < 2 or any(cells):
+                columns[role] = Column(
+                    self.source, self.separator, name, own.unit, lines, cells, self.row_word
+                )
+        return columns
+
+    def note_use(self, roles: Iterable[str], reading: Reading) -> None:
+        """Say which columns gave these roles, and which gave nothing."""
+        layout = self.layout
+        used = {role: f"{quoted(layout.name_of(role))} as {role}" for role in roles}
+        indices = {index for role in used for index in layout.fields[role].indices}
+        unused = [quoted(name) for index, name in enumerate(layout.names) if name and index not in indices]
+        told = ", ".join(used.values())
+        reading.note(self.source, f"read {told}." + (f" Not used: {listed(unused, 20)}." if unused else ""))
 
 
 def read_table(
@@ -44,95 +91,107 @@ def read_table(
     """The two columns of a position, and those of `roles` that hold anything."""
     if text.count("\n") > _MOST_LINES:
         raise InputError(f"{source} has more lines than the limit of {_MOST_LINES:,}. Keep a part of them.")
-    separator, header_line, names = _find_header(text, source)
-    chosen = _choose_columns(names, source, roles)
-    lines: list[int] = []
-    columns = {
-        role: Column(source, separator, names[index], own.unit, lines)
-        for role, (index, own) in chosen.items()
-    }
-    rows = _data_rows(text, source, separator, header_line, names)
-    position = [index for index, _ in chosen.values()][:2]
-    last_rows: list[list[str]] = []
-    for line, row in rows:
-        if not lines and _is_units_row(row, position):
-            for role, (index, _) in chosen.items():
-                columns[role].unit = columns[role].unit or unit_of(row[index])
-            reading.note(source, f"read line {line} as units.")
-            continue
-        lines.append(line)
-        for role, (index, _) in chosen.items():
-            columns[role].cells.append(row[index])
-        last_rows = [*last_rows[-_MOST_FOOTER_ROWS:], row]
-        if len(lines) > most_rows + _MOST_FOOTER_ROWS:
-            break
-    while last_rows and _is_footer(row := last_rows.pop()):
-        reading.note(source, f"left out line {lines.pop()}, {quoted(next(filter(None, row)))}, as a footer.")
-        for column in columns.values():
-            column.cells.pop()
-    if len(lines) > most_rows:
+    table = open_table([text], source, roles, reading)
+    rows = list(itertools.islice(table.rows, most_rows + 1))
+    if len(rows) > most_rows:
         raise InputError(f"{source} has more rows than the limit of {most_rows:,}. Keep a part of them.")
-    if not lines:
-        raise InputError(f"{source} has no rows below its header. Export it again.")
-
-    columns = {role: own for role, own in columns.items() if any(own.cells) or chosen[role][0] in position}
-    used = [f"{quoted(column.name)} as {role}" for role, column in columns.items()]
-    unused = [quoted(name) for name in names if name and all(name != own.name for own in columns.values())]
-    reading.note(source, f"read {', '.join(used)}." + (f" Not used: {listed(unused)}." if unused else ""))
+    columns = table.columns(rows)
+    table.note_use(columns, reading)
     return columns
 
 
-def _rows(text: str, source: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+def open_table(
+    pieces: Iterable[str], source: str, roles: Sequence[str], reading: Reading, separators: str = _SEPARATORS
+) -> Table:
+    """The table in a text, which comes in pieces of whole lines and is read only as far as needed."""
+    pieces = iter(pieces)
+    first = "".join(itertools.islice(pieces, 2))
+    separator, header_line, names = _find_header(
+        first[:_HEADER_WITHIN_CHARACTERS], source, separators, reading
+    )
+    rows = _data_rows(itertools.chain([first], pieces), source, separator, header_line, names)
+    top: list[tuple[int, list[str]]] = []
+    try:
+        top.extend(itertools.islice(rows, SAMPLE_ROWS))
+    except InputError:  # A missing position is the likelier cause.
+        choose_layout(names, [row for _, row in top], source, roles, reading)
+        raise
+    layout = choose_layout(names, [row for _, row in top], source, roles, reading)
+    if top and _is_units_row(top[0][1], layout):
+        line, units = top.pop(0)
+        for role, own in layout.fields.items():
+            layout.fields[role] = own._replace(unit=own.unit or unit_of(units[own.indices[0]]))
+        reading.note(source, f"read line {line} as units.")
+    return Table(
+        source, separator, layout, _before_footer(itertools.chain(top, rows), layout, source, reading)
+    )
+
+
+def _rows(pieces: Iterable[str], source: str, separator: str) -> Rows:
     """The rows that hold anything, each with its first line."""
-    reader, line = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True), 1
+    characters = 0
+
+    def lines() -> Iterator[str]:
+        nonlocal characters
+        for text in itertools.chain.from_iterable(map(io.StringIO, pieces)):
+            if (characters := characters + len(text)) > MAX_ROW_CHARACTERS:
+                raise csv.Error
+            yield text
+
+    reader, line = csv.reader(lines(), delimiter=separator, skipinitialspace=True), 1
     try:
         for row in reader:
             if any(row) and any(row := [cell.strip() for cell in row]):
                 yield line, row
-            line = reader.line_num + 1
+            line, characters = reader.line_num + 1, 0
     except csv.Error:
         raise InputError(f"{source}, line {line}: a cell does not end. Close its quotation mark.") from None
 
 
-def _find_header(text: str, source: str) -> tuple[str, int, list[str]]:
-    """The separator and the first row that names a position with it."""
-    top = text[:_HEADER_WITHIN_CHARACTERS]
-    for separator in _SEPARATORS:
-        for line, row in itertools.islice(_rows(top, source, separator), _HEADER_WITHIN_ROWS):
-            headers = [header_of(name, sum(_POSITIONS, ())) for name in row]
-            if any(set(pair) <= {header.role for header in headers if header} for pair in _POSITIONS):
+def _find_header(top: str, source: str, separators: str, reading: Reading) -> tuple[str, int, list[str]]:
+    """The separator, and the line and names of the header. Without one, its line is before the first row."""
+    tables = {}
+    for separator in separators:
+        tables[separator] = list(itertools.islice(_rows([top], source, separator), _HEADER_WITHIN_ROWS))
+        for line, row in tables[separator]:
+            if len(row) <= MAX_COLUMNS and names_a_position(row, reading):
                 return separator, line, row
-    raise InputError(
-        f"{source} has no header row that names a position. "
-        f"It begins {quoted(text.lstrip()[:200].splitlines()[0])}. "
-        "Name two columns 'latitude' and 'longitude', or 'x_m' and 'y_m'."
-    )
+    separator = max(tables, key=lambda own: _regularity(own, tables[own]))
+    if not (rows := tables[separator]):
+        raise InputError(f"{source} is empty. Save or export it again.")
+    filled = [sum(map(bool, row)) for _, row in rows]
+    line, row = next(own for own, count in zip(rows, filled, strict=True) if 3 * count > 2 * max(filled))
+    if len(row) > MAX_COLUMNS:
+        raise InputError(f"{source} has more columns than the limit of {MAX_COLUMNS:,}. Keep a part of them.")
+    if len(row) == len(names := _OPENCELLID.split(",")) and _OPENCELLID_ROW.fullmatch(" ".join(row)):
+        reading.note(source, "no header, so the columns were taken for OpenCelliD's.")
+        return separator, line - 1, names
+    numbers = [name for role, (name, _) in named_columns(reading).items() if role in POSITION_ROLES]
+    first_cells = [
+        row[int(own) - 1]
+        for own in re.findall(r"\b[1-9]\d{0,3}\b", " ".join(numbers))[:1]
+        if int(own) <= len(row)
+    ]
+    if any(map(split_point, row)) or any(re.match(r"[-+]?\d", cell) for cell in first_cells):
+        return separator, line - 1, [str(number + 1) for number in range(max(len(own) for _, own in rows))]
+    return separator, line, row
 
 
-def _choose_columns(names: list[str], source: str, roles: Sequence[str]) -> dict[str, tuple[int, Header]]:
-    """Each role's column, with the position's two first."""
-    headers = [header_of(name, [*sum(_POSITIONS, ()), *roles]) for name in names]
-    present = {header.role for header in headers if header}
-    position = next(pair for pair in _POSITIONS if set(pair) <= present)
-    chosen = {}
-    for role in *position, *(role for role in roles if role in present):
-        own = [(index, header) for index, header in enumerate(headers) if header and header.role == role]
-        own.sort(key=lambda candidate: candidate[1].rank)
-        if len(own) > 1 and plain(names[own[0][0]]) == plain(names[own[1][0]]):
-            first, second = (quoted(names[index]) for index, _ in own[:2])
-            raise InputError(
-                f"{source}: both {first} and {second} could be the {role}. Rename or remove one."
-            )
-        chosen[role] = own[0]
-    return chosen
+def _regularity(separator: str, rows: list[tuple[int, list[str]]]) -> tuple[bool, int, bool, int]:
+    """The right separator cuts the most rows into equally many cells, the header too."""
+    widths = collections.Counter(len(row) for _, row in rows if len(row) > 1)
+    if not widths:
+        return False, 0, False, 0
+    width, count = widths.most_common(1)[0]
+    return separator != " ", count, separator != ",", width
 
 
 def _data_rows(
-    text: str, source: str, separator: str, header_line: int, names: list[str]
-) -> Iterator[tuple[int, list[str]]]:
+    pieces: Iterable[str], source: str, separator: str, header_line: int, names: list[str]
+) -> Rows:
     """The rows below the header, at its width, less comments and repeats of the header."""
     width = max(index for index, name in enumerate(names) if name) + 1
-    for line, row in _rows(text, source, separator):
+    for line, row in _rows(pieces, source, separator):
         if line <= header_line or row == names or (row[0].startswith(("#", "```")) and not any(row[1:])):
             continue
         if len(row) > len(names) and any(row[width:]):
@@ -145,16 +204,31 @@ def _data_rows(
                 raise InputError(
                     f"{source}, line {line}: a cell takes in the next row. Close its quotation mark."
                 )
-        yield line, row + [""] * (width - len(row))
+        yield line, row + [""] * (len(names) - len(row))
 
 
-def _is_units_row(row: list[str], position: list[int]) -> bool:
-    return not re.search(r"\d", "".join(row)) and (
-        all(row[index] for index in position) or any(map(is_unit, row))
-    )
+def _before_footer(rows: Rows, layout: Layout, source: str, reading: Reading) -> Rows:
+    """The layout's cells of each row, less the totals and remarks at the end."""
+    held = collections.deque(itertools.islice(rows, _MOST_FOOTER_ROWS + 1))
+    has_given = False
+    for row in rows:
+        held.append(row)
+        line, cells = held.popleft()
+        has_given = True
+        yield line, layout.cells(cells)
+    while held and _is_footer(held[-1][1]):
+        line, cells = held.pop()
+        reading.note(source, f"left out line {line}, {quoted(next(filter(None, cells)))}, as a footer.")
+    if not (held or has_given):
+        raise InputError(f"{source} has no rows below its header. Export it again.")
+    yield from ((line, layout.cells(cells)) for line, cells in held)
+
+
+def _is_units_row(row: list[str], layout: Layout) -> bool:
+    return not re.search(r"\d", "".join(row)) and (all(layout.cells(row)[:2]) or any(map(is_unit, row)))
 
 
 def _is_footer(row: list[str]) -> bool:
     filled = [cell for cell in row if cell]
-    is_remark = len(filled) == 1 and not _NUMBER.fullmatch(filled[0])
+    is_remark = len(filled) == 1 and not _NUMBER.fullmatch(filled[0]) and not split_point(filled[0])
     return is_remark or any(_SUMMARY.fullmatch(plain(cell)) for cell in filled)

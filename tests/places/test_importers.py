@@ -154,7 +154,7 @@ def test_without_inps_each_small_cell_joins_the_nearest_macro(imported):
     assert "joins the nearest" in notes and "1 site without a tier" in notes
 
 
-def test_without_tiers_the_strongest_site_is_the_macro_and_the_rest_share_the_median_power(imported):
+def test_without_tiers_the_strongest_site_is_the_macro_and_an_unknown_power_is_the_median(imported):
     keys, notes = imported(
         rows(
             "x,y,inp,power,type",
@@ -166,8 +166,9 @@ def test_without_tiers_the_strongest_site_is_the_macro_and_the_rest_share_the_me
         )
     )
     (inp,) = keys["inps"]
-    assert (inp["macro_m"], inp["macro_power_dbm"], inp["small_power_dbm"]) == ([100, 100], 46, 21)
-    assert "median of 20 to 30 dBm" in notes and "read in dBm" in notes and "no power for 1 site" in notes
+    assert (inp["macro_m"], inp["macro_power_dbm"]) == ([100, 100], 46)
+    assert inp["small_power_dbm"] == [20, 21, 30, 21]
+    assert "read in dBm" in notes and "no power for 1 site" in notes
 
 
 @pytest.mark.parametrize(
@@ -207,9 +208,8 @@ def test_a_mark_before_three_digits_is_read_by_the_option_or_the_file(text, opti
         ("x,y,power\n1,2,20000", "name the unit"),
         (SITES.replace("Zed,small", ",small"), "line 5: 'inp' is empty"),
         (SITES.replace("Zed,small", "Zedd,small"), r"InP 2 \('Zedd'\) has no macro"),
-        (SITES.replace("Zed,small", "Zed,macro"), r"InP 1 \('Zed'\) has 2 macros, on lines 4, 5"),
-        pytest.param("x,y\n" + "1,2\n" * 1001, "limit of 1,000", id="many"),
-        pytest.param("x,y" + "\n" * 2_000_001, "more lines than the limit", id="long"),
+        pytest.param(rows("x,y", range(1001), [0] * 1001), "limit of 1,000.*--around X,Y", id="many"),
+        pytest.param("x,y" + "\n" * 10_000_001, "more lines than the limit", id="long"),
     ],
 )
 def test_an_unclear_or_wrong_site_file_names_the_cause(text, told, imported):

@@ -1,5 +1,6 @@
 """`fdsc scenario`."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -15,7 +16,7 @@ def scenario(
         Path,
         Option(
             metavar="FILE",
-            help="CSV with latitude and longitude, or x_m and y_m. Optional: inp, tier, power_dbm.",
+            help="CSV, GeoJSON or .xlsx with positions. Optional: operator, tier, power, height, azimuth.",
         ),
     ],
     out: Annotated[Path, Option(metavar="FILE.toml", help="The scenario file to write.")],
@@ -32,9 +33,34 @@ def scenario(
         Path | None,
         Option("--map", metavar="FILE.npz", help="A ray tracer's gains, with a transmitter for each site."),
     ] = None,
+    around: Annotated[
+        str | None, Option(metavar="LAT,LON", help="Keep the sites within --radius of here. X,Y for metres.")
+    ] = None,
+    radius: Annotated[float | None, Option(metavar="METRES", help="How far from --around.")] = None,
+    operators: Annotated[
+        list[str] | None,
+        Option("--operators", "--operator", metavar="NAME,...", help="Keep these operators. [default: all]"),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="ROLE=NAME",
+            help="Name a column, by its name or number, or none. Roles: latitude, longitude, x, y, point, "
+            "operator, tier, power, eirp, erp, height, azimuth. A role may have a unit, as in eirp_w.",
+        ),
+    ] = None,
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="A workbook's sheet. [default: the first with sites]")
+    ] = None,
+    crs: Annotated[str | None, Option(metavar="EPSG:CODE", help="The grid that x and y are in.")] = None,
+    merge: Annotated[
+        float | None,
+        Option(metavar="METRES", help="An operator's rows so near are one mast. [default: 5, or 0.5]"),
+    ] = None,
+    all_macros: Annotated[bool, Option("--all-macros", help="Take every site for a macro.")] = False,
     inps: Annotated[
         int | None,
-        Option(metavar="N", help="How many InPs share sites that have no InP or tier. [default: 2]"),
+        Option(metavar="N", help="How many InPs share sites that have no operator. [default: 2]"),
     ] = None,
     max_gap: Annotated[
         float | None,
@@ -71,7 +97,21 @@ def scenario(
     if out.resolve() in [path.resolve() for path in (sites, *track_files)]:
         raise InputError(f"--out would overwrite the input {out}. Give another name.")
 
-    reading = Reading(inps, max_gap, decimal, dates, keep_repeats=keep_repeats)
+    reading = Reading(
+        inps=inps,
+        max_gap_s=max_gap,
+        decimal=decimal,
+        dates=dates,
+        keep_repeats=keep_repeats,
+        around=None if around is None else _centre(around),
+        radius_m=radius,
+        operators=operators or (),
+        columns=_columns(column or []),
+        sheet=sheet,
+        crs=crs,
+        merge_m=merge,
+        all_macros=all_macros,
+    )
     name = out.stem.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
     place = import_place(sites, track_files, name, reading, radio_map)
     made = load_scenario(place.keys, base="dynamic")
@@ -93,10 +133,24 @@ def scenario(
         from fdsc_bench.preview.picture import save_preview
 
         try:
-            save_preview(made, picture := out.with_suffix(".preview.png"), origin=place.origin)
+            save_preview(made, picture := out.with_suffix(".preview.png"), place.operators, place.origin)
             lines.insert(-1, f"Drew {picture}. Look at it to check what was read.")
         except InputError as refusal:
             print(f"Warning: The scenario is whole, but has no preview. {refusal}", file=sys.stderr)
     print("\n".join(lines), flush=True)
     for warning in warnings_for(made):
         print(f"Warning: {warning}", file=sys.stderr)
+
+
+def _centre(text: str) -> tuple[float, float]:
+    number = r"([-+]?\d{1,9}(?:\.\d*)?)"
+    if not (found := re.fullmatch(rf" *{number} *[,; ] *{number} *", text.replace("−", "-"))):
+        raise InputError(f"--around is {text!r}. Give LAT,LON with decimal points, as in -37.815,144.96.")
+    return float(found[1]), float(found[2])
+
+
+def _columns(given: list[str]) -> dict[str, str]:
+    for text in given:
+        if not all(text.partition("=")):
+            raise InputError(f"--column is {text!r}. Give ROLE=NAME, as in --column latitude=Breite.")
+    return {role: name for role, _, name in (text.partition("=") for text in given)}

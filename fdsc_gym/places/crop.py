@@ -1,0 +1,130 @@
+"""Keeping the rows of a register that lie in a circle, while it is read."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NoReturn
+
+import numpy as np
+import pyproj
+from scipy.spatial import KDTree
+
+from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.places.cells import decimal_mark
+from fdsc_gym.places.layout import DEGREES, METRES
+from fdsc_gym.places.positions import Grid, Plane, Positions, may_be_degrees, read_axes
+from fdsc_gym.places.reading import Reading, counted, quoted
+from fdsc_gym.places.table import Table
+
+MAX_KEPT_ROWS = 100_000
+_BATCH_ROWS = 5000
+_SUGGESTED_SITES, _MOST_SUGGESTED_RADIUS_M = 40, 20_000
+_EARTH = pyproj.Geod(ellps="WGS84")
+
+
+class Crop:
+    """A table's rows within `--radius` of `--around`, or all of them without those options.
+
+    Attributes:
+        mark: the decimal mark that the first rows show.
+        grid: the system that `x` and `y` are in, if it is known.
+    """
+
+    def __init__(self, table: Table, reading: Reading) -> None:
+        self._table, self._reading = table, reading
+        self._first = list(itertools.islice(table.rows, _BATCH_ROWS))
+        columns = table.columns(self._first)
+        self.mark = decimal_mark(columns, reading)
+        self.grid = self._grid_of(reading.crs or table.crs)
+        if reading.around and not self.grid and may_be_degrees(columns, self._positions(self._first)):
+            roles = dict(zip(METRES, DEGREES, strict=True))
+            table.layout.fields = {roles.get(role, role): own for role, own in table.layout.fields.items()}
+
+    def rows(self) -> list[tuple[int, list[str]]]:
+        rows = itertools.chain(self._first, self._table.rows)
+        kept = list(itertools.islice(self._within(rows) if self._reading.around else rows, MAX_KEPT_ROWS + 1))
+        if len(kept) > MAX_KEPT_ROWS:
+            refuse_size(
+                f"{self._table.source} has more rows of sites than the limit of {MAX_KEPT_ROWS:,}.",
+                self._positions(kept[:: MAX_KEPT_ROWS // _BATCH_ROWS]),
+                self._reading,
+            )
+        return kept
+
+    def _grid_of(self, name: str | None) -> Grid | None:
+        source, is_in_degrees = self._table.source, "latitude" in self._table.layout.fields
+        if name and is_in_degrees and self._reading.crs:
+            raise InputError(f"{source} has latitudes and longitudes, and no x and y. Leave out --crs.")
+        if not name or is_in_degrees:
+            return None
+        grid = Grid(name, source)
+        self._reading.note(source, f"read the positions in {grid.name}.")
+        return grid
+
+    def _positions(self, rows: list[tuple[int, list[str]]]) -> Positions:
+        positions = read_axes(self._table.columns(rows), self.mark, lenient=True)
+        return self.grid.in_degrees(positions) if self.grid else positions
+
+    def _within(self, rows: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
+        table, radius_m = self._table, self._reading.radius_m or math.inf
+        read, kept, placeless, first_placeless, nearest_m = 0, 0, 0, "", math.inf
+        while batch := list(itertools.islice(rows, _BATCH_ROWS)):
+            positions = self._positions(batch)
+            distance_m = self._distance_m(positions)
+            unknown = np.flatnonzero(np.isnan(distance_m))
+            if len(unknown) and not placeless:
+                line, cells = batch[unknown[0]]
+                first_placeless = f"{table.row_word} {line} has {quoted(cells[0])} and {quoted(cells[1])}"
+            inside = np.flatnonzero(distance_m <= radius_m)
+            read, kept, placeless = read + len(batch), kept + len(inside), placeless + len(unknown)
+            nearest_m = np.fmin.reduce(distance_m, initial=nearest_m)
+            yield from (batch[row] for row in inside)
+        if placeless == read:
+            raise InputError(
+                f"{table.source} has no position that can be read: {first_placeless}. "
+                "Name the right columns with --column, or the system of their coordinates with --crs."
+            )
+        if not kept:
+            order = "LAT,LON" if positions.in_degrees else "X,Y in the metres of the file, or add --crs"
+            raise InputError(
+                f"{table.source} has no site within {radius_m:,.0f} m of --around: the nearest is "
+                f"{nearest_m / 1000:,.1f} km away. Raise --radius, or check that --around is {order}."
+            )
+        self._reading.note(
+            table.source, f"kept the {kept:,} of {counted(read, 'row')} within {radius_m:,.0f} m."
+        )
+        if placeless:
+            self._reading.note(
+                table.source, f"left out {counted(placeless, 'row')} without a position: {first_placeless}."
+            )
+
+    def _distance_m(self, positions: Positions) -> Floats:
+        first, second = self._reading.around or (0, 0)
+        east, north = positions.east_north.T
+        if not positions.in_degrees:
+            return np.hypot(east - first, north - second)
+        if not (abs(first) <= 90 and abs(second) <= 180):
+            raise InputError(f"--around is {first:g},{second:g}, which is not on the Earth. Give LAT,LON.")
+        return np.array(
+            _EARTH.inv([second] * len(east), [first] * len(east), east.tolist(), north.tolist())[2]
+        )
+
+
+def refuse_size(cause: str, positions: Positions, reading: Reading) -> NoReturn:
+    """Refuse too many sites or too wide an area, and suggest a crop that would do."""
+    places = np.unique(positions.known, axis=0)
+    if reading.around or not len(places):
+        raise InputError(f"{cause} Keep fewer with --around and a lower --radius, or with --operators.")
+    distinct = positions._replace(east_north=places)
+    place_m = Plane(distinct).metres(distinct, "")
+    step = len(places) // _BATCH_ROWS + 1
+    reach_m = KDTree(place_m).query(place_m[::step], [min(_SUGGESTED_SITES, len(places) // 2 + 1)])[0][:, 0]
+    east, north = places[::step][reach_m.argmin()]
+    centre = f"{north:.4f},{east:.4f}" if positions.in_degrees else f"{east:.0f},{north:.0f}"
+    radius_m = min(100 * (reach_m.min() // 100 + 1), _MOST_SUGGESTED_RADIUS_M)
+    form = "LAT,LON" if positions.in_degrees else "X,Y"
+    raise InputError(
+        f"{cause} Keep one place with --around {form} --radius METRES, "
+        f"such as its densest: --around {centre} --radius {radius_m:.0f}"
+    )

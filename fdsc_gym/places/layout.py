@@ -1,0 +1,262 @@
+"""Which columns of a table hold what: by the user's word, else by their names and their first cells."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from fdsc_gym.common.errors import InputError, suggest
+from fdsc_gym.places.headers import Header, angle_part_of, header_of, is_unit, plain, tier_of, unit_of
+from fdsc_gym.places.point_cells import split_point, states_its_order
+from fdsc_gym.places.reading import Reading, listed, quoted
+
+DEGREES, METRES = ("longitude", "latitude"), ("x", "y")
+POSITION_ROLES = (*DEGREES, *METRES, "point")
+POWER_ROLES = ("power", "eirp", "erp")
+_OPTION_ROLES = (*POSITION_ROLES, "operator", "tier", "height", "azimuth", *POWER_ROLES, "id", "time", "date")
+_ALTERNATIVES = POSITION_ROLES, ("inp", "mcc", "mnc"), ("tier", "type"), POWER_ROLES
+_NO_COLUMN = "none"
+_MOST_COLUMNS_TOLD = 80
+_TECHNOLOGY = re.compile(r"(?:[2-6]g|gsm|umts|wcdma|cdma|lte|nr)\w*|\d{1,4}(?:[mg]hz)?")
+
+
+class Row(Protocol):
+    def __getitem__(self, index: int, /) -> str: ...
+
+
+class Field(NamedTuple):
+    """The columns of one role. Several are joined, as an angle's degrees, minutes and seconds."""
+
+    indices: tuple[int, ...]
+    unit: str = ""
+
+
+@dataclass
+class Layout:
+    """A table's fields by role, with the position's two first. Those two may share one column."""
+
+    names: list[str]
+    fields: dict[str, Field]
+    is_point: bool = False
+    east_first: bool = False
+
+    def cells(self, row: Row) -> list[str]:
+        """A row's cell for each field."""
+        cells = [
+            row[indices[0]] if len(indices) == 1 else " ".join(filter(None, (row[own] for own in indices)))
+            for indices, _ in self.fields.values()
+        ]
+        if self.is_point:
+            cells[:2] = split_point(cells[0], self.east_first) or cells[:2]
+        return cells
+
+    def name_of(self, role: str) -> str:
+        return "+".join(self.names[index] or str(index + 1) for index in self.fields[role].indices)
+
+
+def named_columns(reading: Reading) -> dict[str, tuple[str, str]]:
+    """What `--column` says: each role's column and unit."""
+    named = {}
+    for key, name in reading.columns.items():
+        role, _, unit = key.strip().lower().partition("_")
+        role = {"inp": "operator", "lat": "latitude", "lon": "longitude"}.get(role, role)
+        if role not in _OPTION_ROLES or (unit and not is_unit(unit)):
+            raise InputError(f"--column names the role {quoted(key)}. {suggest(key, _OPTION_ROLES)}")
+        named["inp" if role == "operator" else role] = name, unit_of(unit)
+    return named
+
+
+def names_a_position(names: list[str], reading: Reading) -> bool:
+    """Whether a row is a header by its names alone."""
+    roles = {header.role for name in names if (header := header_of(name, (*DEGREES, *METRES)))}
+    roles |= {part[0] for part in map(angle_part_of, names) if part}
+    spelled = set(map(plain, names))
+    roles |= {role for role, (name, _) in named_columns(reading).items() if plain(name) in spelled - {""}}
+    return set(DEGREES) <= roles or set(METRES) <= roles
+
+
+def choose_layout(
+    names: list[str],
+    sample: Sequence[Row],
+    source: str,
+    roles: Sequence[str],
+    reading: Reading,
+    position: Mapping[str, Field] | None = None,
+) -> Layout:
+    """The fields of a position, unless the format settles that, and those of `roles` that the table has."""
+    cells = [[cell for row in sample if (cell := row[index])] for index in range(len(names))]
+    stated, unwanted = _stated_fields(names, source, roles, reading)
+    taken = {index for own in stated.values() for index in own.indices}
+    candidates: dict[str, list[tuple[int, Header]]] = {}
+    for index, name in enumerate(names):
+        header = None if index in taken else header_of(name, [*POSITION_ROLES, *roles])
+        if header and (header.is_certain or _fits(header.role, cells[index])):
+            candidates.setdefault(header.role, []).append((index, header))
+    for own in candidates.values():
+        own.sort(key=lambda found: (found[1].rank[0], not (found[1].is_certain or cells[found[0]]), found[1]))
+
+    def best(role: str) -> Field:
+        (index, header), *others = candidates[role]
+        if others and header.is_certain and plain(names[index]) == plain(names[others[0][0]]):
+            raise InputError(
+                f"{source}: both {quoted(names[index])} and {quoted(names[others[0][0]])} could be the "
+                f"{role}. Choose one by its number, as in --column {role}={index + 1}."
+            )
+        return Field((index,), header.unit)
+
+    fields = {role: own for role, own in stated.items() if role in POSITION_ROLES} or dict(position or {})
+    if not fields:
+        fields = _angles_in_parts(names) if "latitude" not in _certain(candidates, names) else {}
+    if not fields:
+        fields = _likeliest_position(candidates, cells, reading)
+        fields = {role: own or best(role) for role, own in fields.items()}
+    layout = _with_position(names, _completed(fields, candidates, source, names), cells)
+    for role in roles:
+        if role in stated:
+            layout.fields[role] = stated[role]
+        elif role in candidates and role not in unwanted:
+            layout.fields[role] = best(role)
+    if "type" in roles and "type" not in unwanted and "tier" not in layout.fields:
+        layout.fields |= _tier_by_content(layout, cells)
+    return layout
+
+
+def _stated_fields(
+    names: list[str], source: str, roles: Sequence[str], reading: Reading
+) -> tuple[dict[str, Field], set[str]]:
+    """The fields that `--column` names, and the roles that are therefore not looked for."""
+    stated, unwanted = {}, set()
+    for role, (name, unit) in named_columns(reading).items():
+        if role not in (*POSITION_ROLES, *roles):
+            continue
+        indices = _indices_of(name, names)
+        if indices is None and "time" in roles and role in POSITION_ROLES:
+            continue  # It is meant for the sites.
+        if indices is None and name.lower() != _NO_COLUMN:
+            raise InputError(f"{source} has no column {quoted(name)}. {_columns_told(names)} Name one.")
+        unwanted |= {role, *next((group for group in _ALTERNATIVES if role in group), ())}
+        if indices:
+            own = header_of(names[indices[0]], ["power" if role in POWER_ROLES else role, role])
+            bracketed = re.search(r"[(\[_ ](\w+)[)\]]?$", names[indices[0]])
+            in_name = own.unit if own else unit_of(bracketed[1]) if bracketed else ""
+            stated[role] = Field(indices, unit or (in_name if is_unit(in_name) else ""))
+    return stated, unwanted
+
+
+def _indices_of(wanted: str, names: list[str]) -> tuple[int, ...] | None:
+    """A column's name or its number from 1, or several joined by +."""
+    if wanted in names:
+        return (names.index(wanted),)
+    if "+" in wanted:
+        parts = [_indices_of(part.strip(), names) for part in wanted.split("+")]
+        return tuple(part[0] for part in parts if part) if all(parts) else None
+    if plain(wanted) in (spelled := [plain(name) or None for name in names]):
+        return (spelled.index(plain(wanted)),)
+    return (
+        (int(wanted) - 1,) if re.fullmatch("[1-9][0-9]{0,5}", wanted) and int(wanted) <= len(names) else None
+    )
+
+
+def _fits(role: str, cells: list[str]) -> bool:
+    """Whether a column's first cells are what its role needs."""
+    if role == "point":
+        return any(map(split_point, cells))
+    if role == "inp":
+        return not cells or not all(_TECHNOLOGY.fullmatch(plain(cell)) for cell in cells)
+    if role in ("type", "power_unit", "eirp_unit", "azimuth"):
+        return True
+    return not cells or any(re.match(r"[-+−nsewNSEW .,]*\d", cell) for cell in cells)
+
+
+def _certain(candidates: Mapping[str, list[tuple[int, Header]]], names: list[str]) -> set[str]:
+    """The roles that a whole column has by its name. `lat_deg` may be only a part of an angle."""
+    return {
+        role
+        for role, own in candidates.items()
+        if any(header.is_certain and not angle_part_of(names[index]) for index, header in own)
+    }
+
+
+def _angles_in_parts(names: list[str]) -> dict[str, Field]:
+    index_of = {part: index for index, name in enumerate(names) if (part := angle_part_of(name))}
+    if not all((role, part) in index_of for role in DEGREES for part in (0, 1)):
+        return {}
+    return {
+        role: Field(tuple(index_of[own] for own in sorted(index_of) if own[0] == role)) for role in DEGREES
+    }
+
+
+def _likeliest_position(
+    candidates: Mapping[str, list[tuple[int, Header]]], cells: list[list[str]], reading: Reading
+) -> dict[str, Field | None]:
+    """The position's roles, with a field where no name tells it."""
+    pairs = [pair for pair in (DEGREES, METRES) if set(pair) <= candidates.keys()]
+    needs_degrees = reading.around is not None and not reading.crs
+    if reading.crs:
+        pairs.reverse()
+    elif not needs_degrees:
+        pairs.sort(key=lambda pair: not all(candidates[role][0][1].is_certain for role in pair))
+    if pairs and not (needs_degrees and pairs[0] == METRES and "point" in candidates):
+        return dict.fromkeys(pairs[0])
+    if "point" in candidates:
+        return {"point": None}
+    for index, own in enumerate(cells):
+        if own and 2 * sum(_is_plainly_a_point(cell) for cell in own) > len(own):
+            return {"point": Field((index,))}
+    return {}
+
+
+def _is_plainly_a_point(cell: str) -> bool:
+    parts = split_point(cell)
+    return bool(parts and all(re.search(r"[.,]\d{3}|[nsewNSEW]", part) for part in parts))
+
+
+def _completed(
+    fields: dict[str, Field],
+    candidates: Mapping[str, list[tuple[int, Header]]],
+    source: str,
+    names: list[str],
+) -> dict[str, Field]:
+    """A whole position, east first. The user may have named only the half that was not recognized."""
+    if "point" in fields:
+        return {"point": fields["point"]}
+    for pair in DEGREES, METRES:
+        found = {role: Field((own[0][0],), own[0][1].unit) for role, own in candidates.items()} | fields
+        if fields.keys() & set(pair) and set(pair) <= found.keys():
+            return {role: found[role] for role in pair}
+    raise InputError(
+        f"{source} has no header row that names a position. {_columns_told(names)} Name the columns, or give "
+        "their numbers: --column latitude=NAME --column longitude=NAME, or x and y, or --column point=NAME."
+    )
+
+
+def _with_position(names: list[str], fields: dict[str, Field], cells: list[list[str]]) -> Layout:
+    if "point" not in fields:
+        return Layout(names, fields)
+    point = Field(fields["point"].indices)
+    name, points = names[point.indices[0]], [cell for cell in cells[point.indices[0]] if split_point(cell)]
+    is_listed = bool(points) and points[0].startswith("[") and not states_its_order(points[0])
+    said = re.search("(lat).*(?:lon|lng)|(?:lon|lng).*lat|xy", plain(name))
+    parts = [part for cell in points for part in split_point(cell) or ()]
+    in_metres = 2 * sum(bool(re.match(r"-?\d{4}", part)) for part in parts) > len(parts)
+    east_first = not said[1] if said else is_listed or in_metres
+    return Layout(names, dict.fromkeys(METRES if in_metres else DEGREES, point), True, east_first)
+
+
+def _tier_by_content(layout: Layout, cells: list[list[str]]) -> dict[str, Field]:
+    """Of a register's several kinds of type, the one that tells macros from small cells."""
+    if "type" in layout.fields and any(map(tier_of, cells[layout.fields["type"].indices[0]])):
+        return {}
+    for index, own in enumerate(cells):
+        tiers = [tier_of(cell) for cell in own if 2 < len(cell) < 30]
+        is_type = header_of(layout.names[index], ["type"]) is not None
+        is_mostly_tiers = (
+            "macro" in tiers and 2 * tiers.count(None) < len(own) and 2 * len(set(own)) <= len(own)
+        )
+        if (is_type and any(tiers)) or is_mostly_tiers:
+            return {"type": Field((index,))}
+    return {}
+
+
+def _columns_told(names: list[str]) -> str:
+    return f"Its columns are {listed([quoted(name) for name in names], _MOST_COLUMNS_TOLD)}."

@@ -1,0 +1,62 @@
+"""Opening a file of sites as a table, in whichever format its content shows."""
+
+import contextlib
+import dataclasses
+import itertools
+import tempfile
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from fdsc_gym.common.errors import InputError
+from fdsc_gym.common.files import PathLike, parsing
+from fdsc_gym.places.downloads import line_pieces, text_pieces, unpacked
+from fdsc_gym.places.geojson import is_json, open_geojson
+from fdsc_gym.places.headers import plain
+from fdsc_gym.places.reading import Reading, listed, quoted
+from fdsc_gym.places.table import Table, open_table
+from fdsc_gym.places.workbook import is_workbook, sheets_of
+
+MAX_LINES = 10_000_000  # empty ones too
+_MOST_SHEETS_TRIED = 50
+
+
+@contextlib.contextmanager
+def site_table(path: PathLike, roles: Sequence[str], reading: Reading) -> Iterator[Table]:
+    """The table in a CSV file, GeoJSON or a workbook, any of which may be packed."""
+    source = str(path)
+    with parsing(path), tempfile.TemporaryDirectory(prefix="fdsc-", ignore_cleanup_errors=True) as scratch:
+        file = unpacked(Path(path), source, Path(scratch))
+        if is_workbook(file):
+            yield _sheet_table(sheets_of(file, source, Path(scratch)), source, roles, reading)
+            return
+        if reading.sheet is not None:
+            raise InputError(f"{source} is not a workbook. Leave out --sheet.")
+        with warnings.catch_warnings(action="ignore"):  # Reading it will warn of its encoding.
+            start = "".join(itertools.islice(text_pieces(file, source), 1))
+        if is_json(start):
+            yield open_geojson(file, source, roles, reading)
+        else:
+            yield open_table(line_pieces(file, source, MAX_LINES), source, roles, reading)
+
+
+def _sheet_table(sheets: dict[str, Path], source: str, roles: Sequence[str], reading: Reading) -> Table:
+    """The sheet that `--sheet` names, or else the first that has sites."""
+    all_told = f"The sheets are {listed([quoted(name) for name in sheets], 20)}."
+    names = [name for name in sheets if reading.sheet is None or plain(name) == plain(reading.sheet)]
+    if not names:
+        raise InputError(f"{source} has no sheet {quoted(reading.sheet or '')}. {all_told} Name one.")
+
+    def opened(name: str, own: Reading) -> Table:
+        where = f"{source}, sheet {quoted(name)}" if len(sheets) > 1 else source
+        return open_table(line_pieces(sheets[name], where, MAX_LINES), where, roles, own, separators=",")
+
+    for name in names[:_MOST_SHEETS_TRIED]:
+        with contextlib.suppress(InputError):
+            next(opened(name, dataclasses.replace(reading, notes=[])).rows)
+            break
+    else:  # The largest sheet's fault is the one to tell.
+        name = max(names, key=lambda own: sheets[own].stat().st_size)
+    if len(sheets) > 1:
+        reading.note(source, f"read only the sheet {quoted(name)} (--sheet). {all_told}")
+    return opened(name, reading)
