@@ -27,7 +27,7 @@ _COMPASS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw".split()  # noqa
 
 
 def read_tiers(columns: Mapping[str, Column], reading: Reading) -> list[str | None] | None:
-    """ "macro" or "small" for each row, or None where it names neither."""
+    """Each row's tier: macro, small, or None where it names neither."""
     column = columns.get("tier") or columns.get("type")
     if column is None:
         return None

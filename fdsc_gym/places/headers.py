@@ -83,7 +83,7 @@ _REGISTER_NAMES = {
     "azimuth": ["(?:aernb)?(?:az[iy]mut[he]?s?|acimut|azim|азимут)|az", "bearing|(?:hoofd)?straalrichting"],
 }
 _REGISTER_FILLER = (
-    f"(?:{_FILLER}|ant(?:enn?(?:a|en?))?|tx|transmit(?:ter)?|transmissor|sector|station|stacji|"
+    f"(?:{_FILLER}|ant(?:enn?(?:[ay]|en?))?|tx|transmit(?:ter)?|transmissor|sector|station|stacji|"
     "geo(?:gr(?:aficzna|afische|aphic)?)?|name|nome?|nombre|nazwa|agl|aboveground(?:level)?|of|de|dec|"
     "nad83|etrs89|gda94)"
 )
@@ -121,7 +121,7 @@ def is_unit(text: str) -> bool:
 
 
 def tier_of(cell: str) -> str | None:
-    """ "macro" or "small", if a cell names one."""
+    """The tier that a cell names, if any: macro or small."""
     word = plain(cell)
     if _MACRO.fullmatch(word) or _SMALL.fullmatch(word):
         return "macro" if _MACRO.fullmatch(word) else "small"
@@ -190,6 +190,7 @@ def _register_header(name: str, roles: Sequence[str]) -> Header | None:
         for rank, pattern in enumerate(_register_patterns(role), _FIRST_REGISTER_RANK):
             if found := pattern.fullmatch(whole):
                 return Header(role, (rank, 0 if "ant" in whole else 1), unit_of(found[2] or found[1] or ""))
-            if role in ("latitude", "longitude") and any(map(pattern.fullmatch, words)):
-                return Header(role, (rank + 1, len(words)), "")
+    for role in "latitude", "longitude":  # One word may tell, as in `mast_lat_2019`.
+        if role in roles and any(map(_register_patterns(role)[0].fullmatch, words)):
+            return Header(role, (_FIRST_REGISTER_RANK + 1, len(words)), "")
     return None

@@ -130,8 +130,8 @@ def _stated_fields(
         if role not in (*POSITION_ROLES, *roles):
             continue
         indices = _indices_of(name, names)
-        if indices is None and "time" in roles and role in POSITION_ROLES:
-            continue  # It is meant for the sites.
+        if "time" in roles and role in POSITION_ROLES and (not indices or names_a_position(names, Reading())):
+            continue  # It is meant for the sites, and these are tracks.
         if indices is None and name.lower() != _NO_COLUMN:
             raise InputError(f"{source} has no column {quoted(name)}. {_columns_told(names)} Name one.")
         unwanted |= {role, *next((group for group in _ALTERNATIVES if role in group), ())}

@@ -52,6 +52,8 @@ def main(path: str, folder: str, most_bytes: str) -> None:
     try:
         print(json.dumps({"sheets": _write_sheets(Path(path), Path(folder), int(most_bytes))}))
     except (CalamineError, OSError, OverflowError) as error:
+        if "limit" in str(error):  # Calamine has one of its own, for cells.
+            raise
         print(json.dumps({"damage": str(error)}))
 
 
