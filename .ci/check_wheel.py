@@ -16,10 +16,11 @@ PACKAGES = {
 }
 MAIN_JOB = """
 import os, fdsc_gym
-from fdsc_bench import compare
+from fdsc_bench import compare, run_suite
 assert fdsc_gym.__file__.startswith(os.environ["PYTHONPATH"]), "The checkout was imported, not the wheel."
 result = compare(["agent", "max-rsrp"], "FDSC-Dynamic-v0", {"episode_slots": 5}, episodes=2, out="report")
 assert not result.failures, result.failures
+assert not run_suite([], baselines=["a3"], scenarios=["street-map"], episodes=1, out="suite").failures
 """
 
 

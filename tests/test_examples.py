@@ -12,6 +12,7 @@ RUNS = {
     "own_policy.py": ([], "fixed split"),
     "calibration.py": (["--drops", "1"], "UMi-6GHz, SIR: median"),
     "ppo_vs_admm.py": (["--steps", "64", "--episodes", "2"], "ppo (just trained)"),
+    "ppo_on_the_suite.py": (["--steps", "64", "--scenarios", "tiny", "--episodes", "1"], "geometric mean"),
 }
 NEEDS_SIONNA = {"sionna_map.py"}  # which is no dependency
 

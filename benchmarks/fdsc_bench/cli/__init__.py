@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from fdsc_bench.cli import compare, curves, render, reproduce, scenario, solve, speed, train, tune
+from fdsc_bench.cli import compare, curves, render, reproduce, scenario, solve, speed, suite, train, tune
 from fdsc_bench.cli.interruption import Interruptible
 from fdsc_gym.common.console import forgiving_streams
 from fdsc_gym.common.errors import InputError
@@ -19,7 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 _COMMANDS = solve.solve, compare.compare, scenario.scenario, train.train, render.render, reproduce.reproduce
-for _command in (*_COMMANDS, tune.tune, curves.curves, speed.speed):
+for _command in (*_COMMANDS, suite.suite, tune.tune, curves.curves, speed.speed):
     app.command(cls=Interruptible)(_command)
 
 

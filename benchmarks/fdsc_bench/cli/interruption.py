@@ -39,7 +39,7 @@ def _comes_from_ctrl_c(error: BaseException | None) -> bool:
 
 
 def _hint(name: str, typed: list[str], out: str | Path | None) -> str:
-    if name not in ("train", "compare", "reproduce"):
+    if name not in ("train", "compare", "suite", "reproduce"):
         return "Stopped."
     if out is None:
         return f"Stopped. Only --out keeps episodes. To start again: {command_line('fdsc', name, *typed)}"

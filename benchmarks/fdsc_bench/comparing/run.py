@@ -107,6 +107,11 @@ def compare(
 
 
 def _entrants(policies: Any) -> dict[str, Entrant]:
+    return {name: entrant_of(given) for name, given in named_policies(policies).items()}
+
+
+def named_policies(policies: Any) -> dict[str, Any]:
+    """Each policy as it was given, under its name."""
     if not isinstance(policies, Mapping):
         several = isinstance(policies, Iterable) and not isinstance(policies, str)
         names = list(policies) if several else [policies]
@@ -117,7 +122,7 @@ def _entrants(policies: Any) -> dict[str, Entrant]:
         raise InputError("There is no policy to compare. Name at least one.")
     if len(set(map(str, policies))) < len(policies):
         raise InputError(f"Two of the names {list(policies)} read the same. Rename one.")
-    return {str(name): entrant_of(given) for name, given in policies.items()}
+    return {str(name): given for name, given in policies.items()}
 
 
 def _checked_limit(given: Any) -> float | None:

@@ -1,0 +1,84 @@
+"""The suite's charts, as SVG."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+
+from fdsc_bench.report.charts import add_legend, looks_of, short_label, svg_of
+
+_TICKS = np.array([0.1, 0.25, 0.5, 0.7, 1, 1.4, 2, 3, 5, 10, 30, 100, 1000, 10_000])
+_MOST_RATIO = 5.0  # in the profile. Further out, the good policies would merge into one line.
+
+
+def profile_of(summary: dict[str, Any], name: str, limits: list[float]) -> list[float]:
+    """For each limit, the share of the scenarios where the ratio is at most that. A failed one never is."""
+    return [
+        np.count_nonzero(np.less_equal(_ratios(summary, name), limit)) / len(summary["scenarios"])
+        for limit in limits
+    ]
+
+
+def profile_chart(summary: dict[str, Any]) -> str:
+    """The performance profile: the further up and left, the better."""
+    looks = looks_of(list(summary["policies"]))
+    every = [1.0, *(ratio for name in looks for ratio in _ratios(summary, name))]
+    low, high = min(every) / 1.1, min(max(every), _MOST_RATIO) * 1.1
+
+    def draw(axes: Axes) -> None:
+        lines = []
+        for rank, (name, look) in enumerate(looks.items()):
+            limits = sorted({low, high, *(ratio for ratio in _ratios(summary, name) if ratio < high)})
+            percent = 100 * np.array(profile_of(summary, name, limits))
+            style = {
+                "markevery": slice(1, -1, 1 + len(limits) // 8),
+                "markersize": 4,
+                "lw": 1.4,
+                "zorder": 3 - rank / len(looks),
+            }
+            lines += axes.step(limits, percent, where="post", **look, **style)
+        _ratio_axis(axes, low, high)
+        axes.set(ylabel="scenarios at or below it (%)", ylim=(-3, 103))
+        add_legend(axes, lines, looks)
+
+    return svg_of(draw, 3.1 + 0.11 * len(looks))
+
+
+def score_chart(summary: dict[str, Any]) -> str:
+    """A row per policy: its scenarios as faint ticks, and their interquartile mean with its interval."""
+    looks = looks_of(list(summary["policies"]))
+
+    def draw(axes: Axes) -> None:
+        for row, (name, own) in enumerate(summary["policies"].items()):
+            ratios, colour = _ratios(summary, name), looks[name]["color"]
+            axes.plot(ratios, [row + 0.25] * len(ratios), "|", color=colour, alpha=0.5, markersize=5)
+            if own["iqm_ci"][0] is not None:
+                axes.plot(own["iqm_ci"], [row, row], color=colour, linewidth=2)
+            if own["iqm"] is not None:
+                axes.plot(own["iqm"], row, **looks[name])
+        axes.set_yticks(range(len(looks)), [short_label(name) for name in looks])
+        axes.set(ylim=(len(looks) - 0.4, -0.6))
+        axes.grid(False, axis="y")
+        low, high = axes.xaxis.get_data_interval()
+        _ratio_axis(axes, min(low, 1) / 1.1, max(high, 1) * 1.1)
+
+    return svg_of(draw, 0.9 + 0.34 * len(looks))
+
+
+def _ratios(summary: dict[str, Any], name: str) -> list[float]:
+    return [
+        one["policies"][name]["ratio"] for one in summary["scenarios"].values() if name in one["policies"]
+    ]
+
+
+def _ratio_axis(axes: Axes, low: float, high: float) -> None:
+    axes.axvline(1, color="#555555", linewidth=1, zorder=1.9)
+    axes.set(xscale="log", xlim=(low, high), xlabel="regret over the best baseline's")
+    if high / low < 2.5:
+        ticks = np.arange(0.4, 2.6, 0.1 if high / low < 1.8 else 0.2)
+    else:
+        ticks = _TICKS if high / low < 30 else 10.0 ** np.arange(-6, 7)
+    axes.xaxis.set_major_locator(FixedLocator(ticks.tolist()))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

@@ -1,0 +1,85 @@
+"""The files that `fdsc suite --out` writes. docs/suite.md describes each."""
+
+import csv
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+from fdsc_bench.report.episode_csv import inert
+from fdsc_bench.report.page import data_url, template
+from fdsc_bench.suite import tables
+from fdsc_bench.suite.charts import profile_chart, score_chart
+from fdsc_bench.suite.results import SuiteResults
+from fdsc_gym.common.files import write_text
+
+_COLUMNS = (
+    "regret",
+    "regret_low",
+    "regret_high",
+    "ratio",
+    "excess",
+    "excess_low",
+    "excess_high",
+    "decision_ms",
+)
+
+
+def write_report(results: SuiteResults, folder: Path) -> None:
+    """Write the page and the data. All are made before any is written, so that they stay in step."""
+    summary = results.summary()
+    profile = profile_chart(summary)
+    page = template("suite.html").render(
+        summary=summary,
+        software=results.software,
+        notes=tables.notes_of(summary),
+        warnings=_warnings(summary),
+        pools=tables.pools_of(summary),
+        ranking=tables.ranking(summary),
+        worst_cases=tables.worst_cases(summary),
+        charts={"scores": data_url(score_chart(summary)), "profile": data_url(profile)},
+    )
+    texts = {
+        "suite.json": results.stored(),
+        "summary.json": json.dumps(summary, indent=1, allow_nan=False) + "\n",
+        "scenarios.csv": scenarios_csv(summary),
+        "profile.svg": profile,
+        "report.html": page,
+    }
+    for name, text in texts.items():
+        write_text(folder / name, text)
+
+
+def scenarios_csv(summary: dict[str, Any]) -> str:
+    """One row per scenario and policy. Where a policy failed, it has no figures."""
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(["format", "suite", "scenario", "is_outside", "best_baseline", "policy", *_COLUMNS])
+    for scenario, one in summary["scenarios"].items():
+        head = summary["format"], summary["suite"], scenario, int(one["is_outside"]), one["best_baseline"]
+        for name in summary["policies"]:
+            writer.writerow(map(inert, [*head, name, *_figures(one["policies"].get(name))]))
+    return text.getvalue()
+
+
+def _figures(cell: dict[str, Any] | None) -> list[float | None]:
+    if cell is None:
+        return [None] * len(_COLUMNS)
+    return [
+        cell["regret"],
+        *cell["regret_ci"],
+        cell["ratio"],
+        cell["excess"],
+        *cell["excess_ci"],
+        cell["decision_ms"],
+    ]
+
+
+def _warnings(summary: dict[str, Any]) -> dict[tuple[str, str], list[str]]:
+    """The scenarios in which each policy gave each warning."""
+    places: dict[tuple[str, str], list[str]] = {}
+    for scenario, one in summary["scenarios"].items():
+        for name, own in one["warnings"].items():
+            for warning in own:
+                places.setdefault((name, warning), []).append(scenario)
+    return places

@@ -1,0 +1,127 @@
+"""Playing policies through the suite: one comparison for each scenario."""
+
+import contextlib
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from fdsc_bench.cluster.workers import Workers
+from fdsc_bench.comparing.entrants import Entrant
+from fdsc_bench.comparing.entrants.process_state import process_kept
+from fdsc_bench.comparing.provenance import software
+from fdsc_bench.comparing.run import compare
+from fdsc_bench.suite.lineup import BASELINES, Lineup, lineup_of, tuned_file
+from fdsc_bench.suite.results import Round, SuiteResults
+from fdsc_bench.suite.tasks import TASKS, VERSION, Task
+from fdsc_bench.suite.tuning import shipped_settings
+from fdsc_gym import seeds
+from fdsc_gym.common.errors import InputError, suggest
+from fdsc_gym.common.files import PathLike
+from fdsc_gym.common.locks import sole_writer
+from fdsc_gym.common.plain import whole_number
+
+
+def run_suite(
+    policies: Sequence[str] | Mapping[str, Any] | None = None,
+    *,
+    pools: Mapping[str, Sequence[Any]] | None = None,
+    baselines: Sequence[str] = BASELINES,
+    scenarios: Sequence[str] | None = None,
+    episodes: int | None = None,
+    seed: int = seeds.TEST.start,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    out: PathLike | None = None,
+    progress: bool = True,
+    time_limit_s: float | None = None,
+    version: int = 1,
+) -> SuiteResults:
+    """Play policies in each scenario of the suite, and score them against its best baseline.
+
+    Args:
+        policies: as for `compare`; by default the built-in ones. Those with settings are tuned for each
+            scenario.
+        pools: for each method, its training runs. They make one row.
+        baselines: built-in policies that play in any case.
+        scenarios, episodes: fewer or more than the standard ones.
+        out: a folder for the report, with each scenario's comparison inside. A rerun goes on from it.
+        version: of the suite. There is only 1 so far, and it will stay the default.
+    """
+    if whole_number(version, "version", 1) != VERSION:
+        raise InputError(f"This release has no suite of version {version}. Give 1, or upgrade fdsc-gym.")
+    episodes = None if episodes is None else whole_number(episodes, "episodes", 1)
+    seed, workers = whole_number(seed, "seed", 0), Workers(jobs, cluster)
+    tasks, lineup, rounds = _tasks(scenarios), lineup_of(policies, pools, baselines), {}
+
+    with contextlib.ExitStack() as stack:
+        if out:
+            stack.enter_context(sole_writer(Path(out)))
+        stack.enter_context(process_kept())
+        entrants = {task: _checked_entrants(lineup, task) for task in tasks}
+        if workers.jobs not in (None, 1):  # One cluster serves all scenarios.
+            cluster = stack.enter_context(workers.client()).scheduler.address
+        for number, task in enumerate(tasks, 1):
+            if progress:
+                print(f"{task.name}, scenario {number} of {len(tasks)}", file=sys.stderr)
+            comparison = compare(
+                entrants.pop(task),
+                task.env,
+                task.scenario,
+                episodes=episodes or task.episodes,
+                seed=seed,
+                cluster=cluster,
+                out=Path(out, task.name) if out else None,
+                progress=progress,
+                time_limit_s=time_limit_s,
+            )
+            rounds[task.name] = Round.of(task, comparison)
+            for policy, tuned in shipped_settings(task).items():
+                if out and not lineup.lacks(policy):
+                    tuned.save(Path(out, task.name, tuned_file(policy)))
+        results = SuiteResults(
+            suite=VERSION,
+            departures=_departures(tasks, lineup, episodes, seed),
+            rows=lineup.rows,
+            scenarios=rounds,
+            software=software(),
+        )
+        if out:
+            from fdsc_bench.suite.report import write_report
+
+            write_report(results, Path(out))
+    return results
+
+
+def _tasks(names: Sequence[str] | None) -> list[Task]:
+    """In the suite's order, however they were named."""
+    names = list(TASKS) if names is None else [names] if isinstance(names, str) else list(names)
+    for name in (name for name in names if not isinstance(name, str) or name not in TASKS):
+        given = repr(name) if isinstance(name, str) else f"A {type(name).__name__}"
+        raise InputError(f"{given} is no scenario of the suite. {suggest(name, TASKS)}")
+    if not names:
+        raise InputError(f"There is no scenario to play. Name some of: {', '.join(TASKS)}.")
+    return [task for task in TASKS.values() if task.name in names]
+
+
+def _checked_entrants(lineup: Lineup, task: Task) -> dict[str, Entrant]:
+    """A policy that does not fit the last scenario should stop the run before the first."""
+    entrants = lineup.entrants(shipped_settings(task))
+    try:
+        for entrant in entrants.values():
+            entrant.check(task.scenario)
+    except InputError as error:
+        raise InputError(f"In the scenario {task.name}: {error}") from error.__cause__
+    return entrants
+
+
+def _departures(tasks: list[Task], lineup: Lineup, episodes: int | None, seed: int) -> list[str]:
+    missing = list(filter(lineup.lacks, BASELINES))
+    cases = {
+        f"it has {len(tasks)} of the {len(TASKS)} scenarios": len(tasks) < len(TASKS),
+        f"episodes is {episodes}": any(episodes not in (None, task.episodes) for task in tasks),
+        f"the first seed is {seed}": seed != seeds.TEST.start,
+        f"it lacks {', '.join(missing)}": bool(missing),
+        "some baselines are not tuned": not all(map(shipped_settings, tasks)),
+    }
+    return [told for told, holds in cases.items() if holds]

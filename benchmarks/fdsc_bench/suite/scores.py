@@ -1,0 +1,94 @@
+"""From episodes' regrets to scores over the suite, with intervals for the episodes and for training.
+
+A method's regrets in one scenario are [run, episode], and the best baseline's are [episode]. A run is one
+outcome of training, and plays every scenario, so its luck is shared between them and is not stratified.
+docs/suite.md gives the coverage.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from fdsc_bench.statistics import interval
+from fdsc_gym.common.arrays import Floats
+
+LEAST_REGRET_NATS = 1e-4  # Anything lower counts as this, so that every ratio is finite.
+_RESAMPLES = 2000
+
+Interval = tuple[float, float] | tuple[None, None]
+Score = Callable[[Floats], Floats]  # from ratios, [..., scenario]
+
+
+class Stratum(NamedTuple):
+    """One scenario's regrets, on the same episodes."""
+
+    own: Floats
+    baseline: Floats
+
+    @property
+    def ratio(self) -> float:
+        return float(_ratio(self.own.mean(), self.baseline.mean()))
+
+
+def interquartile_mean(ratios: Floats) -> Floats:
+    """Without the lowest and the highest quarter, rounded down, as SciPy's `trim_mean` has it."""
+    count = ratios.shape[-1]
+    return np.sort(ratios)[..., count // 4 : count - count // 4].mean(axis=-1)
+
+
+def geometric_mean(ratios: Floats) -> Floats:
+    return np.exp(np.log(ratios).mean(axis=-1))
+
+
+def scores_of_runs(score: Score, strata: Sequence[Stratum]) -> Floats:
+    """[run]: each one's score, taken alone."""
+    return score(np.column_stack([_ratio(own.mean(axis=1), baseline.mean()) for own, baseline in strata]))
+
+
+def scored(score: Score, strata: Sequence[Stratum]) -> tuple[float, Interval]:
+    """The score of the runs' mean regrets, and its 95% interval. A single episode gives none."""
+    value = float(score(np.array([stratum.ratio for stratum in strata])))
+    episodes = np.array([len(stratum.baseline) for stratum in strata])
+    if episodes.min() < 2:
+        return value, (None, None)
+    rng = np.random.default_rng(0)
+    resampled = np.column_stack([_resampled_ratios(stratum, rng) for stratum in strata])
+    # Scenarios with few episodes may hold most of the variance: Satterthwaite's degrees of freedom.
+    variances = np.log(resampled).var(axis=0)
+    freedom = variances.sum() ** 2 / (variances**2 / (episodes - 1)).sum() if variances.any() else 1
+    from_episodes = _t(freedom) * np.log(score(resampled)).std()
+    reach = math.hypot(from_episodes, _luck_of_training(np.log(scores_of_runs(score, strata))))
+    return value, (value * math.exp(-reach), value * math.exp(reach))
+
+
+def mean_interval(values: Floats, least: float = -math.inf) -> Interval:
+    """For the mean of [run, episode] in one scenario. With one run it is `compare`'s."""
+    low, high = interval(values.mean(axis=0), least)
+    if low is None or high is None:
+        return None, None
+    mean, luck = float(values.mean()), _luck_of_training(values.mean(axis=1))
+    return max(mean - math.hypot(mean - low, luck), min(least, low)), mean + math.hypot(high - mean, luck)
+
+
+def _ratio(own: Floats, baseline: Floats) -> Floats:
+    return np.maximum(own, LEAST_REGRET_NATS) / np.maximum(baseline, LEAST_REGRET_NATS)
+
+
+def _resampled_ratios(stratum: Stratum, rng: np.random.Generator) -> Floats:
+    """n − 1 of n episodes, drawn with replacement, have a mean with the unbiased variance."""
+    episodes = len(stratum.baseline)
+    drawn = rng.integers(episodes, size=(_RESAMPLES, episodes - 1))
+    return _ratio(stratum.own.mean(axis=0)[drawn].mean(axis=1), stratum.baseline[drawn].mean(axis=1))
+
+
+def _luck_of_training(by_run: Floats) -> float:
+    """Half of Student's interval. Resampling a handful of runs would give far too short a one."""
+    runs = len(by_run)
+    return _t(runs - 1) * float(by_run.std(ddof=1)) / math.sqrt(runs) if runs > 1 else 0.0
+
+
+def _t(freedom: float) -> float:
+    return float(special.stdtrit(freedom, 0.975))

@@ -1,0 +1,101 @@
+"""The suite's summary as rows of text, shared by the terminal and the report."""
+
+from typing import Any, NamedTuple
+
+from fdsc_bench.comparing.table import text_table, with_interval
+from fdsc_gym.common.text import printable
+
+OUTSIDE_MARK = "*"
+_POLICIES_PER_TABLE = 5  # in a terminal
+
+
+class Table(NamedTuple):
+    headers: tuple[str, ...]
+    rows: list[list[str]]
+
+
+def ranking(summary: dict[str, Any]) -> Table:
+    """Each row's regret over the best baseline's."""
+    rows = [
+        [name, "failed", "", ""]
+        if own["iqm"] is None
+        else [
+            name,
+            *(
+                with_interval(own[key], own[f"{key}_ci"], _style(own[key]))
+                for key in ("iqm", "geometric_mean")
+            ),
+            f"{own['worst_ratio']:{_style(own['worst_ratio'])}}",
+        ]
+        for name, own in summary["policies"].items()
+    ]
+    return Table(("policy", "IQM [95%]", "geometric mean [95%]", "worst"), rows)
+
+
+def worst_cases(summary: dict[str, Any]) -> Table:
+    """Where each row is furthest behind the best baseline, in nats."""
+    rows = []
+    for name, own in summary["policies"].items():
+        if scenario := own["worst_excess_in"]:
+            cell = summary["scenarios"][scenario]["policies"][name]
+            rows.append([name, with_interval(cell["excess"], cell["excess_ci"], "+.4f"), scenario])
+    return Table(("policy", "largest excess in nats [95%]", "in"), rows)
+
+
+def regrets(summary: dict[str, Any], names: list[str]) -> Table:
+    """A row per scenario, and a column for each of these policies."""
+    rows = [
+        [
+            scenario + OUTSIDE_MARK * one["is_outside"],
+            *(
+                f"{one['policies'][name]['regret']:.3f}" if name in one["policies"] else "failed"
+                for name in names
+            ),
+        ]
+        for scenario, one in summary["scenarios"].items()
+    ]
+    return Table(("scenario", *names), rows)
+
+
+def notes_of(summary: dict[str, Any]) -> list[str]:
+    """What a reader must know to trust the tables. Only a policy's first failure in a scenario is told."""
+    departures = "; ".join(summary["departures"])
+    notes = [f"This is not the standard suite: {departures}."] if departures else []
+    failures: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for failure in summary["failures"]:
+        failures.setdefault((failure["policy"], failure["scenario"]), []).append(failure)
+    for (policy, scenario), (first, *others) in failures.items():
+        more = f" and in {len(others)} more" if others else ""
+        notes.append(f"{policy} failed in {scenario}, with seed {first['seed']}{more}: {first['error']}")
+    return notes
+
+
+def pools_of(summary: dict[str, Any]) -> list[str]:
+    """A sentence for each row of several runs."""
+    return [
+        f"{name} pools {len(own['runs'])} runs, and its intervals cover the luck of training. "
+        f"Their geometric means are {', '.join(f'{mean:.3f}' for mean in means)}."
+        for name, own in summary["policies"].items()
+        if len(own["runs"]) > 1 and (means := own["geometric_mean_by_run"])
+    ]
+
+
+def as_text(summary: dict[str, Any]) -> str:
+    """The tables for a terminal. The ranking comes last, where it stays in sight."""
+    names = list(summary["policies"])
+    groups = [
+        names[start : start + _POLICIES_PER_TABLE] for start in range(0, len(names), _POLICIES_PER_TABLE)
+    ]
+    parts = [
+        f"Suite {summary['suite']}: regret in nats per user. {OUTSIDE_MARK} is outside the sampler's ranges.",
+        *(text_table(*regrets(summary, group)) for group in groups),
+        "Against the best baseline of each scenario. Lower is better, and 1 is a tie.",
+        text_table(*worst_cases(summary)),
+        text_table(*ranking(summary)),
+        "\n".join(map(printable, pools_of(summary) + notes_of(summary))),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def _style(ratio: float) -> str:
+    return ".3f" if ratio < 2 else ".2f" if ratio < 10 else ".1f"

@@ -1,0 +1,96 @@
+"""The baselines' settings for each scenario of the suite.
+
+`python -m fdsc_bench.suite.tuning FILE.json` finds them again, and goes on from what that file holds.
+"""
+
+import json
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from fdsc_baselines import make_policy
+from fdsc_baselines.registry import TUNABLE
+from fdsc_baselines.trial import Trial
+from fdsc_baselines.tuned import FORMAT, Tuned
+from fdsc_bench.suite.tasks import FOLDER, TASKS, Task
+from fdsc_bench.tuning import in_words, tune
+from fdsc_gym import __version__, seeds
+from fdsc_gym.common.files import read_json, write_text
+from fdsc_gym.common.models import check_format
+from fdsc_gym.network import Scenario, load_scenario
+from fdsc_gym.network.description import described
+
+SHIPPED = FOLDER / "tuned.json"
+_MOST_SLOTS = 100
+_SEARCH_SHARE = 0.6  # training episodes for each one that the suite plays
+# The two read the same filter and solve the same problem, and `lookahead` is far quicker to search with.
+_SEARCHED_AS = {"admm-aware": "lookahead"}
+
+
+def shipped_settings(task: Task) -> dict[str, Tuned]:
+    """Each tunable policy's settings for this scenario."""
+    stored = _load(SHIPPED).get(task.name, {})
+    return {name: _as_tuned(name, stored[name], _shortened(task.scenario)) for name in stored}
+
+
+def tune_suite(path: Path, tasks: Iterable[Task] = TASKS.values()) -> None:
+    """Tune each policy for each scenario that the file lacks, and save after each scenario."""
+    found = _load(path) if path.exists() else {}
+    for task in (task for task in tasks if task.name not in found):
+        tuned = _tuned_for(task)
+        found[task.name] = {
+            one.policy: one.model_dump(exclude={"format", "policy", "scenario"}) for one in tuned
+        }
+        write_text(path, _text(found))
+        print(task.name, *map(in_words, tuned), sep="\n", flush=True)
+
+
+def _tuned_for(task: Task) -> list[Tuned]:
+    """A search may fit its few episodes alone. So its result must beat the defaults on as many others."""
+    scenario, episodes = _shortened(task.scenario), round(_SEARCH_SHARE * task.episodes)
+    searched = {name: tune(name, scenario, episodes, False) for name in TUNABLE if name not in _SEARCHED_AS}
+    others = list(seeds.TRAINING[episodes : 2 * episodes])
+    trial, tuned = Trial(scenario, others), []
+    for name in TUNABLE:
+        found = searched[_SEARCHED_AS.get(name, name)]
+        candidates = [found.default_settings] + [found.settings] * (found.settings != found.default_settings)
+        regrets = [float(trial.regrets(make_policy(name, scenario, **one)).mean()) for one in candidates]
+        record = {
+            "settings": candidates[regrets.index(min(regrets))],
+            "regret": round(min(regrets), 6),
+            "default_settings": found.default_settings,
+            "default_regret": round(regrets[0], 6),
+            "seeds": others,
+            "version": __version__,
+        }
+        tuned.append(_as_tuned(name, record, scenario))
+    return tuned
+
+
+def _shortened(scenario: Scenario) -> Scenario:
+    return load_scenario(scenario, episode_slots=min(scenario.episode_slots, _MOST_SLOTS))
+
+
+def _as_tuned(policy: str, record: dict[str, Any], scenario: Scenario) -> Tuned:
+    return Tuned(policy=policy, scenario=described(scenario), **record)
+
+
+def _load(path: Path) -> dict[str, Any]:
+    content = read_json(path)
+    check_format(content, FORMAT, str(path))
+    return dict(content["scenarios"])
+
+
+def _text(found: dict[str, Any]) -> str:
+    """JSON with one line for each policy."""
+
+    def block(policies: dict[str, Any]) -> str:
+        return ",\n".join(f'  "{name}": {json.dumps(record)}' for name, record in policies.items())
+
+    blocks = ",\n".join(f' "{task}": {{\n{block(policies)}\n }}' for task, policies in found.items())
+    return f'{{"format": {FORMAT}, "scenarios": {{\n{blocks}\n}}}}\n'
+
+
+if __name__ == "__main__":
+    tune_suite(Path(sys.argv[1]))
