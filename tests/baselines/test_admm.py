@@ -25,7 +25,7 @@ def test_algorithm_1_converges_to_the_relaxed_optimum(name):
         < 1e-3
     )
     manager.round_association()
-    assert np.abs(sum(inp.start.multiplier for inp in inps)).max() < 1e-9 * problem.payment.mean()
+    assert np.abs(sum(inp.multiplier for inp in inps)).max() < 1e-9 * problem.payment.mean()
 
 
 @pytest.mark.parametrize("names", [CASES, NETWORKS])

@@ -16,11 +16,20 @@ from fdsc_gym.common.arrays import Floats, Table, table_type
 from fdsc_gym.common.compiled import as_index, formula, inlined_formula, unchecked_kernel
 from fdsc_gym.slot.prices import link_price, net_value
 from fdsc_gym.slot.slot import Problem
-from fdsc_gym.slot.solvers.dual import Dual, add_user, begin, feasible_value, start_prices
+from fdsc_gym.slot.solvers.dual import (
+    Dual,
+    add_user,
+    begin,
+    feasible_value,
+    link_value,
+    payment_of_all,
+    start_prices,
+)
 from fdsc_gym.slot.solvers.newton import minimize
 
 _BARRIER_NATS = 1e-8
 _LOWEST_LEVEL = -1e30
+_WORST_NATS = -100.0
 
 _ROW = table_type(first=np.int64, end=np.int64, first_own=np.int64, end_own=np.int64, level=np.float64)
 _OWN_LINK = table_type(
@@ -74,13 +83,21 @@ def follow(short: Shortlist, old: Fractions, copy: Fractions, new: Fractions) ->
 
 
 @unchecked_kernel
+def fill_benefits(problem: Problem, dual: Dual, benefit: Floats) -> None:
+    """f_uj at the InP's last prices, or at nominal ones. It stays finite on a link that cannot be used."""
+    start_prices(problem, dual, payment_of_all(problem))
+    begin(problem, dual)
+    for user in range(len(benefit)):
+        for j in range(len(problem.cells)):
+            benefit[user, j] = max(link_value(problem, dual, user, j), _WORST_NATS * problem.payment[user])
+
+
+@unchecked_kernel
 def solve_local(
     problem: Problem, dual: Dual, short: Shortlist, layout: Layout, accuracy: float
 ) -> tuple[int, float, bool]:
     """Fill the copy. Returns its length, the InP's part of the objective, and whether the step converged."""
-    total_payment = 0.0
-    for payment in problem.payment:
-        total_payment += payment
+    total_payment = payment_of_all(problem)
     barrier = _BARRIER_NATS * total_payment / start_prices(problem, dual, total_payment)
     has_ceilings, converged = short.users[0].ceiling < math.inf, False
     for index in range(len(dual.prices)):  # Prices change smoothly from one iteration to the next.

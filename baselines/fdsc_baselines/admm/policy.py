@@ -3,7 +3,8 @@
 import numpy as np
 
 from fdsc_baselines.admm.manager import AdmmRun, AdmmSettings, Manager, even_spread
-from fdsc_baselines.admm.provider import Start, providers_of
+from fdsc_baselines.admm.provider import providers_of
+from fdsc_baselines.admm.warm_start import WarmManager
 from fdsc_baselines.policy import Links, Memory, PlanningPolicy
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.envs import reported_slot
@@ -26,7 +27,7 @@ def warn_if_unconverged(run: AdmmRun) -> None:
 class Admm(PlanningPolicy):
     """Algorithm 2 when α may change, and Algorithm 1 in the other slots, on the reported gains.
 
-    X, λ and the InPs' prices carry over from slot to slot.
+    X and the InPs' prices carry over from slot to slot.
 
     Attributes:
         last_run: the residuals and objective of the last decision, iteration by iteration.
@@ -43,16 +44,26 @@ class Admm(PlanningPolicy):
 
     def plan(self, observation: Links, held_alpha: Floats | None, memory: Memory) -> tuple[Ints, Floats]:
         problem, seats = self.believed_problem(observation, memory), np.flatnonzero(observation["present"])
-        start, inp_starts = even_spread(problem.rate_bps > 0), []
-        if "seats" in memory:  # The users who stayed go on from where they were.
-            _, now, before = np.intersect1d(seats, memory["seats"], assume_unique=True, return_indices=True)
-            start[now] = memory["association"].as_table((len(memory["seats"]), start.shape[1]))[before]
-            for multiplier, prices in memory["starts"]:
-                inp_starts.append(Start(np.zeros(start.shape), prices))
-                inp_starts[-1].multiplier[now] = multiplier[before]
-        inps = providers_of(problem, inp_starts)
-        manager = Manager(inps, start, problem.payment, self.settings)
+        inps = providers_of(problem, memory.get("prices", ()))
+        start, is_settled = (
+            _first_association(problem, seats, memory),
+            bool(held_alpha is not None and "prices" in memory),
+        )
+        manager = WarmManager(inps, start, problem.payment, self.settings, is_settled)
         self.last_run = run = manager.run() if held_alpha is None else manager.run_at(held_alpha)
         warn_if_unconverged(run)
-        memory.update(seats=seats, association=manager.association, starts=[inp.start for inp in inps])
+        memory.update(seats=seats, association=manager.association, prices=[inp.prices for inp in inps])
         return run.best.cell, run.best.alpha
+
+
+def _first_association(problem: Problem, seats: Ints, memory: Memory) -> Floats:
+    """Those who stayed go on from the last slot's X, and the others start on their fastest link."""
+    start, is_new = np.zeros(problem.rate_bps.shape), np.ones(len(seats), bool)
+    if "seats" in memory:
+        user, cell, x = memory["association"]
+        seat = memory["seats"][user]
+        now = np.minimum(np.searchsorted(seats, seat), len(seats) - 1)
+        stayed = seats[now] == seat
+        start[now[stayed], cell[stayed]], is_new[now[stayed]] = x[stayed], False
+    start[is_new, problem.rate_bps[is_new].argmax(axis=1)] = 1.0
+    return start

@@ -8,12 +8,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from fdsc_baselines.admm.fractions import NO_FRACTIONS, Fractions
-from fdsc_baselines.admm.local_step import follow, new_layout, solve_local
+from fdsc_baselines.admm.local_step import fill_benefits, follow, new_layout, solve_local
 from fdsc_baselines.admm.shortlist import Shortlist, new_shortlist
 from fdsc_baselines.alternation import AlphaProblem
 from fdsc_gym.common.arrays import Bools, Floats, Ints
 from fdsc_gym.slot import Problem, schedule
-from fdsc_gym.slot.solvers.dual import Dual, fill_link_values, new_dual, split_bands
+from fdsc_gym.slot.solvers.dual import Dual, new_dual, split_bands
 from fdsc_gym.slot.topology import span_of
 from fdsc_gym.slot.utility import UNSERVED
 
@@ -46,13 +46,6 @@ class Inp(Protocol):
     def next_alpha(self) -> float: ...
 
 
-class Start(NamedTuple):
-    """What an InP takes from one slot to the next. It is never sent."""
-
-    multiplier: Floats  # λ_m, [user, cell]
-    prices: Floats
-
-
 class Provider:
     """One InP. It keeps its own multiplier λ_m, which no one else needs.
 
@@ -60,15 +53,16 @@ class Provider:
         problem: its own cells and rates, from `Problem.of_inp`.
         first_cell: the number of its first macro among all cells.
         allowed: who may use which cell, [user, cell]. This is public: it follows from the MVNOs.
-        start: by default λ_m is 0, and the prices are nominal.
+        prices: its own from an earlier slot. By default they are nominal.
     """
 
-    def __init__(self, problem: Problem, first_cell: int, allowed: Bools, start: Start | None = None) -> None:
+    def __init__(
+        self, problem: Problem, first_cell: int, allowed: Bools, prices: Floats | None = None
+    ) -> None:
         self._problem, self._allowed = problem, allowed
         self._own = slice(first_cell, first_cell + len(problem.cells))
         self._alpha = np.array([0.5])
-        self._first_multiplier = start.multiplier if start else None
-        self._first_prices = start.prices if start else None
+        self._first_prices = prices
         self._short: Shortlist | None = None  # It needs ρ, which comes with the first request.
         self._association = self._copy = NO_FRACTIONS
 
@@ -78,13 +72,36 @@ class Provider:
         return new_dual(self._problem, self._alpha, self._first_prices)
 
     @property
-    def start(self) -> Start:
-        """λ_m as of the last X that it was told, and its prices."""
+    def prices(self) -> Floats:
+        """All that it takes from one slot to the next."""
+        return self._dual.prices
+
+    @property
+    def multiplier(self) -> Floats:
+        """λ_m as of the last X that it was told, [user, cell]."""
         assert self._short is not None
         multiplier = np.where(self._allowed, self._short.target, 0.0)
         multiplier[self._association.user, self._association.cell] -= self._association.x
-        multiplier *= -self._short.rho
-        return Start(multiplier, self._dual.prices)
+        return -self._short.rho * multiplier
+
+    def benefits(self) -> Floats:
+        """Its marginal benefits ∂G/∂x at its present prices, [user, own cell]."""
+        benefit = np.empty(self._problem.rate_bps.shape)
+        fill_benefits(self._problem, self._dual, benefit)
+        return benefit
+
+    def start_from(self, benefit: Floats, inps: int, rho: float) -> None:
+        """Set λ_m to its own marginal benefits, less the mean over all `inps`. `benefit` has them all."""
+        target = benefit * (1.0 / (inps * rho))
+        target[:, self._own] *= 1.0 - inps
+        self._begin(target, rho)
+
+    def _begin(self, target: Floats, rho: float) -> None:
+        """Start from this −λ_m / ρ, with no X yet."""
+        np.copyto(target, -math.inf, where=~self._allowed)
+        self._short = new_shortlist(self._problem, target, rho, self._own.start)
+        self._layout = new_layout(self._problem, self._short)
+        self._association = self._copy = NO_FRACTIONS
 
     def set_alpha(self, alpha: float) -> None:
         """Use this spectrum split from now on."""
@@ -106,9 +123,7 @@ class Provider:
         """Each user's marginal benefit ∂G/∂x on its best cell here. Ties go to the larger x."""
         assert self._short is not None
         self._told(association, self._short.rho)
-        benefit = np.empty(self._problem.rate_bps.shape)
-        fill_link_values(self._problem, self._dual, benefit)
-        benefit /= self._problem.payment[:, None]
+        benefit = self.benefits() / self._problem.payment[:, None]
         user, cell, x = association
         own = (cell >= self._own.start) & (cell < self._own.stop)
         benefit[user[own], cell[own] - self._own.start] += _TIE_NATS * x[own]
@@ -118,10 +133,8 @@ class Provider:
     def _told(self, association: Fractions, rho: float) -> Shortlist:
         """Take X into the target X − λ_m / ρ. If a copy X_m went into that X, first λ_m += ρ (X_m − X)."""
         if self._short is None:
-            scaled = 0.0 if self._first_multiplier is None else self._first_multiplier / -rho
-            target, self._first_multiplier = np.where(self._allowed, scaled, -math.inf), None
-            self._short = new_shortlist(self._problem, target, rho, self._own.start)
-            self._layout = new_layout(self._problem, self._short)
+            self._begin(np.zeros(self._allowed.shape), rho)
+        assert self._short is not None
         follow(self._short, self._association, self._copy, association)
         self._association, self._copy = association, NO_FRACTIONS
         return self._short
@@ -137,7 +150,7 @@ class Provider:
         return AlphaProblem.of(self._problem, self._served).solve(self._alpha[0])
 
 
-def providers_of(problem: Problem, starts: Sequence[Start] = (), kind: type = Provider) -> list[Provider]:
+def providers_of(problem: Problem, prices: Sequence[Floats] = (), kind: type = Provider) -> list[Provider]:
     """Hand each InP its own part of a problem."""
     allowed = problem.rate_bps > 0
     return [
@@ -145,7 +158,7 @@ def providers_of(problem: Problem, starts: Sequence[Start] = (), kind: type = Pr
             problem.of_inp(inp),
             int(span_of(problem.cells, inp).start),
             allowed,
-            starts[inp] if starts else None,
+            prices[inp] if prices else None,
         )
         for inp in range(problem.inp_count)
     ]

@@ -102,6 +102,14 @@ def split_bands(cells: Table, alpha: Floats, markets: Table) -> None:
         markets[j].band = band_fraction(cells[j], alpha[cells[j].inp])
 
 
+@inlined_formula
+def payment_of_all(problem: Problem) -> float:
+    total = 0.0
+    for payment in problem.payment:
+        total += payment
+    return total
+
+
 @formula
 def start_prices(problem: Problem, dual: Dual, total_payment: float) -> int:
     """Give each unknown price that has no value yet that of an even load. Returns how many there are."""

@@ -6,7 +6,15 @@ from typing import NamedTuple
 from fdsc_gym.common.arrays import Floats
 from fdsc_gym.common.compiled import formula, unchecked_kernel
 from fdsc_gym.slot.slot import Problem
-from fdsc_gym.slot.solvers.dual import Dual, add_user, begin, feasible_value, finish, start_prices
+from fdsc_gym.slot.solvers.dual import (
+    Dual,
+    add_user,
+    begin,
+    feasible_value,
+    finish,
+    payment_of_all,
+    start_prices,
+)
 from fdsc_gym.slot.solvers.hessian import chain_rule, solve_hessian
 from fdsc_gym.slot.solvers.newton import minimize, move_prices
 from fdsc_gym.slot.solvers.screening import Screen, contenders, forget_shortlists, post_prices
@@ -39,9 +47,7 @@ def follow_path(
     The upper one is the exact dual over all links, which holds at any prices. The lower one is a feasible
     point's value. `association` must come filled with 0.
     """
-    total_payment = 0.0
-    for payment in problem.payment:
-        total_payment += payment
+    total_payment = payment_of_all(problem)
     unknowns, mean_payment = start_prices(problem, dual, total_payment), total_payment / len(problem.payment)
 
     smoothing = _FIRST_SMOOTHING_NATS
