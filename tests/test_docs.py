@@ -47,5 +47,5 @@ def test_the_commands_and_their_flags_exist(page):
     for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         if line.startswith("fdsc "):
             _, name, *words = shlex.split(line, comments=True)
-            flags = {flag for parameter in commands[name].params for flag in parameter.opts}
+            flags = {flag for own in commands[name].params for flag in (*own.opts, *own.secondary_opts)}
             assert {word for word in words if word.startswith("--")} <= flags, line
