@@ -19,8 +19,22 @@ _MANTISSA_BITS = 52
 _ROUNDER = 1.5 * 2.0**_MANTISSA_BITS  # Adding it leaves a number's nearest integer in the lowest bits.
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
-_ATANH_SERIES = tuple(2 / (2 * power + 1) for power in range(9, -1, -1))
+
+
+def _shortened(series: list[float], low: float, high: float) -> tuple[float, ...]:
+    """A Taylor series, lowest power first, less two terms and highest first. It is as exact on this range.
+
+    Each goes by taking away a multiple of the Chebyshev polynomial of its degree, which stays tiny there.
+    """
+    terms = np.array(series[::-1])
+    for degree in len(terms) - 1, len(terms) - 2:
+        roots = low + (high - low) * np.cos(np.pi * (np.arange(degree) + 0.5) / (2 * degree)) ** 2
+        terms = (terms - terms[0] * np.poly(roots))[1:]
+    return tuple(terms.tolist())
+
+
+_EXP_SERIES = _shortened([1 / math.factorial(power) for power in range(14)], -0.35, 0.35)
+_ATANH_SERIES = _shortened([2 / (2 * power + 1) for power in range(10)], 0.0, 0.03)
 
 
 @fused_formula
@@ -50,14 +64,17 @@ def exp_in_place(values: Floats) -> None:
 
 
 @fused_formula
-def _log(x: float, lost: float) -> float:
-    """ln(x + lost) = k ln 2 + 2 atanh((m − 1) / (m + 1)), where x = 2^k m and √½ ≤ m < √2."""
+def _split(x: float) -> tuple[int, float]:
+    """The k and m with x = 2^k m and √½ ≤ m < √2."""
     bits = np.float64(x).view(np.int64)
     whole = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
-    m = np.int64(bits - (whole << _MANTISSA_BITS)).view(np.float64)
+    return whole, np.int64(bits - (whole << _MANTISSA_BITS)).view(np.float64)
+
+
+@fused_formula
+def _log(whole: int, ratio: float) -> float:
+    """ln(2^k m) = k ln 2 + 2 atanh(ratio), where ratio = (m − 1) / (m + 1)."""
     k = np.int64(whole + _ROUNDER_BITS).view(np.float64) - _ROUNDER
-    lost *= np.int64((1023 - whole) << _MANTISSA_BITS).view(np.float64)  # 2^−k
-    ratio = ((m - 1.0) + lost) / (m + 1.0)
     return k * _LN2_HIGH + (ratio * polynomial(_ATANH_SERIES, ratio * ratio) + k * _LN2_LOW)
 
 
@@ -65,17 +82,15 @@ def _log(x: float, lost: float) -> float:
 def log_in_place(values: Floats) -> None:
     """For x from 1e-300 to 1e300."""
     for index in range(len(values)):
-        values[index] = _log(values[index], 0.0)
-
-
-@fused_formula
-def log1p(x: float) -> float:
-    """ln(1 + x) for x from 0 to 1e300. What rounding takes from 1 + x is handed on, so tiny x survive."""
-    rounded = 1.0 + x
-    return _log(rounded, x - (rounded - 1.0))
+        whole, m = _split(values[index])
+        values[index] = _log(whole, (m - 1.0) / (m + 1.0))
 
 
 @formula
 def log1p_in_place(values: Floats) -> None:
+    """ln(1 + x) for x from 0 to 1e300. What rounding takes from 1 + x is handed on, so tiny x survive."""
     for index in range(len(values)):
-        values[index] = log1p(values[index])
+        rounded = 1.0 + values[index]
+        whole, m = _split(rounded)
+        shrink = np.int64((1023 - whole) << _MANTISSA_BITS).view(np.float64)  # 2^−k
+        values[index] = _log(whole, ((m - 1.0) + (values[index] - (rounded - 1.0)) * shrink) / (m + 1.0))

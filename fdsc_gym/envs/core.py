@@ -10,7 +10,7 @@ from fdsc_gym.common.compiled import kernel
 from fdsc_gym.network.episode import Episode, Frames
 from fdsc_gym.network.handover import handover_loss
 from fdsc_gym.network.scenario import Scenario
-from fdsc_gym.slot.rates import link_rate_bps
+from fdsc_gym.slot.rates import rate_chosen_links
 from fdsc_gym.slot.referee import SCORE, judge
 from fdsc_gym.slot.scheduler import schedule_all
 from fdsc_gym.slot.slot import Slot
@@ -22,6 +22,7 @@ FIRST_ENV = np.zeros(1, np.int64)
 # few enough to stay in the processor's cache. Random numbers are drawn by the block, so another size
 # would give other episodes.
 _BLOCK_LINKS = 50_000
+_WORK_LINKS = 512
 
 _CLOCK = table_type(step=np.int64, frame=np.int64)
 _SEAT = table_type(
@@ -53,7 +54,7 @@ class _TrueLinks(NamedTuple):
     gain_db: Floats  # [env, frame, seat, cell]
     rate_bps: Floats  # the same, or without cells
     handover_loss: Floats
-    work: Floats  # [env, cell]
+    work: Floats  # [env, any]
 
 
 class Core:
@@ -90,7 +91,7 @@ class Core:
         reports = truth = np.zeros((*shape, cells)), np.zeros((*shape, cells))
         if not scenario.reports.exact:
             truth = np.zeros((*shape, cells)), np.zeros((*shape, cells if all_true_rates else 0))
-        self._work = np.zeros((size, cells))
+        self._work = np.zeros((size, cells + _WORK_LINKS))
         self.frames = Frames(np.zeros(shape), np.zeros((*shape, 2)), np.zeros(shape), *truth, *reports)
         self._make_views()
 
@@ -101,7 +102,7 @@ class Core:
     def restart(self, env: int, rng: np.random.Generator) -> None:
         """Begin the episode that `rng` picks."""
         episode = Episode(self.scenario, int(rng.integers(2**63)), self.replay)
-        self._compute_ahead(env, episode, 0)
+        self._compute_ahead([(env, episode, 0)])
         self.episodes[env] = episode
         if self.scenario.market.has_open_donors:
             self._cells[env] = episode.market.cells
@@ -118,8 +119,8 @@ class Core:
     def advance(self, envs: Ints) -> None:
         """Move on to the next slot."""
         if _tick(envs, self.clock, self._block):
-            for env in envs[self.clock["frame"][envs] == 0].tolist():
-                self._compute_ahead(env, self.episodes[env], int(self.clock["step"][env]))
+            due = envs[self.clock["frame"][envs] == 0].tolist()
+            self._compute_ahead([(env, self.episodes[env], int(self.clock["step"][env])) for env in due])
 
     def present(self, env: int) -> Ints:
         """The seats that are taken in the slot that the next play scores."""
@@ -165,9 +166,20 @@ class Core:
         }
         self.paid: Floats = self.grants["payment"]
 
-    def _compute_ahead(self, env: int, episode: Episode, step: int) -> None:
-        slots = min(self._block, self.scenario.episode_slots + 1 - step)
-        episode.advance(Frames._make(kept[env, :slots] for kept in self.frames))
+    def _compute_ahead(self, due: list[tuple[int, Episode, int]]) -> None:
+        """Fill the frames of each env, from its episode and step.
+
+        All users move first. That is Python's part, which is much slower after a channel's large
+        arrays have pushed it out of the processor's cache.
+        """
+        slots = [min(self._block, self.scenario.episode_slots + 1 - step) for _, _, step in due]
+        outs = [
+            Frames._make(kept[one[0], :count] for kept in self.frames)
+            for one, count in zip(due, slots, strict=True)
+        ]
+        users = [episode.next_users(count) for (_, episode, _), count in zip(due, slots, strict=True)]
+        for (_, episode, _), out, own in zip(due, outs, users, strict=True):
+            episode.fill(out, own)
 
 
 @kernel
@@ -205,12 +217,11 @@ def _play(
                 seat.lost = links.handover_loss[seat.serving, grant.cell]
                 seat.handed_over = seat.serving != UNSERVED and seat.serving != grant.cell
                 seat.serving = grant.cell
+                grant.link_bps = 1.0 - seat.lost
                 if links.rate_bps.size:
-                    true_bps = links.rate_bps[env, clock.frame, user, grant.cell]
-                else:
-                    gain_db = links.gain_db[env, clock.frame, user]
-                    true_bps = link_rate_bps(seen.cells[env], gain_db, grant.cell, links.work[env])
-                grant.link_bps = true_bps * (1.0 - seat.lost)
+                    grant.link_bps *= links.rate_bps[env, clock.frame, user, grant.cell]
+        if not links.rate_bps.size:
+            rate_chosen_links(seen.cells[env], links.gain_db[env, clock.frame], grants, links.work[env])
 
         limits, clipped = alpha_limits[env], False
         for inp in range(len(limits)):

@@ -1,5 +1,6 @@
 """Who sits in each seat, and what they pay."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,8 +16,13 @@ def draw_classes(
     """`count` of the `values`, drawn by their shares."""
     if len(values) == 1:
         return np.full(count, values[0])
-    edges = class_shares(values, shares).cumsum()[:-1]
-    return np.array(values)[edges.searchsorted(rng.random(count), side="right")]
+    classes, edges = _classes(tuple(values), tuple(shares))
+    return classes[edges.searchsorted(rng.random(count), side="right")]
+
+
+@functools.lru_cache(maxsize=32)
+def _classes(values: tuple[float, ...], shares: tuple[float, ...]) -> tuple[Floats, Floats]:
+    return np.array(values, np.float64), class_shares(values, shares).cumsum()[:-1]
 
 
 class Population:
@@ -50,7 +56,9 @@ class Population:
             chances = self._leave_chance, self._join_chance
             draws = self._rng.random(present.shape)
             _come_and_go(self._slots_vacant, *chances, scenario.warm_up_slots, draws, present, fresh)
-        new_payments = draw_classes(scenario.payment, scenario.payment_shares, int(fresh.sum()), self._rng)
+        new_payments = draw_classes(
+            scenario.payment, scenario.payment_shares, np.count_nonzero(fresh), self._rng
+        )
         payment = np.empty(present.shape)
         _hold_payments(self._payment, new_payments, present, fresh, payment)
         return payment, fresh

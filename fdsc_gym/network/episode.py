@@ -40,6 +40,15 @@ class Frames(NamedTuple):
     reported_rate_bps: Floats
 
 
+class Users(NamedTuple):
+    """Who is where in the next slots, [slot, seat]. An episode's first ones begin with its warm-up."""
+
+    payment: Floats
+    fresh: Bools
+    shelter: Table | None
+    position_m: Floats
+
+
 class Episode:
     """Sites, users and channels, drawn from `seed`, or the same `replay` slot over and over.
 
@@ -77,11 +86,19 @@ class Episode:
 
         With exact reports, its reported arrays are the true ones. Else `rate_bps` may be empty, to skip it.
         """
-        scenario, cells, slots = self._scenario, self.market.cells, len(out.payment)
-        warm_up = scenario.warm_up_slots if self._last_m is None else 0
+        self.fill(out, self.next_users(len(out.payment)))
+
+    def next_users(self, slots: int) -> Users:
+        """The first half of `advance`."""
+        warm_up = self._scenario.warm_up_slots if self._last_m is None else 0
         payment, fresh = self._population.advance(warm_up + slots)
         shelter = self._buildings.advance(fresh) if self._buildings else None
-        position_m = self._move(fresh, shelter)
+        return Users(payment, fresh, shelter, self._move(fresh, shelter))
+
+    def fill(self, out: Frames, users: Users) -> None:
+        """The second half: their channels."""
+        scenario, cells, (payment, fresh, shelter, position_m) = self._scenario, self.market.cells, users
+        warm_up = len(payment) - len(out.payment)
         is_built_in = not self._replay and not callable(scenario.channel.model)
         gain_db = self._channel.user_gain_db(position_m, fresh, *([shelter] if is_built_in else []))
         gain_db = _checked(gain_db, (*fresh.shape, len(cells)), "The channel model's user_gain_db")

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Bools, Floats, Row, Table, table_type
+from fdsc_gym.common.arrays import Bools, Floats, Ints, Row, Table, table_type
 from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.network.arrivals import draw_classes
@@ -66,7 +66,9 @@ class RandomWalk:
 
     def move(self, fresh: Bools, shelter: Table | None = None) -> Floats:
         scenario, settings = self._scenario, self._scenario.mobility
-        speed_kmh = draw_classes(settings.speed_kmh, settings.speed_shares, int(fresh.sum()), self._rng)
+        speed_kmh = draw_classes(
+            settings.speed_kmh, settings.speed_shares, np.count_nonzero(fresh), self._rng
+        )
         newcomers = self._spawn(speed_kmh)
         if settings.start_in_central_cell or settings.least_distance_m:
             depth_m = np.zeros(len(newcomers)) if shelter is None else shelter["depth_m"][fresh]
@@ -79,7 +81,7 @@ class RandomWalk:
         waiting = len(self._by_hand_m), scenario.warm_up_slots
         self._by_hand_m = ()
 
-        turns_rad = self._rng.normal(0, self._turn_rad, (len(fresh), scenario.seats + len(self._hotspots)))
+        turns_rad = self._rng.normal(0, self._turn_rad, (len(fresh), fresh.shape[1] + len(self._hotspots)))
         position_m = np.empty((*fresh.shape, 2))
         limits_m = *scenario.area_m, scenario.hotspots.radius_m
         _walk(self._walkers, self._hotspots, newcomers, fresh, turns_rad, limits_m, waiting, position_m)
@@ -87,11 +89,8 @@ class RandomWalk:
 
     def _spawn(self, speed_kmh: Floats) -> Table:
         walkers = np.zeros(len(speed_kmh), _WALKER)
-        across, along, turn = self._rng.random((3, len(walkers)))
-        walkers["x_m"], walkers["y_m"] = across * self._scenario.area_m[0], along * self._scenario.area_m[1]
-        walkers["heading_x"], walkers["heading_y"] = np.cos(math.tau * turn), np.sin(math.tau * turn)
-        walkers["stride_m"] = speed_kmh * (_MPS_PER_KMH * self._scenario.slot_s)
-        walkers["hotspot"] = _NO_HOTSPOT
+        draws = self._rng.random((3, len(walkers)))
+        _scatter(draws, *self._scenario.area_m, speed_kmh, self._scenario.slot_s, walkers)
         return walkers
 
     def _draw_starts_m(self, depth_m: Floats) -> Floats:
@@ -121,11 +120,11 @@ class RandomWalk:
 
     def _send_to_hotspots(self, walkers: Table) -> None:
         hotspots = self._scenario.hotspots
-        chosen = np.flatnonzero(self._rng.random(len(walkers)) < hotspots.share)
-        area_part, turn = self._rng.random((2, len(chosen)))
-        walkers["hotspot"][chosen] = self._rng.integers(len(self._hotspots), size=len(chosen))
-        walkers["x_m"][chosen] = hotspots.radius_m * np.sqrt(area_part) * np.cos(math.tau * turn)
-        walkers["y_m"][chosen] = hotspots.radius_m * np.sqrt(area_part) * np.sin(math.tau * turn)
+        (chosen,) = (self._rng.random(len(walkers)) < hotspots.share).nonzero()
+        if len(chosen):
+            draws = self._rng.random((2, len(chosen)))
+            hotspot = self._rng.integers(len(self._hotspots), size=len(chosen))
+            _gather(draws, hotspot, hotspots.radius_m, chosen, walkers)
 
 
 class FollowTracks:
@@ -164,6 +163,25 @@ class FollowTracks:
             along_s = duration_s - np.abs(self._elapsed_s % (2 * duration_s) - duration_s)
             clock_s[slot] = self._begin_s[self._track] + along_s
         return np.stack([np.interp(clock_s, self._time_s, axis) for axis in (self._x_m, self._y_m)], axis=-1)
+
+
+@kernel
+def _scatter(draws: Floats, width_m: float, height_m: float, kmh: Floats, slot_s: float, out: Table) -> None:
+    """Walkers anywhere in the area, heading anywhere, from three uniform draws each."""
+    for index in range(len(out)):
+        walker, turn_rad = out[index], math.tau * draws[2, index]
+        walker.x_m, walker.y_m = draws[0, index] * width_m, draws[1, index] * height_m
+        walker.heading_x, walker.heading_y = math.cos(turn_rad), math.sin(turn_rad)
+        walker.stride_m, walker.hotspot = kmh[index] * (_MPS_PER_KMH * slot_s), _NO_HOTSPOT
+
+
+@kernel
+def _gather(draws: Floats, hotspot: Ints, radius_m: float, chosen: Ints, walkers: Table) -> None:
+    """Put the chosen walkers anywhere in their hotspots, from two uniform draws each."""
+    for index in range(len(chosen)):
+        walker, turn_rad = walkers[chosen[index]], math.tau * draws[1, index]
+        out_m, walker.hotspot = radius_m * math.sqrt(draws[0, index]), hotspot[index]
+        walker.x_m, walker.y_m = out_m * math.cos(turn_rad), out_m * math.sin(turn_rad)
 
 
 @kernel

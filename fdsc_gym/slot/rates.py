@@ -6,7 +6,7 @@ import numpy as np
 
 from fdsc_gym.common.arrays import Bools, Floats, Table
 from fdsc_gym.common.compiled import formula, inlined_formula, kernel
-from fdsc_gym.common.vector_math import exp_in_place, log1p, log1p_in_place
+from fdsc_gym.common.vector_math import exp_in_place, log1p_in_place
 from fdsc_gym.slot.topology import inp_count, span_of
 
 MIN_GAIN_DB, MAX_GAIN_DB = -400.0, 100.0
@@ -31,13 +31,39 @@ def fill_user_rates(cells: Table, gain_db: Floats, allowed: Bools, payment: Floa
 
 
 @formula
-def link_rate_bps(cells: Table, gain_db: Floats, j: int, work: Floats) -> float:
-    """r_uj of one link that is allowed, from the user's gains to all cells. `work` is as long as they are."""
-    cell = cells[j]
-    sinr = work[cell.start : cell.end]
-    _to_linear(gain_db[cell.start :], sinr)
-    _to_user_sinrs(cells[cell.start : cell.end], cell.first_small - cell.start, sinr)
-    return min(log1p(work[j]) * (cell.shannon_hz * _BITS_PER_NAT), cell.most_bps)
+def rate_chosen_links(cells: Table, gain_db: Floats, grants: Table, work: Floats) -> None:
+    """Multiply each `link_bps` that is not 0 by r_uj of the user's cell. `gain_db` is [user, cell].
+
+    The gains of as many users as fit `work` are laid in a row, since a short row wastes the processor.
+    """
+    first = 0
+    while first < len(grants):
+        end, used = first, 0
+        while end < len(grants) and used + len(cells) <= len(work):
+            if grants[end].link_bps:
+                cell = cells[grants[end].cell]
+                own_db, row = gain_db[end, cell.start : cell.end], work[used:]
+                for j in range(len(own_db)):
+                    row[j] = own_db[j] * _NEPERS_PER_DB
+                used += len(own_db)
+            end += 1
+        exp_in_place(work[:used])
+        used = served = 0
+        for grant in grants[first:end]:
+            if grant.link_bps:
+                cell = cells[grant.cell]
+                sinr = work[used : used + cell.end - cell.start]
+                _to_user_sinrs(cells[cell.start : cell.end], cell.first_small - cell.start, sinr)
+                work[served] = sinr[grant.cell - cell.start]
+                used, served = used + len(sinr), served + 1
+        log1p_in_place(work[:served])
+        served = 0
+        for grant in grants[first:end]:
+            if grant.link_bps:
+                cell = cells[grant.cell]
+                grant.link_bps *= min(work[served] * (cell.shannon_hz * _BITS_PER_NAT), cell.most_bps)
+                served += 1
+        first = end
 
 
 def backhaul_rates_bps(cells: Table, backhaul_gain_db: Floats, cross_gain_db: Floats) -> Floats:
@@ -78,6 +104,9 @@ def _fill_user_rates(
     for at in range(0, len(shannon_hz), count):
         for j in range(count):
             shannon_hz[at + j] = cells[j].shannon_hz
+    is_free = True
+    for index in range(len(allowed)):
+        is_free &= allowed[index]
     for slot in range(len(gain_db)):
         first = 0
         while first < seats:
@@ -93,10 +122,9 @@ def _fill_user_rates(
                     start, first_small, stop = span_of(cells, inp)
                     for at in range(0, len(run), count):
                         _to_user_sinrs(cells[start:stop], first_small - start, run[at + start : at + stop])
+                for index in range(0 if is_free else len(run)):
+                    run[index] *= allowed[first * count + index]
                 _to_rates(cells, shannon_hz, run)
-                is_allowed = allowed[first * count :]
-                for index in range(len(run)):
-                    run[index] = run[index] if is_allowed[index] else 0.0
             else:
                 for index in range(len(run)):
                     run[index] = 0.0

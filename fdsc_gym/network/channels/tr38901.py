@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Bools, Floats, Row, Table
-from fdsc_gym.common.compiled import formula, inlined_formula, kernel
+from fdsc_gym.common.arrays import Bools, Floats, Row, Table, table_type
+from fdsc_gym.common.compiled import formula, fused_formula, inlined_formula, kernel
 from fdsc_gym.common.vector_math import log_in_place
 from fdsc_gym.network.channels.channel import DECADES_PER_NEPER, memory, step_to
 from fdsc_gym.network.channels.geometry import SiteGeometry
@@ -56,6 +56,21 @@ class _Curves(NamedTuple):
     nlos_db: Any
 
 
+# A site's path to one floor, with the terms of its `_Curves` and the slopes of its `_Setting`.
+_PATH = table_type(
+    near_db=np.float64,
+    far_db=np.float64,
+    nlos_db=np.float64,
+    los_slope=np.float64,
+    nlos_slope=np.float64,
+    budget_db=np.float64,
+    first_ring=np.uint64,  # in `_sight_limits`
+    is_uma=np.bool_,
+)
+# A link's two Gaussian fields, or their new noise. There is a line of sight if Φ(sight) < P(LOS).
+_FIELDS = table_type(sight=np.float64, shadow=np.float64)
+
+
 def loss_curves(setting: _Setting, carrier_ghz: float, sender_m: Any, receiver_m: Any) -> _Curves:
     """The terms of the path loss that do not depend on the distance. The heights may be arrays."""
     heights_m = np.empty((2, *np.broadcast(sender_m, receiver_m).shape))
@@ -79,22 +94,33 @@ def _fill_curves(setting: _Setting, carrier_ghz: float, heights_m: Floats, terms
         terms[0, pair], terms[1, pair], terms[2, pair], terms[3, pair] = rise_m, near_db, far_db, nlos_db
 
 
-def path_loss_db(setting: _Setting, curves: _Curves, ground_m: Any, in_sight: Any) -> Any:
-    """The loss at a 2D distance."""
-    return _loss_db(setting, curves, np.log(_squared_m(ground_m**2, curves.rise_m)), in_sight)
+def path_loss_db(setting: _Setting, curves: _Curves, ground_m: Any, in_sight: Any) -> Floats:
+    """The loss at a 2D distance. All but the setting may be arrays."""
+    terms = np.array(np.broadcast_arrays(ground_m, in_sight, *curves), np.float64)
+    loss_db = np.empty(terms.shape[1:])
+    _fill_losses(setting, terms.reshape(len(terms), -1), loss_db.reshape(-1))
+    return loss_db
 
 
-@inlined_formula
-def _squared_m(ground_m2: Any, rise_m: Any) -> Any:
-    return np.fmax(ground_m2, _LEAST_M * _LEAST_M) + rise_m * rise_m
+@kernel
+def _fill_losses(setting: _Setting, terms: Floats, loss_db: Floats) -> None:
+    for pair in range(len(loss_db)):
+        own = terms[:, pair]
+        ground_m, in_sight, curves = own[0], own[1] > 0.0, _Curves(own[2], own[3], own[4], own[5])
+        loss_db[pair] = _loss_db(setting, curves, math.log(_squared_m(ground_m**2, curves.rise_m)), in_sight)
 
 
-@inlined_formula
-def _loss_db(setting: _Setting, curves: _Curves, log_squared_m: Any, in_sight: Any) -> Any:
+@fused_formula
+def _squared_m(ground_m2: float, rise_m: float) -> float:
+    return max(ground_m2, _LEAST_M * _LEAST_M) + rise_m * rise_m
+
+
+@fused_formula
+def _loss_db(setting: _Setting | Row, curves: _Curves | Row, log_squared_m: float, in_sight: bool) -> float:
     """The two LOS lines cross at the breakpoint, so the larger one applies."""
     decades = 0.5 * DECADES_PER_NEPER * log_squared_m
-    los_db = np.fmax(curves.near_db + setting.los_slope * decades, curves.far_db + 40.0 * decades)
-    return los_db + (1 - in_sight) * np.fmax(curves.nlos_db + setting.nlos_slope * decades - los_db, 0.0)
+    los_db: float = max(curves.near_db + setting.los_slope * decades, curves.far_db + 40.0 * decades)
+    return los_db if in_sight else max(los_db, curves.nlos_db + setting.nlos_slope * decades)
 
 
 @formula
@@ -113,24 +139,24 @@ def los_factor(setting: _Setting, ground_m: Any, receiver_m: Any) -> Any:
 
 @functools.cache
 def _sight_limits() -> Floats:
-    """[ring, is UMa]: the g with Φ(g) = P(LOS) at the inner rim of each ring around a site.
+    """The g with Φ(g) = P(LOS) at the rims of rings around a site: UMi's `_RINGS` + 1, then UMa's.
 
     P(LOS) falls with the distance, so the limits at a ring's two rims decide nearly every link in it.
     """
-    chances = np.column_stack([los_chance(setting, _RING_M * np.arange(_RINGS)) for setting in (UMI, UMA)])
-    inverse = statistics.NormalDist().inv_cdf
-    limits = [[inverse(chance) if chance < 1 else math.inf for chance in ring] for ring in chances.tolist()]
-    return np.array([*limits, [-math.inf, -math.inf]])
+    limits, inverse = [], statistics.NormalDist().inv_cdf
+    for setting in UMI, UMA:
+        chances = los_chance(setting, _RING_M * np.arange(_RINGS)).tolist()
+        limits += [inverse(chance) if chance < 1 else math.inf for chance in chances] + [-math.inf]
+    return np.array(limits)
 
 
 class _Sites(NamedTuple):
-    """What `_noise_to_gains` knows of the sites. Arrays are [site]."""
+    """What `_noise_to_gains` knows of the sites."""
 
-    x_m: Floats
+    x_m: Floats  # [site]
     y_m: Floats
-    is_uma: Bools
-    budget_db: Floats
-    curves: Floats  # [floor, term, site]
+    rise_m: Floats  # [floor, site]
+    paths: Table  # [floor, site]
     floor_m: Floats  # [floor]
     sight_limits: Floats
     shadowing_scale: float
@@ -142,14 +168,19 @@ class Tr38901:
     def __init__(self, scenario: Scenario, site_m: Floats, rng: np.random.Generator) -> None:
         self.sites = sites = SiteGeometry(scenario, site_m)
         self._rng, self._scale = rng, scenario.channel.shadowing_scale
-        self._fields = np.zeros((scenario.seats, len(sites.place_m), 2))
+        self._fields = np.zeros((scenario.seats, len(sites.place_m)), _FIELDS)
         self._last_m = np.zeros((scenario.seats, 2))
         carrier_ghz, height_m = scenario.channel.carrier_ghz, sites.height_m
         macro = UMA if scenario.channel.macro_setting == "uma" else UMI
         is_uma, floor_m = sites.is_macro & (macro is UMA), user_height_m(np.arange(MOST_FLOORS))
         uma, umi = (loss_curves(one, carrier_ghz, height_m, floor_m[:, None]) for one in (UMA, UMI))
-        by_floor = np.where(is_uma, uma, umi).transpose(1, 0, 2).copy()
-        known = is_uma, sites.user_budget_db, by_floor, floor_m, _sight_limits(), float(self._scale)
+        paths = np.empty((MOST_FLOORS, len(is_uma)), _PATH)
+        rise_m, paths["near_db"], paths["far_db"], paths["nlos_db"] = np.where(is_uma, uma, umi)
+        paths["los_slope"] = np.where(is_uma, UMA.los_slope, UMI.los_slope)
+        paths["nlos_slope"] = np.where(is_uma, UMA.nlos_slope, UMI.nlos_slope)
+        paths["budget_db"], paths["is_uma"] = sites.user_budget_db, is_uma
+        paths["first_ring"] = is_uma * (_RINGS + 1)
+        known = rise_m, paths, floor_m, _sight_limits(), float(self._scale)
         self._known = tuple(_Sites(*sites.place_m.T.copy(), *known))
 
         chance = los_chance(macro, sites.to_feeder_m) * los_factor(macro, sites.to_feeder_m, height_m)
@@ -169,11 +200,13 @@ class Tr38901:
         self.backhaul_gain_db, self.cross_gain_db = sites.between_cells(feeder_gain_db, cross_gain_db)
 
     def user_gain_db(self, position_m: Floats, fresh: Bools, shelter: Table | None = None) -> Floats:
-        noise = fill_gaussian(self._rng, np.empty((len(fresh), *self._fields.shape)))
-        seats, sites, _ = self._fields.shape
-        # The gains overwrite noise that has been used, since the two would not fit a large network's memory.
-        gain_db = noise.reshape(-1)[: noise.size // 2].reshape(noise.shape[:-1])
-        work = np.empty((4, min(max(_LINKS_AT_ONCE // sites, 1), seats) * sites))
+        seats, sites = self._fields.shape
+        draws = fill_gaussian(self._rng, np.empty(2 * fresh.size * sites))
+        # The gains overwrite noise that has been used, which spares a large network's memory.
+        noise, gain_db = (
+            flat.reshape(-1, seats, sites) for flat in (draws.view(_FIELDS), draws[: len(draws) // 2])
+        )
+        work = np.empty((2, min(max(_LINKS_AT_ONCE // sites, 1), seats) * sites))
         users = position_m, fresh, np.zeros(fresh.shape, SHELTER) if shelter is None else shelter
         _noise_to_gains(self._known, self._fields, self._last_m, *users, work, noise, gain_db)
         return self.sites.to_users(gain_db, position_m, shelter)
@@ -182,13 +215,13 @@ class Tr38901:
 @kernel
 def _noise_to_gains(
     known: tuple[Any, ...],
-    fields: Floats,
+    fields: Table,
     last_m: Floats,
     position_m: Floats,
     fresh: Bools,
     shelter: Table,
     work: Floats,
-    noise: Floats,
+    noise: Table,
     gain_db: Floats,
 ) -> None:
     """A few seats at a time: their distances, the logarithms of all of these, then each link's gain."""
@@ -206,14 +239,13 @@ def _noise_to_gains(
                 at = (seat - first) * count
                 x_m, y_m = position_m[slot, seat, 0], position_m[slot, seat, 1]
                 moved_m = step_to(last_m, seat, x_m, y_m, fresh[slot, seat])
-                user, own_db = shelter[slot, seat], gain_db[slot, seat]
-                _shadow(sites, user, moved_m, work[0, at:], fields[seat], noise[slot, seat], work[2:])
-                _add_path(sites, user, work[1, at:], work[2], work[3], own_db)
+                own = work[0, at:], work[1, at:], fields[seat], noise[slot, seat], gain_db[slot, seat]
+                _advance_links(sites, shelter[slot, seat], moved_m, *own)
 
 
-@inlined_formula
+@fused_formula
 def _measure(sites: _Sites, place_m: Floats, user: Row, outdoor_m: Floats, squared_m: Floats) -> None:
-    x_m, y_m, depth_m, rise_m = place_m[0], place_m[1], user.depth_m, sites.curves[user.floor, 0]
+    x_m, y_m, depth_m, rise_m = place_m[0], place_m[1], user.depth_m, sites.rise_m[user.floor]
     for j in range(len(rise_m)):
         ground_m2 = (x_m - sites.x_m[j]) ** 2 + (y_m - sites.y_m[j]) ** 2
         outdoor_m[j], squared_m[j] = (
@@ -222,39 +254,35 @@ def _measure(sites: _Sites, place_m: Floats, user: Row, outdoor_m: Floats, squar
         )
 
 
-@inlined_formula
-def _shadow(
-    sites: _Sites, user: Row, moved_m: float, outdoor_m: Floats, fields: Floats, noise: Floats, out: Floats
+@fused_formula
+def _advance_links(
+    sites: _Sites,
+    user: Row,
+    moved_m: float,
+    outdoor_m: Floats,
+    log_squared_m: Floats,
+    fields: Table,
+    noise: Table,
+    gain_db: Floats,
 ) -> None:
-    """Advance a user's links. `out` gets whether each has a line of sight, and its shadowing in dB.
-
-    Each link has two Gaussian fields: one for shadowing, and one g for sight, with LOS if Φ(g) < P.
-    """
+    """One user's links. Few have a line of sight, and the limit of their ring rules out the others."""
     sight_kept, sight_new = memory(moved_m, _LOS_DECORRELATION_M)
-    hidden = _shadowing(UMA, user, moved_m, False), _shadowing(UMI, user, moved_m, False)
-    height_m = sites.floor_m[user.floor]
+    hidden_umi, hidden_uma = _shadowing(UMI, user, moved_m, False), _shadowing(UMA, user, moved_m, False)
+    height_m, paths, limits = sites.floor_m[user.floor], sites.paths[user.floor], sites.sight_limits
     is_high = height_m > UMA.rooftops_m
-    for j in range(len(fields)):
-        sight, is_uma = sight_kept * fields[j, 0] + sight_new * noise[j, 0], sites.is_uma[j]
-        ring = int(min(outdoor_m[j] * (1 / _RING_M), _RINGS - 1.0))
-        in_sight, (spread_db, (kept, new)) = False, hidden[0] if is_uma else hidden[1]
-        if sight <= sites.sight_limits[np.uint64(ring), np.uint64(is_uma)] or (is_high and is_uma):
-            setting, is_sure = UMA if is_uma else UMI, sight < sites.sight_limits[ring + 1, int(is_uma)]
-            if is_sure or _is_in_sight(setting, outdoor_m[j], height_m, sight):
-                in_sight, (spread_db, (kept, new)) = True, _shadowing(setting, user, moved_m, True)
-        shadow = kept * fields[j, 1] + new * noise[j, 1]
-        fields[j, 0], fields[j, 1], out[0, j], out[1, j] = sight, shadow, in_sight, spread_db * shadow
-
-
-@inlined_formula
-def _add_path(
-    sites: _Sites, user: Row, log_squared_m: Floats, in_sight: Floats, shadow_db: Floats, gain_db: Floats
-) -> None:
-    curves = sites.curves[user.floor]
     for j in range(len(gain_db)):
-        own = _Curves(curves[0, j], curves[1, j], curves[2, j], curves[3, j])
-        loss_db = _loss_db(UMA if sites.is_uma[j] else UMI, own, log_squared_m[j], in_sight[j])
-        gain_db[j] = sites.budget_db[j] - loss_db + sites.shadowing_scale * shadow_db[j]
+        path, field = paths[j], fields[j]
+        field.sight = sight = sight_kept * field.sight + sight_new * noise[j].sight
+        ring = path.first_ring + np.uint64(int(min(outdoor_m[j] * (1 / _RING_M), _RINGS - 1.0)))
+        spread_db, (kept, new) = hidden_uma if path.is_uma else hidden_umi
+        in_sight = False
+        if sight <= limits[ring] or (is_high and path.is_uma):
+            setting = UMA if path.is_uma else UMI
+            if sight < limits[int(ring) + 1] or _is_in_sight(setting, outdoor_m[j], height_m, sight):
+                in_sight, (spread_db, (kept, new)) = True, _shadowing(setting, user, moved_m, True)
+        field.shadow = shadow = kept * field.shadow + new * noise[j].shadow
+        loss_db = _loss_db(path, path, log_squared_m[j], in_sight)
+        gain_db[j] = path.budget_db - loss_db + sites.shadowing_scale * spread_db * shadow
 
 
 @inlined_formula
