@@ -113,8 +113,12 @@ def _crs_of(members: dict[str, Any]) -> str | None:
 def _features(path: Path, source: str, members: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """Each feature. A collection's other members go into `members`."""
     stream = _Stream(text_pieces(path, source), source)
+    collections = 0
     while mark := stream.next_mark():
+        if collections > _MOST_MEMBERS:
+            raise stream.fault(f"it has more collections than the limit of {_MOST_MEMBERS:,}")
         if mark == "[":
+            collections += 1
             yield from stream.objects()
             continue
         stream.enter("{")
@@ -125,7 +129,7 @@ def _features(path: Path, source: str, members: dict[str, Any]) -> Iterator[dict
                 break
             key = str(stream.value())
             if key == "features" and stream.next_mark() == "[":
-                is_collection = True
+                is_collection, collections = True, collections + 1
                 yield from stream.objects()
             else:
                 own[key] = stream.member()

@@ -80,7 +80,10 @@ _REGISTER_NAMES = {
         f"(?:structure|struct|stuct|tower|mast|support|supnm|overall)+(?:{_HEIGHT})",
         f"(?:overall)?(?:{_HEIGHT})(?:structure|tower|mast|support|of)+",
     ],
-    "azimuth": ["(?:aernb)?(?:az[iy]mut[he]?s?|acimut|azim|азимут)|az", "bearing|(?:hoofd)?straalrichting"],
+    "azimuth": [
+        "(?:aernb)?(?:az[iy]mut[he]?s?|acimut|azim|азимут)|az",
+        "bearing|direction|orientation|(?:hoofd)?straalrichting|(?:hauptstrahl)?richtung",
+    ],
 }
 _REGISTER_FILLER = (
     f"(?:{_FILLER}|ant(?:enn?(?:[ay]|en?))?|tx|transmit(?:ter)?|transmissor|sector|station|stacji|"

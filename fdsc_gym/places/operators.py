@@ -19,14 +19,11 @@ _MOST_TOLD = 30
 
 def operator_column(columns: Mapping[str, Column]) -> Column | None:
     """The operators' names, or else their network codes, as in 262-1."""
-    if "inp" in columns or not {"mcc", "mnc"} <= columns.keys():
+    if "inp" in columns or "mnc" not in columns:
         return columns.get("inp")
-    country, network = columns["mcc"], columns["mnc"]
-    codes = [
-        f"{_code(mcc)}-{_code(mnc)}" if mnc else ""
-        for mcc, mnc in zip(country.cells, network.cells, strict=True)
-    ]
-    return dataclasses.replace(network, cells=codes)
+    parts = zip(*(columns[role].cells for role in ("mcc", "mnc") if role in columns), strict=True)
+    codes = ["-".join(map(_code, own)) if own[-1] else "" for own in parts]
+    return dataclasses.replace(columns["mnc"], cells=codes)
 
 
 def read_operators(

@@ -90,7 +90,7 @@ def _roles_used(columns: dict[str, Column]) -> list[str]:
     """Of columns that say the same, one counts."""
     power = next((role for role in POWER_ROLES if role in columns), "")
     unused = {*POWER_ROLES, "power_unit", "eirp_unit"} - {power, f"{power}_unit"}
-    if "inp" in columns or not {"mcc", "mnc"} <= columns.keys():
+    if "inp" in columns or "mnc" not in columns:
         unused |= {"mcc", "mnc"}
     if "tier" in columns:
         unused.add("type")

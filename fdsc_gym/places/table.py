@@ -204,7 +204,7 @@ def _data_rows(
                 raise InputError(
                     f"{source}, line {line}: a cell takes in the next row. Close its quotation mark."
                 )
-        yield line, row + [""] * (len(names) - len(row))
+        yield line, row[: len(names)] + [""] * (len(names) - len(row))
 
 
 def _before_footer(rows: Rows, layout: Layout, source: str, reading: Reading) -> Rows:

@@ -394,6 +394,7 @@ REFUSED = [
     ),
     ('{"features": [{"a":' + "[" * 200_000, {}, "nested too deeply|not valid GeoJSON"),
     ('{"features": [{"a": "' + "x" * 6 * 2**20, {}, "limit of 4 MB"),
+    ('[{"x": 1, "y": 2}]' + "[]" * 2000, {}, "more collections than the limit"),
     ("x,y\n" + "1," * 2**20, {}, "limit of 1 MB"),
     ("x,y\n" + '"a\n",' * 300_000, {}, "does not end"),
     (archive({"a.csv": CLEAN, "b.csv": CLEAN}), {}, "archive of 'a.csv', 'b.csv'"),

@@ -105,14 +105,14 @@ def scenario(
         keep_repeats=keep_repeats,
         around=None if around is None else _centre(around),
         radius_m=radius,
-        operators=operators or (),
+        operators=[_as_typed(name) for name in operators or ()],
         columns=_columns(column or []),
-        sheet=sheet,
+        sheet=sheet and _as_typed(sheet),
         crs=crs,
         merge_m=merge,
         all_macros=all_macros,
     )
-    name = out.stem.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    name = _as_typed(out.stem)
     place = import_place(sites, track_files, name, reading, radio_map)
     made = load_scenario(place.keys, base="dynamic")
     origin = f"Metres east and north of {place.origin}."
@@ -142,6 +142,11 @@ def scenario(
         print(f"Warning: {warning}", file=sys.stderr)
 
 
+def _as_typed(argument: str) -> str:
+    """Under an ASCII locale, other letters arrive as escaped bytes."""
+    return argument.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+
+
 def _centre(text: str) -> tuple[float, float]:
     number = r"([-+]?\d{1,9}(?:\.\d*)?)"
     if not (found := re.fullmatch(rf" *{number} *[,; ] *{number} *", text.replace("−", "-"))):
@@ -153,4 +158,4 @@ def _columns(given: list[str]) -> dict[str, str]:
     for text in given:
         if not all(text.partition("=")):
             raise InputError(f"--column is {text!r}. Give ROLE=NAME, as in --column latitude=Breite.")
-    return {role: name for role, _, name in (text.partition("=") for text in given)}
+    return {role: _as_typed(name) for role, _, name in (text.partition("=") for text in given)}
