@@ -91,6 +91,9 @@ def _powers_dbm(column: Column, role: str, mark: str | None, reading: Reading) -
         **{unit: partial(_linear_to_dbm, at_one_dbm) for unit, at_one_dbm in DBM_AT_ONE_UNIT.items()},
     }
     power_dbm = read_numbers(column, mark, units, "dbm", lenient=True)
+    for row in np.flatnonzero(np.isnan(power_dbm)).tolist():
+        if re.search("[1-9]", column.cells[row]):  # A word, or 0 W, stands for a power that is not known.
+            raise column.fault(row, f"which is not a power. Correct it, or give --column {role}=none.")
     least, most = POWER_RANGE_DBM
     as_watts = f"name the unit as in --column {role}_w=NAME"
     for row in np.flatnonzero((power_dbm < least) | (power_dbm > most)).tolist():

@@ -1,5 +1,6 @@
 """The numbers and labels in a table's cells, however they were typed."""
 
+import contextlib
 import math
 import re
 import unicodedata
@@ -25,6 +26,7 @@ _WITH_MARK = {
     for mark, group in (".,", ",.")
 }
 _PLAIN_NUMBER = {mark: re.compile(rf"-?[0-9]{{1,15}}(?:[{mark}][0-9]+)?") for mark in ".,"}
+_PLAIN_DEGREES = re.compile("[-0-9.;]+")
 _SIDE_FOR_DEGREE_SIGN = re.compile(r"(\d{1,3}) ?([nsew]) ?(\d\d?['′’ ].*)")  # 52N13'47"
 _HYPHENS = re.compile(r"(?<=\d)-(?=\d)")  # 45-30-12.0N
 _ANGLE = re.compile(
@@ -123,6 +125,10 @@ def read_degrees(column: Column, hemispheres: str, most: float, lenient: bool = 
 
     A missing one is NaN. If `lenient`, so is a wrong one.
     """
+    if _PLAIN_DEGREES.fullmatch(";".join(column.cells)):  # Most columns are, and are read at once.
+        with contextlib.suppress(ValueError):
+            if (np.abs(values := np.array(list(map(float, column.cells)))) <= most).all():
+                return values
     values = np.full(len(column.cells), np.nan)
     for row, cell in enumerate(map(tidy, column.cells)):
         if cell in _MISSING:

@@ -3,7 +3,7 @@
 import itertools
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +16,8 @@ from fdsc_gym.places.table import MAX_COLUMNS, SAMPLE_ROWS, Rows, Table
 MAX_FEATURES = 2_000_000
 _MOST_FEATURE_CHARACTERS = 4 * PIECE_BYTES
 _MOST_MEMBERS = 1000
-_START = re.compile(r'[\s\x1e]*(?:\[\s*)?\{\s*["}]')
-_BETWEEN = re.compile(r"[\s,:\x1e]*")
+_BETWEEN = re.compile(r"(?:[\s,:\x1e]++|(?://|```).*+)*+")  # with comments, and the fence of a pasted text
+_START = re.compile(_BETWEEN.pattern + r'(?:\[\s*)?\{\s*["}]')
 _DEGREE_SYSTEMS = re.compile(r".*(?:CRS:?84|\b4326)", re.IGNORECASE)
 _AXES = "east of geometry", "north of geometry"
 
@@ -33,7 +33,8 @@ def open_geojson(path: Path, source: str, roles: Sequence[str], reading: Reading
     keys: dict[str, None] = {}
     first_point, features, points, pointless = None, 0, 0, 0
     for feature in _features(path, source, members):
-        keys.update(dict.fromkeys(_properties(feature)))
+        if not (properties := _properties(feature)).keys() <= keys.keys():
+            keys |= dict.fromkeys(properties)
         own = _points(feature.get("geometry", feature))
         first_point = first_point or (own[0] if own else None)
         features, points, pointless = features + 1, points + max(len(own), 1), pointless + (not own)
@@ -49,40 +50,39 @@ def open_geojson(path: Path, source: str, roles: Sequence[str], reading: Reading
 
     names = [*keys, *(_AXES if first_point else ())]
 
-    def rows() -> Iterator[tuple[int, _Row]]:
+    def rows(indices: Iterable[int]) -> Rows:
+        """One list, filled anew for each row, and only at these indices."""
+        row, wanted = [""] * len(names), [(index, names[index]) for index in indices if index < len(keys)]
         for number, feature in enumerate(_features(path, source, {}), 1):
+            properties = _properties(feature)
+            for index, key in wanted:
+                row[index] = _text(properties.get(key))
             for point in _points(feature.get("geometry", feature)) if first_point else [()]:
-                yield number, _Row(names, _properties(feature) | dict(zip(_AXES, point, strict=False)))
+                row[len(keys) :] = map(_text, point)
+                yield number, row
 
     crs, position = _crs_of(members), None
     if first_point:
-        is_projected = any(isinstance(own, int | float) and abs(own) > 360 for own in first_point)
+        is_projected = any(re.match(r"-?\d{4}", _text(own)) for own in first_point)
         axes = METRES if crs or reading.crs or is_projected else DEGREES
         position = {
             role: Field((len(keys) + axis,), "m" * (axes == METRES)) for axis, role in enumerate(axes)
         }
-    sample = [row for _, row in itertools.islice(rows(), SAMPLE_ROWS)]
+    sample = [row.copy() for _, row in itertools.islice(rows(range(len(keys))), SAMPLE_ROWS)]
     layout = choose_layout(names, sample, source, roles, reading, position)
-    cells: Rows = ((number, layout.cells(row)) for number, row in rows())
-    return Table(source, ",", layout, cells, "feature", crs)
-
-
-class _Row:
-    """A feature's values as a row's cells. Only those that are asked for become text."""
-
-    def __init__(self, names: list[str], values: dict[str, Any]) -> None:
-        self._names, self._values = names, values
-
-    def __getitem__(self, index: int) -> str:
-        return _text(self._values.get(self._names[index]))
+    used = {index for own in layout.fields.values() for index in own.indices}
+    return Table(
+        source, ",", layout, ((number, layout.cells(row)) for number, row in rows(used)), "feature", crs
+    )
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, float):  # With three decimals, its point could be a mark of thousands.
-        return text + "0" if (text := repr(value))[-4:-3] == "." and "e" not in text else text
+    """A value as a cell. Numbers are still text, as they stand in the file."""
+    if isinstance(value, str):  # JSON can state half a character, which no file can hold.
+        return value.strip() if value.isascii() else value.strip().encode(errors="replace").decode()
     if isinstance(value, list):
         return "; ".join(map(_text, value))
-    return "" if value is None else str(value).strip().encode(errors="replace").decode()
+    return "" if value is None else str(value)
 
 
 def _properties(feature: dict[str, Any]) -> dict[str, Any]:
@@ -98,9 +98,11 @@ def _points(geometry: Any) -> list[Sequence[Any]]:
     kind, places = str(geometry.get("type")).lower(), geometry.get("coordinates")
     if kind == "geometrycollection" and isinstance(parts := geometry.get("geometries"), list):
         return [point for part in parts for point in _points(part)]
-    if kind not in ("point", "multipoint") or not isinstance(places, list):
+    if not isinstance(places, list):
         return []
-    return [own[:2] for own in ([places] if kind == "point" else places) if isinstance(own, list) and own[1:]]
+    if kind == "point":
+        return [places[:2]] if len(places) > 1 else []
+    return [own[:2] for own in places if isinstance(own, list) and own[1:]] if kind == "multipoint" else []
 
 
 def _crs_of(members: dict[str, Any]) -> str | None:
@@ -147,7 +149,7 @@ class _Stream:
     def __init__(self, pieces: Iterator[str], source: str) -> None:
         self._pieces, self._source = pieces, source
         self._text, self._at, self._lines_before = "", 0, 0
-        self._decode = json.JSONDecoder(strict=False).raw_decode
+        self._decode = json.JSONDecoder(strict=False, parse_float=str, parse_int=str).raw_decode
         self._last_size = self._held_size = 0
 
     def next_mark(self) -> str:
@@ -170,14 +172,17 @@ class _Stream:
 
     def value(self) -> Any:
         self.next_mark()
+        return self._value_here()
+
+    def _value_here(self) -> Any:
         while True:
             try:
                 value, end = self._decode(self._text, self._at)
-            except ValueError as error:
+            except json.JSONDecodeError as error:
                 is_too_long = len(self._text) - self._at > _MOST_FEATURE_CHARACTERS
                 if not is_too_long and self._read_on():
                     continue
-                cause = getattr(error, "msg", "a number is too long").removesuffix(" at")
+                cause = error.msg.removesuffix(" at")
                 raise self.fault(cause + (", or a feature is past the limit of 4 MB" * is_too_long)) from None
             if end < len(self._text) or not self._read_on():  # A number may go on in the next piece.
                 self._at, self._last_size = end, end - self._at
@@ -193,10 +198,10 @@ class _Stream:
 
     def objects(self) -> Iterator[dict[str, Any]]:
         self.enter("[")
-        while not self.leaves("]"):
-            if self.next_mark() != "{":
-                raise self.fault("a feature should come next")
-            yield self.value()
+        while (mark := self.next_mark()) == "{":
+            yield self._value_here()
+        if not self.leaves("]"):
+            raise self.fault(f"a feature should come next, not {mark!r}")
 
     def fault(self, cause: str) -> InputError:
         line = self._lines_before + self._text.count("\n", 0, self._at) + 1

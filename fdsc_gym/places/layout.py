@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.places.headers import Header, angle_part_of, header_of, is_unit, plain, tier_of, unit_of
@@ -18,10 +18,6 @@ _ALTERNATIVES = POSITION_ROLES, ("inp", "mcc", "mnc"), ("tier", "type"), POWER_R
 _NO_COLUMN = "none"
 _MOST_COLUMNS_TOLD = 80
 _TECHNOLOGY = re.compile(r"(?:[2-6]g|gsm|umts|wcdma|cdma|lte|nr)\w*|\d{1,4}(?:[mg]hz)?")
-
-
-class Row(Protocol):
-    def __getitem__(self, index: int, /) -> str: ...
 
 
 class Field(NamedTuple):
@@ -40,7 +36,7 @@ class Layout:
     is_point: bool = False
     east_first: bool = False
 
-    def cells(self, row: Row) -> list[str]:
+    def cells(self, row: Sequence[str]) -> list[str]:
         """A row's cell for each field."""
         cells = [
             row[indices[0]] if len(indices) == 1 else " ".join(filter(None, (row[own] for own in indices)))
@@ -77,7 +73,7 @@ def names_a_position(names: list[str], reading: Reading) -> bool:
 
 def choose_layout(
     names: list[str],
-    sample: Sequence[Row],
+    sample: Sequence[Sequence[str]],
     source: str,
     roles: Sequence[str],
     reading: Reading,
@@ -160,7 +156,7 @@ def _indices_of(wanted: str, names: list[str]) -> tuple[int, ...] | None:
 def _fits(role: str, cells: list[str]) -> bool:
     """Whether a column's first cells are what its role needs."""
     if role == "point":
-        return any(map(split_point, cells))
+        return not cells or any(map(split_point, cells))
     if role == "inp":
         return not cells or not all(_TECHNOLOGY.fullmatch(plain(cell)) for cell in cells)
     if role in ("type", "power_unit", "eirp_unit", "azimuth"):
@@ -196,7 +192,8 @@ def _likeliest_position(
         pairs.reverse()
     elif not needs_degrees:
         pairs.sort(key=lambda pair: not all(candidates[role][0][1].is_certain for role in pair))
-    if pairs and not (needs_degrees and pairs[0] == METRES and "point" in candidates):
+    has_points = "point" in candidates and cells[candidates["point"][0][0]]
+    if pairs and not (needs_degrees and pairs[0] == METRES and has_points):
         return dict.fromkeys(pairs[0])
     if "point" in candidates:
         return {"point": None}

@@ -141,7 +141,7 @@ def _rows(pieces: Iterable[str], source: str, separator: str) -> Rows:
     reader, line = csv.reader(lines(), delimiter=separator, skipinitialspace=True), 1
     try:
         for row in reader:
-            if any(row) and any(row := [cell.strip() for cell in row]):
+            if any(row) and any(row := list(map(str.strip, row))):
                 yield line, row
             line, characters = reader.line_num + 1, 0
     except csv.Error:
@@ -204,7 +204,7 @@ def _data_rows(
                 raise InputError(
                     f"{source}, line {line}: a cell takes in the next row. Close its quotation mark."
                 )
-        yield line, row[: len(names)] + [""] * (len(names) - len(row))
+        yield line, row if len(row) == len(names) else (row + [""] * len(names))[: len(names)]
 
 
 def _before_footer(rows: Rows, layout: Layout, source: str, reading: Reading) -> Rows:
