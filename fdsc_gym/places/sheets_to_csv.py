@@ -14,13 +14,12 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 
 def _cell(value: object) -> object:
+    if isinstance(value, float):
+        text = repr(value).removesuffix(".0")
+        return text + "0" if text[-4:-3] == "." else text  # 1.234 could be a thousand and more.
     if isinstance(value, str):
         return value.replace("\n", " ").replace("\r", " ")  # A line of the file is a row of the sheet.
-    if not isinstance(value, float):
-        return value
-    if value.is_integer():
-        return int(value)
-    return f"{value:.4f}" if round(value, 3) == value else value  # 1.234 could be a thousand and more.
+    return value
 
 
 def _write_sheets(path: Path, folder: Path, most_bytes: int) -> list[str]:
