@@ -39,3 +39,18 @@ def test_an_id_keeps_its_episodes(env_id):
     recorded, played = json.loads((DATA / "episodes.json").read_text())[env_id], play(env_id)
     for key, values in recorded.items():
         assert played[key] == pytest.approx(values, rel=1e-8, abs=1e-6), key
+
+
+RELEASED_GAIN_SUMS_DB = {
+    "FDSC-Paper-v0": [-55361.169214, -806.439045, -10987.391454],
+    "FDSC-Dynamic-v0": [-92522.566978, -806.439045, -10987.391454],
+    "FDSC-City-v0": [-2846977.526127, -4080.442516, -186114.761888],
+}
+
+
+@pytest.mark.parametrize("env_id", RELEASED_GAIN_SUMS_DB)
+def test_an_id_keeps_even_the_gains_that_count_for_nothing(env_id):
+    """A network that was trained on `links` reads them all."""
+    observation, _ = gym.make(env_id, observation="links").reset(seed=0)
+    sums_db = [observation[key].sum() for key in ("gain_db", "backhaul_gain_db", "cross_gain_db")]
+    assert sums_db == pytest.approx(RELEASED_GAIN_SUMS_DB[env_id], abs=1e-4)

@@ -11,7 +11,7 @@ from fdsc_gym.network.indoors import USER_HEIGHT_M, user_height_m
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.network.sites import antennas_of
 
-_HEIGHT_M = {"uma": 25.0, "umi": 10.0}  # TR 38.901's, where the scenario states none
+USUAL_HEIGHT_M = {"uma": 25.0, "umi": 10.0}  # TR 38.901's, where the scenario states none
 
 
 class SiteGeometry:
@@ -32,7 +32,7 @@ class SiteGeometry:
         self._antennas = antennas = antennas_of(scenario).copy()
         site, stated = antennas["site"], ~np.isnan(antennas["height_m"])
         antennas["x_m"], antennas["y_m"] = cell_m.T
-        usual_m = np.where(cells["is_macro"], _HEIGHT_M[settings.macro_setting], _HEIGHT_M["umi"])
+        usual_m = np.where(cells["is_macro"], USUAL_HEIGHT_M[settings.macro_setting], USUAL_HEIGHT_M["umi"])
         antennas["height_m"] = np.where(stated, antennas["height_m"], usual_m)
         self._omni_dbi, self._first_macro = settings.macro_antenna_dbi, cells["start"]
         has_one_macro_each = all(inp.macros == 1 for inp in scenario.inps)

@@ -11,7 +11,7 @@ from fdsc_gym.common.arrays import Bools, Floats, Row, Table, table_type
 from fdsc_gym.common.compiled import formula, fused_formula, inlined_formula, kernel
 from fdsc_gym.common.vector_math import log_in_place
 from fdsc_gym.network.channels.channel import DECADES_PER_NEPER, memory, step_to
-from fdsc_gym.network.channels.geometry import SiteGeometry
+from fdsc_gym.network.channels.geometry import USUAL_HEIGHT_M, SiteGeometry
 from fdsc_gym.network.gaussian import fill_gaussian
 from fdsc_gym.network.indoors import MOST_FLOORS, SHELTER, USER_HEIGHT_M, user_height_m
 from fdsc_gym.network.scenario import Scenario
@@ -183,16 +183,19 @@ class Tr38901:
         known = rise_m, paths, floor_m, _sight_limits(), float(self._scale)
         self._known = tuple(_Sites(*sites.place_m.T.copy(), *known))
 
-        chance = los_chance(macro, sites.to_feeder_m) * los_factor(macro, sites.to_feeder_m, height_m)
+        # Except as a feeder, a macro is at a small cell's usual height. Those gains count for nothing, but
+        # `links` shows them, so they belong to the ids' episodes.
+        end_m = np.where(sites.has_height, height_m, USUAL_HEIGHT_M["umi"])
+        chance = los_chance(macro, sites.to_feeder_m) * los_factor(macro, sites.to_feeder_m, end_m)
         in_sight = rng.random(chance.shape) < chance
-        curves = loss_curves(macro, carrier_ghz, height_m[sites.feeder], height_m)
+        curves = loss_curves(macro, carrier_ghz, height_m[sites.feeder], end_m)
         loss_db = path_loss_db(macro, curves, sites.to_feeder_m, in_sight)
         spread_db = self._scale * np.where(in_sight, macro.los_shadowing_db, macro.nlos_shadowing_db)
         feeder_gain_db = sites.backhaul_budget_db - loss_db + rng.normal(0, spread_db)
 
         draws = np.triu(rng.random(sites.between_m.shape), 1)
         in_sight = draws + draws.T < los_chance(UMI, sites.between_m)
-        higher_m, lower_m = np.maximum.outer(height_m, height_m), np.minimum.outer(height_m, height_m)
+        higher_m, lower_m = np.maximum.outer(end_m, end_m), np.minimum.outer(end_m, end_m)
         loss_db = path_loss_db(
             UMI, loss_curves(UMI, carrier_ghz, higher_m, lower_m), sites.between_m, in_sight
         )
