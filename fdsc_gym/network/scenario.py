@@ -15,6 +15,7 @@ from fdsc_gym.common.models import Frozen
 from fdsc_gym.common.plain import plain
 from fdsc_gym.network.inp import Inp
 from fdsc_gym.network.maps.map_file import MapFile
+from fdsc_gym.network.maps.radio_map import MOST_APART_M, RadioMap
 from fdsc_gym.network.quantities import (
     Amount,
     Amounts,
@@ -44,6 +45,17 @@ def _uses_later_keys(model: Frozen) -> bool:
     return any(
         getattr(model, key) != fields[key].get_default(call_default_factory=True) for key in model.later_keys
     )
+
+
+def _stands_as_traced(inp: Inp, radio_map: RadioMap) -> bool:
+    macro_m = inp.macro_sites_m or ([inp.macro_m] if inp.macro_m else [])
+    if radio_map.transmitter_m is None or len(macro_m) != inp.macro_sites:
+        return radio_map.transmitter_m is None
+    site_m = (
+        np.array([*np.repeat(macro_m, inp.sectors, axis=0), *(inp.small_cells_m or ())]) + radio_map.corner_m
+    )
+    apart_m = np.linalg.norm(site_m - radio_map.transmitter_m[inp.transmitters], axis=1)
+    return bool(apart_m.max() <= 2 * MOST_APART_M)  # A scenario rounds the places once more.
 
 
 class Track(Frozen):
@@ -247,6 +259,11 @@ class Scenario(Rules):
                 raise ValueError(
                     f"inps[{index}] names the transmitter {max(inp.transmitters)}, which {file} lacks. "
                     f"Give 0 to {radio_map.transmitters - 1}."
+                )
+            if not _stands_as_traced(inp, radio_map):
+                raise ValueError(
+                    f"inps[{index}] has sites that are not at their tx_position in {file}, whose gains "
+                    "would not follow them. Put them back, or trace the map again."
                 )
         return self
 

@@ -8,11 +8,9 @@ from fdsc_gym.common.arrays import Ints
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.files import PathLike
 from fdsc_gym.network.maps.map_file import MapFile
-from fdsc_gym.network.maps.radio_map import HOLE_DB
+from fdsc_gym.network.maps.radio_map import HOLE_DB, MOST_APART_M
 from fdsc_gym.network.scenario_file import NEWEST_FORMAT, load_scenario
 from fdsc_gym.places.positions import Positions
-
-_MOST_APART_M = 1.0  # A site list may be rounded to the metre.
 
 
 def read_map(path: PathLike, source: str, rows: Positions) -> MapFile:
@@ -30,7 +28,7 @@ def read_map(path: PathLike, source: str, rows: Positions) -> MapFile:
             "transmitters. Give a row for each transmitter, in the map's order."
         )
     traced_m = row_m if radio_map.transmitter_m is None else radio_map.transmitter_m
-    for row in np.flatnonzero(np.linalg.norm(row_m - traced_m, axis=1) > _MOST_APART_M):
+    for row in np.flatnonzero(np.linalg.norm(row_m - traced_m, axis=1) > MOST_APART_M):
         listed, traced = (f"({x_m:.1f}, {y_m:.1f})" for x_m, y_m in (row_m[row], traced_m[row]))
         raise InputError(
             f"{source}: site {row + 1} is at {listed}, but tx_position in {path} has {traced}. "

@@ -72,6 +72,11 @@ def link_lags(problem: Problem, limit: Bound) -> Floats:
     return values.max(axis=1, keepdims=True) - values
 
 
+def prices_of(limit: Bound) -> Floats:
+    """[2 · cell], as `solvers/dual.py` lays them out. All are 0 if the price method did not converge."""
+    return limit._dual.prices.copy() if limit.solver == "prices" else np.zeros_like(limit._dual.prices)
+
+
 def _by_prices(problem: Problem, dual: Dual, screen: Screen) -> Bound:
     association = np.zeros(problem.rate_bps.shape)
     upper, lower = follow_path(problem.contiguous(), dual, screen, TOLERANCE_NATS, association)

@@ -28,8 +28,10 @@ def test_every_policy_plays_on_a_map():
 def test_dask_workers_need_no_file_and_tasks_share_one_copy_of_the_map(tmp_path):
     scenario = load_scenario(shutil.copytree(TOWN.parent, tmp_path / "town") / TOWN.name, **SHORT)
     shutil.rmtree(tmp_path / "town")
-    alone, spread = (compare(["max-rsrp"], scenario=scenario, episodes=2, jobs=jobs) for jobs in (1, 2))
-    assert regrets(alone) == regrets(spread)
+    alone, spread = (
+        compare(["max-rsrp"], scenario=scenario, episodes=2, jobs=jobs, hindsight=True) for jobs in (1, 2)
+    )
+    assert regrets(alone) == regrets(spread) and alone.hindsight == spread.hindsight != []
     packed, (shared,) = workers._packed(print, (scenario,))
     assert shared is scenario.channel.map.radio_map.content and shared not in packed
 

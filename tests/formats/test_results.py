@@ -99,3 +99,11 @@ def test_a_newer_format_is_refused_by_name(tmp_path, name):
     with pytest.raises(InputError, match=r"has format 2.*Upgrade"):
         Comparison.load(folder / "results.json")
         Ledger(folder / "episodes", json.loads(text("episodes/settings.json"))["settings"]).load(path.stem)
+
+
+def test_stored_results_with_a_hindsight():
+    stored = SAMPLES.parent / "results-hindsight.json"
+    results = Comparison.load(stored)
+    assert_holds(json.loads(results.stored()), json.loads(stored.read_text()))
+    (own,), summary = results.hindsight, results.summary()["hindsight"]
+    assert (summary["bound"], summary["utility"]) == (own.bound, own.utility)

@@ -204,6 +204,8 @@ def test_a_saved_scenario_takes_its_map_along_and_overwrites_no_other(tmp_path):
         ({"area_m": [500, 500]}, "rectangle"),
         ({"inps": 3}, "other cells"),
         ({"small_cells_m": None}, "other cells"),
+        ({"macro_m": [10, 10]}, "not at their tx_position"),
+        ({"macro_m": None}, "not at their tx_position"),
         ({"macro_transmitters": [5]}, "transmitter 5"),
         ({"channel": dict}, "your model and the map"),
     ],

@@ -36,6 +36,9 @@ def compare(
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", help="Fail an episode if one decision takes longer.")
     ] = None,
+    hindsight: Annotated[
+        bool, Option("--hindsight", help="Add the floor that no policy's regret can get below.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Play policies on the same episodes, and rank them by regret. Exits with 1 if a policy failed."""
@@ -52,6 +55,7 @@ def compare(
             out=out,
             trace=trace,
             time_limit_s=time_limit,
+            hindsight=hindsight,
         )
     if as_json:
         print_json(summary := comparison.summary())

@@ -9,12 +9,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from fdsc_baselines.hindsight.episode import Hindsight
 from fdsc_bench.cluster.workers import Workers
 from fdsc_bench.comparing.entrants import entrant_of
 from fdsc_bench.comparing.entrants.files_read import digest_of
 from fdsc_bench.comparing.entrants.heard import Messenger
 from fdsc_bench.comparing.limits import Limits, limits_of
 from fdsc_bench.comparing.play import Ending, Failed, Played, play_episode
+from fdsc_bench.comparing.retrospect import Retrospect
 from fdsc_bench.comparing.time_limit import play_within, stop_children
 from fdsc_bench.ledger import FIRST_VERSION, Ledger, safe_name
 from fdsc_gym import __version__
@@ -57,11 +59,23 @@ class Agenda:
         self._messenger, self._digest_of = messenger or Messenger(), functools.cache(digest_of)
         self._limits: dict[int, Limits] = {}
 
-    def play(self, workers: Workers, progress: bool, limit_s: float | None = None) -> list[Played | Failed]:
-        """Each result once, policy by policy and seed by seed, wherever and whenever it was played."""
+    def play(
+        self,
+        workers: Workers,
+        progress: bool,
+        limit_s: float | None = None,
+        retrospect: Retrospect | None = None,
+    ) -> list[Played | Failed]:
+        """Each result once, policy by policy and seed by seed, wherever and whenever it was played.
+
+        The tasks of a `retrospect` share the workers, and it gets their results.
+        """
         results: dict[tuple[str, int], Played | Failed] = {}
         work = play_episode if limit_s is None else functools.partial(play_within, limit_s)
-        tasks: dict[tuple[str | None, int], tuple[Any, ...]] = {}  # The policy None stands for the bounds.
+        # The policy None stands for the bounds. The hindsights take longest, so they start first.
+        tasks: dict[tuple[Any, int], tuple[Any, ...]] = {
+            (Hindsight, seed): task for seed, task in (retrospect.tasks() if retrospect else {}).items()
+        }
         for index, seed in enumerate(self._seeds):
             for name, entrant in self._entrants.items():
                 if kept := self._kept(name, seed):
@@ -76,6 +90,10 @@ class Agenda:
         try:
             with progress_bar(label, sum(name is not None for name, _ in tasks), progress) as count:
                 for (name, seed), ending in self._with_regrets(workers.run(operator.call, tasks)):
+                    if retrospect and name is Hindsight:
+                        retrospect.keep(ending)
+                        count()
+                        continue
                     results[name, seed] = ending.result
                     self._keep(ending)
                     self._messenger.tell(name, ending.warnings)
@@ -109,14 +127,14 @@ class Agenda:
             self._limits[seed] = Limits.checked(content, str(self._ledger.path(_limits_key(seed))))
         return seed not in self._limits
 
-    def _with_regrets(self, finished: Iterable[tuple[Any, Any]]) -> Iterator[tuple[tuple[str, int], Ending]]:
+    def _with_regrets(self, finished: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
         """Each policy's episode, as soon as that episode's bounds are there too."""
         waiting: dict[int, list[tuple[str, Ending]]] = {seed: [] for seed in self._seeds}
         for (name, seed), result in finished:
             if name is None:
                 self._limits[seed] = result
                 self._ledger.save(_limits_key(seed), result.model_dump())
-            elif has_own_code(self._scenario):
+            elif name is Hindsight or has_own_code(self._scenario):
                 yield (name, seed), result
             else:
                 waiting[seed].append((name, result))

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from fdsc_baselines import POLICY_NAMES
+from fdsc_baselines.hindsight.episode import Hindsight
 from fdsc_bench.comparing.play import SETTLED, Failed, Played
 from fdsc_bench.statistics import chance_below_zero, interval
 from fdsc_gym.common.console import displayable
@@ -38,6 +39,7 @@ class Comparison(Frozen):
     episodes: list[Played]
     failures: list[Failed]
     warnings: dict[str, list[str]] = Field(default_factory=dict)  # the distinct ones of each policy
+    hindsight: list[Hindsight] = Field(default_factory=list)  # one for each seed, if it was asked for
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -47,9 +49,11 @@ class Comparison(Frozen):
         return cls.checked(content, str(path))
 
     def stored(self) -> str:
-        """The text of `results.json`. Without warnings it has no key that format 1 began without."""
+        """The text of `results.json`. A key that format 1 began without is left out while it is empty."""
         content = self.model_dump(mode="json")
         content["warnings"] = self._given_warnings()
+        if not self.hindsight:
+            del content["hindsight"]
         for part in content, *content["episodes"]:
             if not part.get("warnings"):
                 part.pop("warnings", None)
@@ -77,6 +81,7 @@ class Comparison(Frozen):
             "scenario": self.settings.scenario["name"],
             "seeds": self.seeds,
             "bound": float(np.mean(list(bounds.values()))) if bounds else None,
+            **({"hindsight": self._mean_hindsight()} if self.hindsight else {}),
             "strongest_rival": rival,
             "policies": {name: policies[name] for name in ranked},
             "failures": [failure.model_dump() for failure in self.failures],
@@ -87,6 +92,10 @@ class Comparison(Frozen):
         from fdsc_bench.comparing.table import as_text
 
         return displayable(as_text(self.summary()))
+
+    def _mean_hindsight(self) -> dict[str, float]:
+        keys = "bound", "utility", "regret_floor", "regret"
+        return {key: float(np.mean([getattr(one, key) for one in self.hindsight])) for key in keys}
 
     def _given_warnings(self) -> dict[str, list[str]]:
         return {name: list(own) for name, own in self.warnings.items() if own}

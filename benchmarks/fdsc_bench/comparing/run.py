@@ -18,6 +18,7 @@ from fdsc_bench.comparing.entrants.process_state import process_kept
 from fdsc_bench.comparing.play import Failed, Played
 from fdsc_bench.comparing.provenance import scenario_for, settings_of, software
 from fdsc_bench.comparing.results import REFERENCE, Comparison
+from fdsc_bench.comparing.retrospect import Retrospect
 from fdsc_bench.ledger import Ledger
 from fdsc_gym import seeds
 from fdsc_gym.common.errors import InputError
@@ -41,6 +42,7 @@ def compare(
     trace: PathLike | None = None,
     progress: bool = True,
     time_limit_s: float | None = None,
+    hindsight: bool = False,
 ) -> Comparison:
     """Play each policy on the episodes with the seeds `seed`, `seed` + 1, and so on.
 
@@ -52,6 +54,7 @@ def compare(
         out: a folder for the report. Finished episodes are kept there, and a rerun goes on from them.
         trace: a folder for a JSON line per step and policy.
         time_limit_s: an episode fails if one of its decisions takes longer.
+        hindsight: also bound each episode as a whole, with its handovers and the hold on α.
     """
     episodes, seed = whole_number(episodes, "episodes", 1), whole_number(seed, "seed", 0)
     workers, limit_s, network = (
@@ -84,16 +87,19 @@ def compare(
         folder = Path(out) / "episodes" if out else Path(stack.enter_context(tempfile.TemporaryDirectory()))
         ledger = Ledger(folder, settings.model_dump() | {"seed": seed})
         agenda = Agenda(network, entrants, episode_seeds, ledger, trace is not None, messenger)
-        results = agenda.play(workers, progress, limit_s)
+        retrospect = Retrospect(network, episode_seeds if hindsight else [], ledger)
+        results = agenda.play(workers, progress, limit_s, retrospect)
+        played = [result for result in results if isinstance(result, Played)]
         comparison = Comparison(
             settings=settings,
             entrants={name: entrant.made_from for name, entrant in entrants.items()},
             fingerprints={name: entrant.fingerprint for name, entrant in entrants.items()},
             software=software(),
             seeds=episode_seeds,
-            episodes=[result for result in results if isinstance(result, Played)],
+            episodes=played,
             failures=[result for result in results if isinstance(result, Failed)],
             warnings=messenger.messages(),
+            hindsight=retrospect.of(played),
         )
         if trace is not None:
             agenda.join_traces(comparison.episodes, Path(trace))

@@ -29,9 +29,14 @@ def headers_of(summary: dict[str, Any]) -> tuple[str, ...]:
 
 
 def rows_of(summary: dict[str, Any]) -> list[list[str]]:
-    """One row for the bound, then one per policy."""
+    """One row for the bound, two for any hindsight, then one per policy."""
     opponents, blanks = opponents_of(summary), [""] * (len(headers_of(summary)) - 3)
     rows = [] if summary["bound"] is None else [["bound", f"{summary['bound']:.4e}", "0", *blanks]]
+    if hindsight := summary.get("hindsight"):
+        rows.append(
+            ["hindsight floor", f"{hindsight['bound']:.4e}", f"{hindsight['regret_floor']:.3f}", *blanks]
+        )
+        rows.append(["hindsight plan", f"{hindsight['utility']:.4e}", f"{hindsight['regret']:.3f}", *blanks])
     for name, own in summary["policies"].items():
         rows.append(
             [
@@ -58,6 +63,16 @@ def rival_of(summary: dict[str, Any]) -> list[str]:
     return [f"The strongest rival here, of the built-in policies that do not learn, is {rival}."]
 
 
+def floor_of(summary: dict[str, Any]) -> list[str]:
+    """What the rows of the hindsight mean, if there are any."""
+    if "hindsight" not in summary:
+        return []
+    return [
+        "No policy can get below the hindsight floor, which counts handovers and the held band split.",
+        "The hindsight plan was really played, with all true channels known in advance.",
+    ]
+
+
 def notes_of(summary: dict[str, Any]) -> list[str]:
     """What a reader must know to trust the table: failures, and solvers that stopped short."""
     notes = [
@@ -80,7 +95,9 @@ def as_text(summary: dict[str, Any]) -> str:
         f"{summary['seeds'][0]}. Regret is in nats per user; lower is better."
     )
     table = text_table(headers_of(summary), rows_of(summary))
-    return "\n".join([printable(title), table, *map(printable, rival_of(summary) + notes_of(summary))])
+    return "\n".join(
+        [printable(title), table, *map(printable, floor_of(summary) + rival_of(summary) + notes_of(summary))]
+    )
 
 
 def text_table(headers: tuple[str, ...], rows: list[list[str]]) -> str:

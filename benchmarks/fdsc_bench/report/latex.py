@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from fdsc_bench.comparing.table import notes_of, opponents_of, rival_of, rows_of
+from fdsc_bench.comparing.table import floor_of, notes_of, opponents_of, rival_of, rows_of
 from fdsc_gym.common.text import printable
 
 _PAIRED_HEADERS = {"regret_minus_admm": r"Less ADMM's [95\%]", "regret_minus_rival": r"Less rival's [95\%]"}
@@ -33,7 +33,7 @@ def latex_table(summary: dict[str, Any]) -> str:
         f"{len(summary['seeds'])} episodes from seed {summary['seeds'][0]}.",
         "Regret is in nats per user, with intervals over episodes; lower is better.",
         "Small: users on small cells. Jain: fairness. HO: users handed over. ms: time per decision.",
-        *map(_text, rival_of(summary) + notes_of(summary | {"failures": []})),
+        *map(_text, floor_of(summary) + rival_of(summary) + notes_of(summary | {"failures": []})),
         *(f"{_text(name)} gave warnings, which the report lists." for name in summary["warnings"]),
         *(
             f"{_text(name)} finished no episode."

@@ -8,7 +8,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from fdsc_bench.comparing.results import Comparison
-from fdsc_bench.comparing.table import headers_of, notes_of, opponents_of, rows_of, with_interval
+from fdsc_bench.comparing.table import floor_of, headers_of, notes_of, opponents_of, rows_of, with_interval
 from fdsc_bench.report import rerun
 from fdsc_bench.report.charts import Charts
 from fdsc_gym import seeds
@@ -45,6 +45,7 @@ def html_page(comparison: Comparison, summary: dict[str, Any]) -> str:
         comparison=comparison,
         scenario=comparison.settings.scenario,
         network=_network(comparison.settings.scenario),
+        floor=floor_of(summary),
         notes=notes_of(summary),
         warnings=summary["warnings"],
         rival=summary["strongest_rival"] if len(policies) > 1 else None,

@@ -26,7 +26,8 @@ def rerun_command(comparison: Comparison) -> str:
         "--seed": comparison.seeds[0],
         "--out": "again",
     }
-    return shlex.join(["fdsc", "compare", *(str(word) for option in options.items() for word in option)])
+    words = [str(word) for option in options.items() for word in option]
+    return shlex.join(["fdsc", "compare", *words, *(["--hindsight"] if comparison.hindsight else [])])
 
 
 def python_objects(comparison: Comparison) -> list[str]:

@@ -17,6 +17,7 @@ from fdsc_gym.network.maps.archive import Archive
 HOLE_DB = -150.0  # where no ray came, and the least gain where one did
 MAX_GAINS = 64_000_000
 MAX_PIXELS = 9_000_000
+MOST_APART_M = 1.0  # between a site and its transmitter, since a site list may be rounded to the metre
 _MOST_OFF_GRID = 0.05  # of a pixel's side. Sionna's centres have single precision.
 
 _IN_MEMORY: "weakref.WeakValueDictionary[str, RadioMap]" = weakref.WeakValueDictionary()

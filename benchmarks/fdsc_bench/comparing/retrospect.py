@@ -1,0 +1,48 @@
+"""The bound over each episode of a comparison: what is still to compute, and keeping each as it arrives."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+from fdsc_baselines.hindsight.episode import Hindsight, hindsight_of
+from fdsc_bench.comparing.play import Played
+from fdsc_bench.ledger import Ledger
+from fdsc_gym.network import Scenario
+from fdsc_gym.network.description import has_own_code
+
+
+class Retrospect:
+    """The `Hindsight` of the episodes with these seeds."""
+
+    def __init__(self, scenario: Scenario, seeds: list[int], ledger: Ledger) -> None:
+        self._scenario, self._seeds, self._ledger = scenario, seeds, ledger
+        self._found: dict[int, Hindsight] = {}
+        for seed in [] if has_own_code(scenario) else seeds:
+            if content := ledger.load(_key(seed)):
+                self._found[seed] = Hindsight.checked(content, str(ledger.path(_key(seed))))
+
+    def tasks(self) -> dict[int, tuple[Any, ...]]:
+        """For each seed that the ledger lacks, a function and its arguments."""
+        return {seed: (hindsight_of, self._scenario, seed) for seed in self._seeds if seed not in self._found}
+
+    def keep(self, found: Hindsight) -> None:
+        self._found[found.seed] = found
+        self._ledger.save(_key(found.seed), found.model_dump())
+
+    def of(self, played: Iterable[Played]) -> list[Hindsight]:
+        """Seed by seed, or nothing if the policies met other episodes than those that were bounded."""
+        if has_own_code(self._scenario) and self._found:
+            for episode in played:
+                if not math.isclose(episode.bound, self._found[episode.seed].slot_bound, rel_tol=1e-9):
+                    warnings.warn(
+                        f"The hindsight is left out, since your model gave two episodes for the seed "
+                        f"{episode.seed}. Draw its random numbers from the rng that it is given.",
+                        stacklevel=3,
+                    )
+                    return []
+        return [self._found[seed] for seed in self._seeds]
+
+
+def _key(seed: int) -> str:
+    return f"hindsight.{seed}"

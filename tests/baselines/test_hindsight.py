@@ -1,0 +1,178 @@
+"""The bound over an episode, against enumeration. The oracles use the environment's rules, not the dual's."""
+
+import functools
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.special import logsumexp
+
+from fdsc_baselines.hindsight import episode
+from fdsc_baselines.hindsight.dual import EpisodeDual
+from fdsc_baselines.hindsight.episode import hindsight_of
+from fdsc_baselines.hindsight.paths import new_spread, smoothed_paths
+from fdsc_baselines.hindsight.search import Search
+from fdsc_gym.envs import FdscEnv
+from fdsc_gym.envs.backstage import truth_of
+from fdsc_gym.network import load_scenario
+from fdsc_gym.network.handover import handover_loss
+from fdsc_gym.slot import bound, schedule
+
+RESTLESS = {"base": "dynamic", "area_m": [400, 400], "mobility": {"speed_kmh": 500}, "payment": [3e7, 3e8]}
+COMING_AND_GOING = {"enabled": True, "mean_stay_s": 0.4, "seats_per_user": 2}
+KINDS = {
+    "plain": {},
+    "half duplex, leak, cap": {
+        "duplex": "half",
+        "backhaul_leak_db": -20,
+        "max_bits_per_hz": 2,
+        "efficiency": 0.6,
+    },
+    "wired": {"wired_price": 5},
+    "not virtualized": {"virtualized": False},
+    "arrivals": {"users": 1, "arrivals": COMING_AND_GOING},
+    "sectors": {"inps": [{"sectors": 2, "small_cells": 1}]},
+    "dearer within": {"handover": {"within_inp_s": 0.1999, "between_inps_s": 0.01}},
+    "free band": {"price": 0},
+    "nearly dead links": {"channel": {"wall_loss_db": 100}, "area_m": [1000, 1000]},
+}
+
+
+def tiny(**changes):
+    usual = {"users": 2, "episode_slots": 3, "alpha_period_slots": 2, "arrivals": {"enabled": False}}
+    return load_scenario(**RESTLESS | usual | {"inps": [{"small_cells": 1}, {"small_cells": 0}]} | changes)
+
+
+def enumerated(scenario, seed):
+    """The best mean G'_VRM and regret over all sequences of cells, with the first InP's α on a grid.
+
+    A user may stay unserved and keep its cell, or change cells with no share, as the full control allows.
+    """
+    env, truths, loss = FdscEnv(scenario, control="association"), [], handover_loss(scenario)
+    env.reset(seed=seed)
+    for _ in range(scenario.episode_slots):
+        truths.append(truth_of(env))
+        env.step(np.full(scenario.seats, -1))
+    problems, cells = [truth.slot.problem for truth in truths], range(len(scenario.market.cells))
+
+    @functools.cache
+    def utility(slot, alpha, served):
+        cell, lost = np.reshape(served, (-1, 2)).T
+        problem = problems[slot]._replace(rate_bps=problems[slot].rate_bps * (1 - lost[:, None]))
+        return schedule(problem, cell, [alpha, 1.0][: problem.inp_count]).utility
+
+    def best(worth):
+        ends = {(None, (-1,) * scenario.seats): 0.0}
+        for slot, truth in enumerate(truths):
+            if slot % scenario.alpha_period_slots == 0:
+                in_order = sorted(ends.items(), key=lambda end: end[1])
+                ends = {
+                    (alpha, last): value for (_, last), value in in_order for alpha in (0, 0.03, 0.2, 0.6, 1)
+                }
+            before, ends, seats = ends, {}, truth.seat.tolist()
+            for (alpha, last), value in before.items():
+                choices = [
+                    [(last[seat], (-1, 0.0))]
+                    + [
+                        (j, served)
+                        for j in cells
+                        if rates[j]
+                        for served in ((j, loss[last[seat], j]), (-1, 0.0))
+                    ]
+                    for seat, rates in zip(seats, problems[slot].rate_bps, strict=True)
+                ]
+                for chosen in itertools.product(*choices):
+                    taken = {seat: cell for seat, (cell, _) in zip(seats, chosen, strict=True)}
+                    end = alpha, tuple(taken.get(seat, -1) for seat in range(scenario.seats))
+                    total = value + worth(slot, utility(slot, alpha, tuple(served for _, served in chosen)))
+                    ends[end] = max(ends.get(end, -np.inf), total)
+        return max(ends.values()) / len(truths)
+
+    bounds, paid = [bound(one).value for one in problems], [one.payment.sum() or 1 for one in problems]
+    return best(lambda _, earned: earned), -best(lambda slot, earned: (earned - bounds[slot]) / paid[slot])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_sequence_of_decisions_beats_the_bound_or_the_floor(kind):
+    scenario = tiny(**KINDS[kind])
+    found, (utility, regret) = hindsight_of(scenario, 1), enumerated(scenario, 1)
+    assert max(utility, found.utility) <= found.bound <= found.slot_bound
+    assert min(regret, found.regret) >= found.regret_floor >= 0
+
+
+def test_for_one_user_the_bound_is_tight_and_the_plan_is_the_best():
+    scenario = tiny(users=1, inps=2, small_cells=0, episode_slots=30)
+    found, (utility, regret) = hindsight_of(scenario, 1), enumerated(scenario, 1)
+    assert regret > 0.01 and found.regret_floor == pytest.approx(regret, abs=1e-3)
+    assert found.utility == pytest.approx(utility, rel=1e-6)
+
+
+def looked_ahead(scenario, seed):
+    env = FdscEnv(scenario, control="full", schedule=True)
+    env.reset(seed=seed)
+    return episode._look_ahead(env, scenario.episode_slots)
+
+
+@pytest.mark.parametrize("kind", ["half duplex, leak, cap", "wired", "sectors"])
+def test_with_nothing_to_tie_the_slots_the_search_finds_their_own_bounds(kind):
+    free = {"within_inp_s": 0, "between_inps_s": 0}
+    stretch, bounds, prices = looked_ahead(
+        tiny(**KINDS[kind], users=12, alpha_period_slots=1, handover=free), 0
+    )
+    limit = Search(stretch, np.full(prices.shape, 10.0)).lowest_bound()
+    assert -1e-5 < (limit - bounds.sum()) / stretch.payment.sum() < 2e-3
+
+
+@settings(max_examples=18)
+@given(st.sampled_from(list(KINDS)), st.integers(0, 1000))
+def test_the_paths_are_those_of_enumeration_and_the_gradient_that_of_differences(kind, seed):
+    scenario, rng = tiny(**KINDS[kind]), np.random.default_rng(seed)
+    stretch, _, prices = looked_ahead(scenario, seed)
+    if not stretch.payment.any():
+        return
+    weight, loss, nats = rng.uniform(0.5, 1, len(prices)), handover_loss(scenario), 0.3
+    dual, links = EpisodeDual(stretch, weight), stretch.links()
+    prices = (prices + 1e-3 * prices.mean(axis=0)) * rng.uniform(0.5, 2, prices.shape) * dual.is_priced
+    offer, spread = dual._offer(prices), new_spread(stretch, links)
+
+    def value(seat, slot, last, cell):
+        payment, rate_bps = (
+            stretch.payment[seat, slot],
+            stretch.rate_bps[seat, slot, cell] * (1 - loss[last, cell]),
+        )
+        price = stretch.cells["access_price"][cell] + offer.band_price[slot, cell]
+        price += rate_bps * offer.bit_price[slot, cell]
+        bought = payment / max(price, payment)
+        return weight[slot] * max(payment * np.log(max(bought * rate_bps, 1)) - bought * price, 0)
+
+    best = soft = 0.0
+    for seat, payments in enumerate(stretch.payment):
+        for payment, stay in itertools.groupby(range(len(payments)), payments.__getitem__):
+            if payment and (slots := list(stay)):
+                paths = itertools.product(range(len(stretch.cells)), repeat=len(slots))
+                totals = [
+                    sum(map(functools.partial(value, seat), slots, (-1, *path), path)) for path in paths
+                ]
+                best += max(totals)
+                soft += nats * payment * logsumexp(np.divide(totals, nats * payment))
+    assert smoothed_paths(offer, links, nats, spread) == pytest.approx(soft, rel=1e-10)
+    assert dual._best_paths(prices, links)[0] == pytest.approx(best, rel=1e-12)
+
+    def smoothed(at):
+        return dual.smoothed(at, links, nats, np.full((2, len(scenario.inps)), 0.4), spread)
+
+    step = 1e-5 * prices * rng.normal(size=prices.shape)
+    difference = (smoothed(prices + step)[0] - smoothed(prices - step)[0]) / 2
+    assert (smoothed(prices)[1] * step).sum() == pytest.approx(difference, rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.parametrize("period", [2, 5, 100])
+def test_a_long_episode_is_bounded_in_stretches(monkeypatch, period):
+    scenario = tiny(episode_slots=7, alpha_period_slots=period)
+    whole = hindsight_of(scenario, 0)
+    monkeypatch.setattr(episode, "_MOST_SLOTS", 3)
+    assert list(episode._stretch_lengths(scenario)) == {2: [2, 2, 2, 1], 5: [3, 2, 2], 100: [3, 3, 1]}[period]
+    cut = hindsight_of(scenario, 0)
+    assert max(whole.utility, cut.utility) <= cut.bound and cut.slot_bound == pytest.approx(whole.slot_bound)

@@ -1,0 +1,60 @@
+"""`fdsc compare --hindsight`."""
+
+import json
+
+import numpy as np
+import pytest
+
+from fdsc_bench import Comparison, compare
+from fdsc_bench.comparing import retrospect
+from fdsc_gym.network import load_scenario, save_scenario
+
+SHORT = load_scenario("dynamic", users=10, episode_slots=12)
+QUICK = {"episodes": 1, "progress": False, "hindsight": True}
+
+
+def test_the_command_shows_the_floor_and_resumes(fdsc, tmp_path, monkeypatch):
+    save_scenario(SHORT, tmp_path / "short.toml")
+    out = tmp_path / "out"
+    command = "compare", "--scenario", tmp_path / "short.toml", "--policies", "lookahead,optimum"
+    command += "--episodes", 2, "--out", out
+    summary = json.loads(fdsc(*command, "--hindsight", "--json")[1])
+    hindsight, stored = summary["hindsight"], Comparison.load(out / "results.json")
+    assert stored.summary() == summary and [one.seed for one in stored.hindsight] == summary["seeds"]
+    for own in *summary["policies"].values(), hindsight:
+        assert own["utility"] < hindsight["bound"] < summary["bound"]
+        assert own["regret"] > hindsight["regret_floor"] > 0
+    for name in "report.html", "table.tex":
+        text = (out / name).read_text(encoding="utf-8")
+        assert "hindsight floor" in text and f"{hindsight['regret_floor']:.3f}" in text
+
+    monkeypatch.setattr(retrospect, "hindsight_of", None)
+    again = compare(["optimum"], scenario=SHORT, episodes=2, out=out, progress=False, hindsight=True)
+    assert again.hindsight == stored.hindsight and "hindsight floor" in str(again)
+    without = compare(["optimum"], scenario=SHORT, progress=False, episodes=1)
+    assert "hindsight" not in without.stored() + str(without) and "hindsight" not in without.summary()
+
+
+def test_metro():
+    comparison = compare(["a3"], "FDSC-Metro-v0", {"episode_slots": 3, "users": 60}, **QUICK)
+    (found,), (played,) = comparison.hindsight, comparison.episodes
+    assert played.regret > found.regret > found.regret_floor > 0
+    assert found.slot_bound == pytest.approx(played.bound)
+
+
+def test_a_model_that_does_not_repeat_its_episodes_gets_no_hindsight():
+    shared = np.random.default_rng(0)
+
+    def scenario(source):
+        class Jumping:
+            def __init__(self, scenario, rng):
+                self._rng = source or rng
+
+            def move(self, fresh):
+                return 1000 * self._rng.random((*fresh.shape, 2))
+
+        return load_scenario(SHORT, mobility=Jumping, episode_slots=2)
+
+    assert compare(["random"], scenario=scenario(None), **QUICK).hindsight
+    with pytest.warns(UserWarning, match="hindsight is left out"):
+        assert not compare(["random"], scenario=scenario(shared), **QUICK).hindsight
