@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdsc_baselines.admm.manager import AdmmRun, AdmmSettings, Manager
-from fdsc_baselines.admm.policy import manager_for, warn_if_unconverged
+from fdsc_baselines.admm.policy import manager_for
+from fdsc_baselines.admm.shortfall import warn_of_shortfall
 from fdsc_baselines.centralized import solve_centrally
 from fdsc_baselines.exhaustive import enumerate_best
 from fdsc_baselines.optimum import optimize, tightened
@@ -62,7 +63,7 @@ def solve(
 def solve_by_admm(problem: Problem, manager: Manager, fixed: Floats | None) -> Solution:
     """Let a manager and its InPs decide, wherever those are. `problem` serves only to score the decision."""
     run = manager.run() if fixed is None else manager.run_at(fixed)
-    warn_if_unconverged(run)
+    warn_of_shortfall(problem, run, fixed)
     return _judged(problem, schedule(problem, run.best.cell, run.best.alpha), run)
 
 

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,8 +10,12 @@ from fdsc_baselines.admm.local_step import solve_local
 from fdsc_baselines.admm.manager import Manager, even_spread
 from fdsc_baselines.admm.policy import manager_for
 from fdsc_baselines.admm.provider import providers_of
+from fdsc_baselines.admm.shortfall import FAR_NATS
+from fdsc_baselines.admm.warm_start import WarmManager
 from fdsc_baselines.alternation import AlphaProblem
 from fdsc_baselines.centralized import solve_alpha_convexly
+from fdsc_baselines.methods import solve_by_admm
+from fdsc_gym.common.arrays import read_only
 from fdsc_gym.slot import SolverWarning, bound, evaluate, schedule
 from support import CASES, EXPECTED, NETWORKS, assert_feasible, case, halves, slots
 
@@ -102,3 +108,37 @@ def test_any_slot_gets_a_feasible_answer_below_the_bound(slot):
     solution = solve(slot, "admm", settings=AdmmSettings(most_iterations=300, most_rounds=5))
     assert_feasible(slot, solution.outcome)
     assert solution.regret >= -1e-12
+
+
+def test_equal_users_who_are_all_rounded_into_one_cell_get_a_warning():
+    slot = case("both-tiers")
+    twins = slot.problem._replace(rate_bps=np.zeros_like(slot.problem.rate_bps))
+    twins.rate_bps[:, twins.cells["is_macro"]] = 1e8
+    free = twins.cells.copy()
+    free["access_price"] = 0.0
+    twins = twins._replace(cells=read_only(free))
+    with pytest.warns(SolverWarning, match="its rounding"):
+        solution = solve_by_admm(twins, manager_for(twins, AdmmSettings()), halves(twins))
+    assert solution.run.converged and solution.regret > np.log(2) - 0.01
+
+
+@settings(max_examples=40)
+@given(slots(least_users=1))
+def test_no_slot_ends_far_behind_the_optimum_in_silence(slot):
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        lag_nats = solve(slot, "admm").regret - solve(slot, "optimum").regret
+    assert lag_nats <= FAR_NATS + 1e-6 or any("ADMM" in str(one.message) for one in heard)
+
+
+@pytest.mark.parametrize("name", ["paper-a", "not-virtualized", "networks/mixed", "networks/metro"])
+def test_the_policys_start_reaches_the_same_optimum(name):
+    problem, tight = case(name).problem, AdmmSettings(tolerance=1e-4, most_iterations=20_000)
+    inps = providers_of(problem)
+    warm = WarmManager(inps, even_spread(problem.rate_bps > 0), problem.payment, tight, is_settled=False)
+    assert warm.reach_consensus(halves(problem))
+    assert (
+        abs(problem.nats_per_user(warm.iterations[-1].objective - EXPECTED[name]["relaxed_at_half"])) < 2e-3
+    )
+    warm.round_association()
+    assert np.abs(sum(inp.multiplier for inp in inps)).max() < 1e-9 * problem.payment.mean()

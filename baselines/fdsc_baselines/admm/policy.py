@@ -4,24 +4,18 @@ import numpy as np
 
 from fdsc_baselines.admm.manager import AdmmRun, AdmmSettings, Manager, even_spread
 from fdsc_baselines.admm.provider import providers_of
+from fdsc_baselines.admm.shortfall import may_fall_short, warn_of_shortfall
 from fdsc_baselines.admm.warm_start import WarmManager
 from fdsc_baselines.policy import Links, Memory, PlanningPolicy
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.envs import reported_slot
 from fdsc_gym.network import Scenario
 from fdsc_gym.slot import Problem
-from fdsc_gym.slot.relaxation import warn_unconverged
 
 
 def manager_for(problem: Problem, settings: AdmmSettings) -> Manager:
     """A manager and its InPs, all in this process, from a cold start."""
     return Manager(providers_of(problem), even_spread(problem.rate_bps > 0), problem.payment, settings)
-
-
-def warn_if_unconverged(run: AdmmRun) -> None:
-    """Say so if a limit on iterations or rounds ended the run."""
-    if not run.converged:
-        warn_unconverged("ADMM did not converge. Using its best decision so far; a smaller rho may help.")
 
 
 class Admm(PlanningPolicy):
@@ -51,7 +45,8 @@ class Admm(PlanningPolicy):
         )
         manager = WarmManager(inps, start, problem.payment, self.settings, is_settled)
         self.last_run = run = manager.run() if held_alpha is None else manager.run_at(held_alpha)
-        warn_if_unconverged(run)
+        if may_fall_short(problem, run, held_alpha):
+            warn_of_shortfall(problem, run, held_alpha)
         memory.update(seats=seats, association=manager.association, prices=[inp.prices for inp in inps])
         return run.best.cell, run.best.alpha
 

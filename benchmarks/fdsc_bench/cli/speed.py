@@ -1,6 +1,7 @@
 """`fdsc speed`."""
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -20,11 +21,16 @@ def speed(
         bool, Option("--quick", help="Tiny sizes, to see that it runs. The figures mean little.")
     ] = False,
     as_json: AsJson = False,
+    plot: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the time against the cells.")] = None,
 ) -> None:
-    """Measure speed, accuracy and growth. It takes about five minutes; leave the machine idle."""
+    """Measure speed, accuracy and growth. It takes about ten minutes; leave the machine idle."""
     names = list(PARTS) if only is None else comma_separated(only)
     for name in set(names) - set(PARTS):
         raise InputError(f"--only has {name!r}. {suggest(name, PARTS)}")
+    if plot and ("cells" not in names or plot.suffix.lower() not in (".png", ".svg", ".pdf")):
+        raise InputError(
+            "--plot draws the part 'cells' as .png, .svg or .pdf. Run that part, with such a name."
+        )
     figures: list[Figure] = []
     with progress_bar("benchmarks", len(names)) as count:
         for name in names:
@@ -36,6 +42,10 @@ def speed(
         # A stand-in may be wider than its symbol, so it comes before the columns are aligned.
         rows = [[displayable(cell) for cell in _row(figure)] for figure in figures]
         print(text_table(("what", "measured", "target", "", "detail"), rows))
+    if plot:
+        from fdsc_bench.speed.plot import draw_times
+
+        draw_times(figures, plot)
 
 
 def _row(figure: Figure) -> list[str]:

@@ -2,6 +2,7 @@
 
 import statistics
 import time
+import tracemalloc
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -16,6 +17,8 @@ class Figure:
     at_least: float | None = None
     at_most: float | None = None
     detail: str = ""
+    ms_by_cells: dict[int, float] | None = None  # for the plot, where it goes by `name`
+    name: str = ""
 
     @property
     def met(self) -> bool | None:
@@ -32,6 +35,17 @@ def seconds_for(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
     return time.perf_counter() - started
+
+
+def peak_mb(work: Callable[[], object]) -> float:
+    """The most that one call allocates. Compiled code allocates nothing, so Python's tracer sees it all."""
+    tracemalloc.start()
+    try:
+        tracemalloc.reset_peak()
+        work()
+        return tracemalloc.get_traced_memory()[1] / 2**20
+    finally:
+        tracemalloc.stop()
 
 
 def side_by_side(works: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:

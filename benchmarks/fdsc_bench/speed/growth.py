@@ -10,7 +10,7 @@ import gymnasium as gym
 
 from fdsc_baselines import AdmmSettings
 from fdsc_baselines.admm.policy import manager_for
-from fdsc_bench.speed.figure import Figure, side_by_side
+from fdsc_bench.speed.figure import Figure, peak_mb, side_by_side
 from fdsc_bench.speed.slots import first_problem
 from fdsc_bench.speed.stepping import PAPER, stepper
 from fdsc_gym.slot import bound
@@ -50,15 +50,9 @@ def _bounds(users: int) -> Callable[[], object]:
 
 
 def _peak_mb(prepare: Callable[[int], Callable[[], object]], users: int) -> float:
-    """Compiled code allocates nothing, so Python's tracer sees all the memory."""
+    """With what it keeps from its preparation."""
     tracemalloc.start()
-    try:
-        work = prepare(users)
-        tracemalloc.reset_peak()
-        work()
-        return tracemalloc.get_traced_memory()[1] / 2**20
-    finally:
-        tracemalloc.stop()
+    return peak_mb(prepare(users))
 
 
 def measure_growth(quick: bool) -> Iterator[Figure]:
@@ -78,7 +72,7 @@ def measure_growth(quick: bool) -> Iterator[Figure]:
     if importlib.util.find_spec("resource") is None:
         yield Figure(what, None, " MB", at_most=1024, detail="not measured on Windows")
         return
-    peak_mb, seconds = map(
+    largest_mb, seconds = map(
         float, subprocess.check_output([sys.executable, "-c", _LARGEST.format(users=users)]).split()
     )
-    yield Figure(what, peak_mb, " MB", at_most=1024, detail=f"in {seconds:.1f} s")
+    yield Figure(what, largest_mb, " MB", at_most=1024, detail=f"in {seconds:.1f} s")

@@ -1,5 +1,6 @@
 """The compiled solvers against CVXPY and enumeration: speed and agreement."""
 
+import itertools
 from collections.abc import Iterator
 from functools import partial
 
@@ -12,7 +13,7 @@ from fdsc_baselines.exhaustive import enumerate_best
 from fdsc_baselines.optimum import optimize, tightened
 from fdsc_bench.comparing.run import compare
 from fdsc_bench.speed.figure import Figure, seconds_for, side_by_side
-from fdsc_bench.speed.slots import first_problem, varied_problem
+from fdsc_bench.speed.slots import first_problem, varied_operator, varied_problem
 from fdsc_gym.slot import Problem, bound
 
 _EQUAL_NATS = 1e-7
@@ -33,8 +34,9 @@ def measure_bound(quick: bool) -> Iterator[Figure]:
     detail = f"{fast_ms:.3f} against {slow_ms:.1f} ms"
     yield Figure("the cold bound against CVXPY", slow_ms / fast_ms, at_least=100, detail=detail)
 
-    count, differences, fallbacks = 5 if quick else 1000, [], 0
-    for problem in map(varied_problem, range(count)):
+    count, differences, fallbacks = 6 if quick else 1500, [], 0
+    varied = map(varied_problem, range(2 * count // 3)), map(varied_operator, range(count // 3))
+    for problem in itertools.chain(*varied):
         limit = bound(problem)
         fallbacks += limit.solver != "prices"
         try:
