@@ -23,11 +23,11 @@ wheel: $(READY)
 
 test-oldest:
 	uv venv --clear --python $(PYTHON) .venv-oldest
-	uv pip install --python .venv-oldest --resolution lowest-direct --editable ".[agents,multiagent,cluster,dev]"
+	uv pip install --python .venv-oldest --resolution lowest-direct --editable ".[agents,multiagent,cluster,datasets,notebook,dev]"
 	.venv-oldest/bin/pytest -q -n 2
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'Python 3.11 or later is needed: make PYTHON=python3.11')"
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[agents,multiagent,cluster,dev]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[agents,multiagent,cluster,datasets,notebook,dev]"
 	touch $@

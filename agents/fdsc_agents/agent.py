@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import torch
@@ -10,6 +10,8 @@ from torch import Tensor, nn
 
 from fdsc_agents.array_ops import NUMPY
 from fdsc_agents.features import LinkFeatures
+from fdsc_agents.foresight.agent import ForesightAgent
+from fdsc_agents.foresight.network import ForesightNetwork
 from fdsc_agents.network import LinkNetwork, score_links
 from fdsc_baselines.policy import Links, Memory, Policy
 from fdsc_gym.common.arrays import Ints
@@ -80,6 +82,12 @@ class BiasAgent:
             return self.network(torch.tensor(observation, dtype=torch.float32)).numpy(), state
 
 
-def agent_of(network: LinkNetwork | BiasNetwork, scenario: Scenario) -> LinkAgent | BiasAgent:
+Network: TypeAlias = ForesightNetwork | LinkNetwork | BiasNetwork
+Agent: TypeAlias = ForesightAgent | LinkAgent | BiasAgent
+
+
+def agent_of(network: Network, scenario: Scenario) -> Agent:
     """The policy that plays a network in a scenario."""
+    if isinstance(network, ForesightNetwork):
+        return ForesightAgent(scenario, network)
     return LinkAgent(scenario, network) if isinstance(network, LinkNetwork) else BiasAgent(scenario, network)

@@ -3,7 +3,7 @@
 One slot is so small that torch's cost per operation would be most of the decision time.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +53,22 @@ TORCH = Ops(
     single=torch.Tensor.float,
     indices=lambda values: torch.arange(values.shape[-1], device=values.device),
 )
+
+
+class Layers(torch.nn.ModuleDict):
+    """Named linear layers, whose weights either set of operations can take."""
+
+    def __init__(self, sizes: Mapping[str, tuple[int, int]]) -> None:
+        super().__init__({name: torch.nn.Linear(*size) for name, size in sizes.items()})
+
+    def torch_layers(self) -> dict[str, list[Any]]:
+        """Each layer's weight and bias."""
+        return {name: list(layer.parameters()) for name, layer in self.items()}
+
+    def numpy_layers(self) -> dict[str, list[Any]]:
+        """A copy of them."""
+        layers = self.torch_layers()
+        return {name: [part.numpy(force=True).copy("F") for part in layers[name]] for name in layers}
 
 
 def as_tensors(arrays: dict[str, Any]) -> dict[str, torch.Tensor]:

@@ -20,6 +20,7 @@ from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.envs.game import row_of
 from fdsc_gym.envs.links_observation import reported_market
 from fdsc_gym.envs.nominal import nominal_worth
+from fdsc_gym.envs.scales import scaled_band, scaled_crowd, scaled_efficiency, scaled_handover, scaled_payment
 from fdsc_gym.network import Scenario
 from fdsc_gym.network.handover import handover_loss
 from fdsc_gym.slot.prices import demand, link_price, net_value, nominal_bit_price
@@ -164,7 +165,7 @@ class LinkFeatures:
         for env, seen in enumerate(zip(*batches, strict=True)):
             _describe(self._cells[env], self._loss, _Seen(*seen), work, cell[env], weight[env], links[env])
         features = links.view(np.float32).reshape(*shape, FEATURES)
-        _limit(features.reshape(-1))
+        limit_features(features.reshape(-1))
         return {
             "cell": cell.astype(np.float32),
             "weight": weight,
@@ -217,28 +218,28 @@ def _describe(
             link.slow_rate = math.log(seen.slow_bps[user, j] / rate_bps)
             link.surprise = 3.0 * _surprise_nats(cell, loss, seen, user, band) if j == serving else 0.0
             link.drift = 0.3 * math.sqrt(seen.drift_db2[user, j])
-            link.efficiency = 0.3 * math.log(rate_bps / cell.bandwidth_hz)
+            link.efficiency = scaled_efficiency(cell, rate_bps)
             link.snr = 0.05 * (seen.gain_db[user, j] + 10.0 * math.log10(cell.power_w / cell.user_noise_w))
             link.band_part = 2.0 * on_band - 1.0
             link.is_serving = j == serving
-            link.handover = 2.0 * math.log1p(-loss[serving, j])
+            link.handover = scaled_handover(loss[serving, j])
             link.handover_cost = link.handover * on_band
             link.is_macro = cell.is_macro
             link.access_part = cell.access_price / (cell.access_price + even_payment)
             link.held_access = math.log1p(band * cell.access_price / even_payment) * held
-            link.held_band = 0.3 * math.log(band) * held
+            link.held_band = scaled_band(band) * held
             link.alpha_is_free = not held
             link.hold = seen.hold[0]
-            link.crowd = math.log1p(max(crowd[j] - paid * (j == serving), 0.0) / even_payment)
+            link.crowd = scaled_crowd(crowd[j] - paid * (j == serving), even_payment)
             link.last_price = 0.5 * math.log(last_price / price)
             link.thin_backhaul = (
                 math.sqrt(cell.bandwidth_hz / seen.backhaul_bps[j]) if cell.self_backhauled else 0.0
             )
-            link.payment = 2.0 * math.sqrt(paid / even_payment) - 1.0
+            link.payment = scaled_payment(paid, even_payment)
 
 
 @kernel
-def _limit(features: Singles) -> None:
+def limit_features(features: Singles) -> None:
     """Clip each, and make a NaN 0."""
     for index in range(len(features)):
         value = features[index]

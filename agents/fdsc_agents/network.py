@@ -5,7 +5,7 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from fdsc_agents.array_ops import TORCH, Ops
+from fdsc_agents.array_ops import TORCH, Layers, Ops
 from fdsc_agents.features import FEATURES
 
 MASKED = -1e4  # Finite, so that a vacant seat, with every choice masked, still has a distribution.
@@ -13,7 +13,7 @@ _BIDS = 8
 _LOGIT_SCALE = 4.0  # A tenth of a nat should decide a choice.
 
 
-class LinkNetwork(nn.ModuleDict):
+class LinkNetwork(Layers):
     """The layers of `score_links`, to be trained with torch."""
 
     def __init__(self, width: int, rounds: int) -> None:
@@ -22,19 +22,11 @@ class LinkNetwork(nn.ModuleDict):
             sizes[f"bid{index}"] = width, 1 + _BIDS
             sizes[f"link{index}"] = width + 1 + 2 * _BIDS, width
             sizes[f"user{index}"] = sizes[f"update{index}"] = width, width
-        super().__init__({name: nn.Linear(*size) for name, size in sizes.items()})
+        super().__init__(sizes)
         self.shape = {"width": width, "rounds": rounds}
 
     def forward(self, seen: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
-        layers = {name: (layer.weight, layer.bias) for name, layer in self.items()}
-        return score_links(TORCH, layers, self.shape["rounds"], seen)
-
-    def numpy_layers(self) -> dict[str, list[Any]]:
-        """A copy of each layer's weight and bias."""
-        return {
-            name: [part.numpy(force=True).copy("F") for part in layer.parameters()]
-            for name, layer in self.items()
-        }
+        return score_links(TORCH, self.torch_layers(), self.shape["rounds"], seen)
 
 
 def value_head(width: int) -> nn.Module:

@@ -11,8 +11,9 @@ import torch
 from pydantic import Field
 from safetensors import SafetensorError
 
-from fdsc_agents.agent import BiasAgent, BiasNetwork, LinkAgent, agent_of
+from fdsc_agents.agent import Agent, BiasNetwork, Network, agent_of
 from fdsc_agents.export import check_unwrapped, network_of
+from fdsc_agents.foresight.network import ForesightNetwork
 from fdsc_agents.network import LinkNetwork
 from fdsc_baselines.registry import scenario_of
 from fdsc_gym import __version__
@@ -23,11 +24,17 @@ from fdsc_gym.network import Scenario
 from fdsc_gym.network.description import described
 from fdsc_gym.network.scenario_file import PRESETS
 
-FORMAT = 1
+FORMAT = 2
 DESCRIPTION = "agent.json"
-_SHIPPED = Path(__file__).parent / "weights"
+SHIPPED = Path(__file__).parent / "weights" / "agent"
+_KINDS: dict[str, type[Network]] = {"foresight": ForesightNetwork, "links": LinkNetwork, "bias": BiasNetwork}
 
 Size = Annotated[int, Field(ge=1, le=100_000)]
+
+
+class _ForesightShape(Frozen):
+    kind: Literal["foresight"]
+    width: Size
 
 
 class _LinkShape(Frozen):
@@ -68,13 +75,18 @@ class Training(Frozen):
     seconds: float
     curve: list[Validation]
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether each episode had a scenario from the sampler."""
+        return bool(self.settings.get("sampled"))
+
 
 class Description(Frozen):
     """The content of `agent.json`."""
 
-    format: Literal[1]
+    format: Literal[1, 2]
     version: str
-    network: _LinkShape | _BiasShape = Field(discriminator="kind")
+    network: _ForesightShape | _LinkShape | _BiasShape = Field(discriminator="kind")
     weights: str = Field(pattern=r"^weights-[0-9a-f]{12}\.safetensors$")
     scenario: dict[str, Any]
     training: Training | None
@@ -91,8 +103,8 @@ def save_agent(model: Any, folder: PathLike, scenario: Any) -> None:
     write_agent(network, place, scenario, None)
 
 
-def load_agent(scenario: Any, folder: PathLike | None = None) -> LinkAgent | BiasAgent:
-    """The agent saved in `folder`, or else the shipped one that suits the scenario.
+def load_agent(scenario: Any, folder: PathLike | None = None) -> Agent:
+    """The agent saved in `folder`, or else the shipped one.
 
     Args:
         scenario: the environment or scenario to play in.
@@ -100,9 +112,7 @@ def load_agent(scenario: Any, folder: PathLike | None = None) -> LinkAgent | Bia
     if isinstance(scenario, str | os.PathLike) and scenario not in PRESETS and _names_an_agent(scenario):
         raise InputError(f"{scenario} is an agent. The scenario comes first: load_agent(scenario, folder).")
     scenario = scenario_of(scenario)
-    return agent_of(
-        read_network(shipped_folder(scenario) if folder is None else _checked_folder(folder)), scenario
-    )
+    return agent_of(read_network(SHIPPED if folder is None else _checked_folder(folder)), scenario)
 
 
 def _names_an_agent(path: PathLike) -> bool:
@@ -117,26 +127,17 @@ def _checked_folder(folder: Any) -> Path:
     return Path(folder)
 
 
-def shipped_folder(scenario: Scenario) -> Path:
-    """The Paper weights know no handover loss, no error and one payment; the Dynamic ones serve the rest."""
-    free_handovers = scenario.handover.within_inp_s == scenario.handover.between_inps_s == 0
-    like_paper = free_handovers and scenario.reports.exact and scenario.mean_payment <= 5e6
-    return _SHIPPED / ("paper" if like_paper else "dynamic")
-
-
-def write_agent(
-    network: LinkNetwork | BiasNetwork, folder: Path, scenario: Scenario, training: Training | None
-) -> None:
+def write_agent(network: Network, folder: Path, scenario: Scenario, training: Training | None) -> None:
     """The description is replaced last, and names its weights, so the folder is whole at every moment."""
     agent_of(network, scenario)  # This refuses a network that does not fit the scenario.
     content = safetensors.torch.save(network.state_dict())
-    name = _name_of(content)
+    name, kind = _name_of(content), next(kind for kind, own in _KINDS.items() if isinstance(network, own))
     with replacing(folder / name) as scratch:
         scratch.write_bytes(content)
     description = {
-        "format": FORMAT,
+        "format": FORMAT if kind == "foresight" else 1,
         "version": __version__,
-        "network": {"kind": "links" if isinstance(network, LinkNetwork) else "bias", **network.shape},
+        "network": {"kind": kind, **network.shape},
         "weights": name,
         "scenario": described(scenario),
         "training": training and training.model_dump(),
@@ -156,7 +157,7 @@ def read_description(folder: Path) -> Description:
     return Description.checked(data, str(path))
 
 
-def read_network(folder: Path) -> LinkNetwork | BiasNetwork:
+def read_network(folder: Path) -> Network:
     """The network in a folder, which may also be named by its `agent.json`."""
     folder = folder.parent if folder.name == DESCRIPTION else folder
     description = read_description(folder)
@@ -164,7 +165,7 @@ def read_network(folder: Path) -> LinkNetwork | BiasNetwork:
     content = read_bytes(path)
     if _name_of(content) != path.name:
         raise InputError(f"{path} is damaged: it does not match the checksum in its name. Copy it again.")
-    kind = LinkNetwork if description.network.kind == "links" else BiasNetwork
+    kind = _KINDS[description.network.kind]
     # No memory is taken, and no random number drawn, before the sizes are checked.
     with torch.device("meta"):
         network = kind(**description.network.model_dump(exclude={"kind"}))

@@ -42,6 +42,8 @@ def unordered_formula(function: F) -> F:
 def kernel(function: F) -> F:
     """Compile a function on its first call and keep the result on disk. It runs without the GIL."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    if dispatcher is function:  # Numba is switched off.
+        return function
     try:
         from fdsc_gym.common.kernel_cache import attach_cache
 

@@ -9,6 +9,14 @@ class InputError(ValueError):
     """An argument, action or file cannot be used. The message names the cause and the fix."""
 
 
+class UnknownKeywordError(InputError, TypeError):
+    """Libraries try a keyword, and drop it on a `TypeError` that has Python's own words."""
+
+    @classmethod
+    def about(cls, keyword: str, told: str) -> "UnknownKeywordError":
+        return cls(f"Got an unexpected keyword argument {keyword!r}. {told}")
+
+
 def suggest(wrong: object, known: Iterable[str]) -> str:
     """A sentence that offers the closest known name, or else lists them all."""
     names = list(known)

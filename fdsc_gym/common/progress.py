@@ -1,6 +1,9 @@
-"""Progress bars, always on standard error."""
+"""Progress bars, on standard error or in a notebook's output."""
 
 import contextlib
+import html
+import sys
+import time
 from collections.abc import Callable, Iterator
 
 from rich.console import Console
@@ -10,6 +13,9 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 @contextlib.contextmanager
 def progress_bar(label: str, total: int | None, shown: bool = True) -> Iterator[Callable[[], None]]:
     """Yield a function that counts one piece of work. With no `total`, the bar only shows the time."""
+    if _is_in_notebook():
+        yield _notebook_bar(label, total) if shown else lambda: None
+        return
     count = () if total is None else (MofNCompleteColumn(),)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), *count, TimeElapsedColumn()
     console = Console(stderr=True)
@@ -17,3 +23,27 @@ def progress_bar(label: str, total: int | None, shown: bool = True) -> Iterator[
     with Progress(*columns, console=console, refresh_per_second=2, **options) as progress:  # type: ignore[arg-type]
         task = progress.add_task(label, total=total)
         yield lambda: progress.advance(task)
+
+
+def _is_in_notebook() -> bool:
+    return "ipykernel" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+
+
+def _notebook_bar(label: str, total: int | None) -> Callable[[], None]:
+    """Plain HTML, since Rich's bar needs ipywidgets there."""
+    done, drawn_s = 0, time.monotonic()
+
+    def picture() -> dict[str, str]:
+        text = f"{label} {done}/{total}" if total else label
+        bar = f'<progress value="{done}" max="{total}"></progress> ' if total else ""
+        return {"text/plain": text, "text/html": bar + html.escape(text)}
+
+    def count() -> None:
+        nonlocal done, drawn_s
+        done += 1
+        if done == total or time.monotonic() > drawn_s + 0.5:
+            handle.update(picture(), raw=True)
+            drawn_s = time.monotonic()
+
+    handle = sys.modules["IPython"].display.display(picture(), raw=True, display_id=True)
+    return count

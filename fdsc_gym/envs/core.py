@@ -1,5 +1,6 @@
 """The state of a batch of networks, and one slot's play. Every environment is a face on this."""
 
+import copy
 import math
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,6 +14,7 @@ from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.slot.rates import rate_chosen_links
 from fdsc_gym.slot.referee import SCORE, judge
 from fdsc_gym.slot.scheduler import schedule_all
+from fdsc_gym.slot.settlement import mean_shortfall
 from fdsc_gym.slot.slot import Slot
 from fdsc_gym.slot.utility import GRANT, LOAD, UNSERVED
 
@@ -23,6 +25,7 @@ FIRST_ENV = np.zeros(1, np.int64)
 # would give other episodes.
 _BLOCK_LINKS = 50_000
 _WORK_LINKS = 512
+_PLAYED = "seats", "grants", "loads", "alpha"  # what a play reads and changes
 
 _CLOCK = table_type(step=np.int64, frame=np.int64)
 _SEAT = table_type(
@@ -50,11 +53,17 @@ class View(NamedTuple):
 PackedView: TypeAlias = tuple[Any, ...]
 
 
-class _TrueLinks(NamedTuple):
+class _Refereed(NamedTuple):
+    """What a play needs beside a `View`: the true links, and the tables for its results."""
+
     gain_db: Floats  # [env, frame, seat, cell]
     rate_bps: Floats  # the same, or without cells
     handover_loss: Floats
+    required_bps: Floats  # [seat]
     work: Floats  # [env, any]
+    grants: Table  # [env, seat]
+    scores: Table  # [env]
+    cost: Floats  # [env]
 
 
 class Core:
@@ -68,6 +77,7 @@ class Core:
             empty, and `play` works out those of the chosen links alone.
         seen: the view that a manager may have, for controls and observations.
         applied: the last decision as it was played, by its keys in `info`.
+        cost: the last slot's mean shortfall from the required rates, as a part of them, [env].
         paid: δ in the last slot, [env, seat].
     """
 
@@ -81,6 +91,9 @@ class Core:
         self.grants: Table = np.zeros((size, seats), GRANT)
         self.loads: Table = np.zeros((size, cells), LOAD)
         self.scores: Table = np.zeros(size, SCORE)
+        self.cost = np.zeros(size)
+        required_bps = np.broadcast_to(np.array(scenario.required_rate_bps, np.float64), scenario.mvnos)
+        self._required_bps = required_bps[replay.mvno if replay else scenario.seat_mvno]
         self.alpha = np.zeros((size, inps))
         self.alpha_limits = np.zeros((size, inps, 2))
         self._handover_loss = handover_loss(scenario)
@@ -106,7 +119,7 @@ class Core:
         self.episodes[env] = episode
         if self.scenario.market.has_open_donors:
             self._cells[env] = episode.market.cells
-        for table in self.clock, self.seats, self.grants, self.loads, self.scores:
+        for table in self.clock, self.seats, self.grants, self.loads, self.scores, self.cost:
             table[env : env + 1].view(np.uint8).fill(0)
         self.seats["serving"][env] = self.grants["cell"][env] = UNSERVED
         self.loads["backhaul_bps"][env] = episode.backhaul_bps
@@ -114,7 +127,21 @@ class Core:
 
     def play(self, envs: Ints, scheduled: bool) -> None:
         """Score the decisions that a control wrote. If `scheduled`, the scheduler sets the shares."""
-        _play(envs, self.seen, self._true_links, scheduled, self.grants, self.alpha_limits, self.scores)
+        _play(envs, self.seen, self._refereed, scheduled, self.alpha_limits)
+
+    def twin(self) -> "Core":
+        """A core for trials, to which the reports are the truth. It shares this one's clock and frames."""
+        twin, frames = copy.copy(self), self.frames
+        twin.frames = frames._replace(gain_db=frames.reported_gain_db, rate_bps=frames.reported_rate_bps)
+        for name in *_PLAYED, "alpha_limits", "scores", "cost":
+            setattr(twin, name, getattr(self, name).copy())
+        twin._make_views()
+        return twin
+
+    def catch_up(self, original: "Core") -> None:
+        """Give a twin all that the last plays left in its original."""
+        for name in _PLAYED:
+            getattr(self, name).view(np.uint8)[:] = getattr(original, name).view(np.uint8)
 
     def advance(self, envs: Ints) -> None:
         """Move on to the next slot."""
@@ -155,7 +182,8 @@ class Core:
         )
         self.truth: PackedView = tuple(truth)
         self.seen: PackedView = tuple(truth._replace(rate_bps=frames.reported_rate_bps))
-        self._true_links = tuple(_TrueLinks(frames.gain_db, frames.rate_bps, self._handover_loss, self._work))
+        given = frames.gain_db, frames.rate_bps, self._handover_loss, self._required_bps
+        self._refereed = tuple(_Refereed(*given, self._work, self.grants, self.scores, self.cost))
         self.applied: dict[str, Any] = {
             "cell": self.grants["cell"],
             "share": self.grants["share"],
@@ -195,17 +223,11 @@ def _tick(envs: Ints, clock: Table, block: int) -> bool:
 
 @kernel
 def _play(
-    envs: Ints,
-    view: PackedView,
-    true_links: tuple[Any, ...],
-    scheduled: bool,
-    all_grants: Table,
-    alpha_limits: Floats,
-    scores: Table,
+    envs: Ints, view: PackedView, refereed: tuple[Any, ...], scheduled: bool, alpha_limits: Floats
 ) -> None:
-    seen, links = View(*view), _TrueLinks(*true_links)
+    seen, own = View(*view), _Refereed(*refereed)
     for env in envs:
-        clock, grants, alpha = seen.clock[env], all_grants[env], seen.alpha[env]
+        clock, grants, alpha = seen.clock[env], own.grants[env], seen.alpha[env]
         payment, rate_bps = seen.payment[env, clock.frame], seen.rate_bps[env, clock.frame]
         for user in range(len(grants)):
             seat, grant = seen.seats[env, user], grants[user]
@@ -214,14 +236,14 @@ def _play(
             if grant.payment == 0.0:
                 seat.serving = grant.cell = UNSERVED
             elif grant.cell != UNSERVED and rate_bps[user, grant.cell] > 0.0:  # The link is allowed.
-                seat.lost = links.handover_loss[seat.serving, grant.cell]
+                seat.lost = own.handover_loss[seat.serving, grant.cell]
                 seat.handed_over = seat.serving != UNSERVED and seat.serving != grant.cell
                 seat.serving = grant.cell
                 grant.link_bps = 1.0 - seat.lost
-                if links.rate_bps.size:
-                    grant.link_bps *= links.rate_bps[env, clock.frame, user, grant.cell]
-        if not links.rate_bps.size:
-            rate_chosen_links(seen.cells[env], links.gain_db[env, clock.frame], grants, links.work[env])
+                if own.rate_bps.size:
+                    grant.link_bps *= own.rate_bps[env, clock.frame, user, grant.cell]
+        if not own.rate_bps.size:
+            rate_chosen_links(seen.cells[env], own.gain_db[env, clock.frame], grants, own.work[env])
 
         limits, clipped = alpha_limits[env], False
         for inp in range(len(limits)):
@@ -232,5 +254,6 @@ def _play(
             alpha[inp] = limits[inp, 0]
         if scheduled:
             schedule_all(seen.cells[env], grants, seen.loads[env], limits, alpha)
-        judge(seen.cells[env], grants, seen.loads[env], alpha, scores[env])
-        scores[env].repaired |= clipped
+        judge(seen.cells[env], grants, seen.loads[env], alpha, own.scores[env])
+        own.scores[env].repaired |= clipped
+        own.cost[env] = mean_shortfall(grants, own.required_bps)

@@ -2,30 +2,46 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.common.plain import plain
 from fdsc_gym.envs.cells_observation import CellsObservation
-from fdsc_gym.envs.controls import make_control
+from fdsc_gym.envs.controls import Control, make_control
 from fdsc_gym.envs.core import Core
 from fdsc_gym.envs.links_observation import LinksObservation
 from fdsc_gym.envs.reference import Reference
 from fdsc_gym.envs.rendering.scene import Recorder
 from fdsc_gym.envs.rendering.schematic import schematic_places
+from fdsc_gym.envs.settlement_record import SettlementRecord, empty_settlement
+from fdsc_gym.envs.users_observation import UsersObservation
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.slot.referee import SCORE, Outcome
 from fdsc_gym.slot.relaxation import bound
-from fdsc_gym.slot.settlement import settle
+from fdsc_gym.slot.settlement import Settlement, settle
 from fdsc_gym.slot.slot import Slot
 
-_OBSERVATIONS = ("cells", "links")
+_OBSERVERS = {"cells": CellsObservation, "links": LinksObservation, "users": UsersObservation}
+_OBSERVATIONS = tuple(_OBSERVERS)
 _EXTRA_INFO = ("bound", "settlement", "positions")
 _TOTALS = SCORE.names or ()
+
+
+class Observer(Protocol):
+    """Makes observations from `core.seen`. Each is the caller's own."""
+
+    space: spaces.Space[Any]
+
+    def observe(self, envs: Ints) -> Any:
+        """Those of these envs, as a batch."""
+
+    def observe_first(self) -> Any:
+        """That of env 0."""
 
 
 @dataclass(frozen=True)
@@ -68,11 +84,13 @@ class Game:
         all_true_rates = interface.reward_reference or interface.rendered or replay is not None
         self.core = core = Core(scenario, size, replay, all_true_rates)
         self.control = make_control(interface.control, core, interface.schedule)
-        self.observer = CellsObservation(core) if interface.observation == "cells" else LinksObservation(core)
+        self.observer: Observer = _OBSERVERS[str(interface.observation)](core)
         self.utility_per_reward = scenario.utility_per_reward
-        self._reference = Reference(core) if interface.reward_reference else None
+        self.reference = Reference(core) if interface.reward_reference else None
         self.recorder = Recorder(core) if interface.rendered else None
         self.extras: list[dict[str, Any]] = [{} for _ in range(size)]
+        self.records_settlements = True
+        self._trial: tuple[Core, Control] | None = None
 
     def started(self) -> "Game":
         """This game, if every env has a slot to play."""
@@ -94,16 +112,16 @@ class Game:
         """Begin a new episode in one env."""
         self.core.episodes.pop(env, None)  # If a user's model raises, the old episode is gone too.
         self.core.restart(env, rng)
-        self.extras[env] = {}
-        if self._reference:
-            self._reference.utility[env] = 0.0
+        self.extras[env] = self._first_extra_info(env) if self.interface.extra_info else {}
+        if self.reference:
+            self.reference.utility[env] = 0.0
 
     def step(self, checked: Any, envs: Ints) -> None:
         """Play one slot in these envs."""
         self.control.decide(checked, envs)
         self.core.play(envs, self.control.scheduled)
-        if self._reference:
-            self._reference.measure(envs)
+        if self.reference:
+            self.reference.measure(envs)
         if self.interface.extra_info:
             for env in envs.tolist():
                 self.extras[env] = self._extra_info(env)
@@ -116,27 +134,31 @@ class Game:
                 del self.core.episodes[env]
             raise
 
+    def simulate(self, checked: Any, envs: int | slice) -> tuple[Any, dict[str, Any]]:
+        """The reward and info of a step if the reports were true. A reference would give the truth away."""
+        if self._trial is None:
+            twin = self.core.twin()
+            self._trial = twin, make_control(self.interface.control, twin, self.interface.schedule)
+        (twin, control), every = self._trial, np.arange(len(self.extras))
+        twin.catch_up(self.core)
+        control.decide(checked, every)
+        twin.play(every, control.scheduled)
+        info = _info_of(twin, envs)
+        return info["utility"] / self.utility_per_reward, info
+
     def reward(self, env: int, utility: float) -> float:
         """The last slot's reward in one env, from its G'_VRM."""
-        reference = self._reference.utility.item(env) if self._reference else 0.0
+        reference = self.reference.utility.item(env) if self.reference else 0.0
         return (utility - reference) / self.utility_per_reward
 
     def rewards(self) -> Floats:
         """The last slot's reward in each env."""
-        reference = self._reference.utility if self._reference else 0.0
+        reference = self.reference.utility if self.reference else 0.0
         return (self.core.scores["utility"] - reference) / self.utility_per_reward
 
     def info(self, envs: int | slice) -> dict[str, Any]:
         """The last slot's scores and applied decision, for one env or as arrays over several."""
-        core = self.core
-        if isinstance(envs, int):
-            info = dict(zip(_TOTALS, core.scores.item(envs), strict=True))
-        else:
-            info = {name: core.scores[name][envs].copy() for name in _TOTALS}
-        for key, values in core.applied.items():
-            info[key] = values[envs].copy()
-        info["present"] = core.paid[envs] > 0.0
-        return info
+        return _info_of(self.core, envs)
 
     def _extra_info(self, env: int) -> dict[str, Any]:
         core, scenario = self.core, self.core.scenario
@@ -152,8 +174,27 @@ class Game:
             grants = core.grants[env, core.present(env)]
             decision = grants["cell"], grants["share"], core.alpha[env], grants["rate_bps"]
             outcome = Outcome(*decision, core.loads["backhaul_share"][env], *core.scores[env].item())
-            return extras | {"settlement": settle(slot, outcome, scenario.required_rate_bps, scenario.mvnos)}
+            settlement = settle(slot, outcome, scenario.required_rate_bps, scenario.mvnos)
+            extras["settlement"] = self._recorded(settlement, core.present(env))
         return extras
+
+    def _first_extra_info(self, env: int) -> dict[str, Any]:
+        """The keys of a step's. Nothing is played yet, and the users' places would tell of the next slot."""
+        asked, scenario = self.interface.extra_info, self.core.scenario
+        extras: dict[str, Any] = {}
+        if "positions" in asked:
+            extras = self._positions(env) | {"position_m": np.zeros((scenario.seats, 2))}
+        if "bound" in asked:
+            extras |= {"bound": 0.0, "regret": 0.0}
+        if "settlement" in asked:
+            empty = empty_settlement(len(scenario.inps), scenario.mvnos)
+            extras["settlement"] = self._recorded(empty, np.zeros(0, np.int64))
+        return extras
+
+    def _recorded(self, settlement: Settlement, seat: Ints) -> Settlement:
+        if not self.records_settlements:
+            return settlement
+        return SettlementRecord.of(settlement, seat, self.core.scenario.seats)
 
     def _positions(self, env: int) -> dict[str, Floats]:
         core, now = self.core, (env, self.core.clock["frame"][env])
@@ -162,6 +203,18 @@ class Game:
         else:
             site_m, position_m = core.episodes[env].site_m, core.frames.position_m[now]
         return {"position_m": position_m.copy(), "site_m": site_m.copy()}
+
+
+def _info_of(core: Core, envs: int | slice) -> dict[str, Any]:
+    if isinstance(envs, int):
+        info = dict(zip(_TOTALS, core.scores.item(envs), strict=True))
+        info["cost"] = core.cost.item(envs)
+    else:
+        info = {name: core.scores[name][envs].copy() for name in _TOTALS} | {"cost": core.cost[envs].copy()}
+    for key, values in core.applied.items():
+        info[key] = values[envs].copy()
+    info["present"] = core.paid[envs] > 0.0
+    return info
 
 
 def checked_seed(seed: Any) -> int | None:

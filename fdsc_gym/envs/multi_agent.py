@@ -1,41 +1,47 @@
-"""The PettingZoo parallel environment, with one agent per InP. This needs the `multiagent` extra."""
+"""The PettingZoo parallel environments, and that with an agent per InP. They need the `multiagent` extra."""
 
 import copy
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
-from gymnasium.utils import seeding
 
 from fdsc_gym.common.arrays import Floats
-from fdsc_gym.common.errors import InputError, require_extra, suggest
-from fdsc_gym.common.ids import preset_of
+from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.envs.cells_observation import CellsObservation
 from fdsc_gym.envs.controls import margin_scale_nats
 from fdsc_gym.envs.core import FIRST_ENV
-from fdsc_gym.envs.game import Game, Interface, checked_options, checked_seed
-from fdsc_gym.envs.rendering.scene import Picture
-from fdsc_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
+from fdsc_gym.envs.game import Game, Interface
+from fdsc_gym.envs.parallel import ByAgent, Parallel, is_own, scenario_for
+from fdsc_gym.envs.rendering.viewer import Viewer
+from fdsc_gym.envs.user_agents import UserAgentsEnv
 from fdsc_gym.network.handover import dearest_handover_nats
 from fdsc_gym.network.scenario import Scenario
-from fdsc_gym.network.scenario_file import Source, load_scenario
-from fdsc_gym.slot.file import slot_data
+from fdsc_gym.network.scenario_file import Source
 from fdsc_gym.slot.referee import checked_numbers
-
-require_extra("multiagent", "pettingzoo")
-
-from pettingzoo import ParallelEnv  # noqa: E402
 
 __all__ = ["FdscParallelEnv", "parallel_env"]
 
-_REWARDS = ("shared", "own")
-_ByAgent = dict[str, Any]
+_AGENTS = ("inps", "users", "seats")
 
 
-class FdscParallelEnv(ParallelEnv):
+def parallel_env(
+    env_id: str = "FDSC-Paper-v0", scenario: Source | None = None, *, agents: str = "inps", **options: Any
+) -> Parallel:
+    """A PettingZoo environment whose `agents` are the "inps", the "users" or their "seats".
+
+    `FdscParallelEnv` describes the first and its `options`, and `UserAgentsEnv` the others.
+    """
+    if not isinstance(agents, str) or agents not in _AGENTS:
+        raise InputError(f"agents is {agents!r}. {suggest(agents, _AGENTS)}")
+    if agents == "inps":
+        return FdscParallelEnv(env_id, scenario, **options)
+    return UserAgentsEnv(env_id, scenario, agents == "seats", **options)
+
+
+class FdscParallelEnv(Parallel):
     """The `bias` control, split between the agents `inp_0`, `inp_1`, ...
 
     ## Action
@@ -63,8 +69,6 @@ class FdscParallelEnv(ParallelEnv):
     - `extra_info`, `reward_reference` and `render_mode`: as in `FdscEnv`.
     """
 
-    metadata: dict[str, Any] = RENDER_METADATA | {"name": "fdsc_v0"}
-
     def __init__(
         self,
         env_id: str = "FDSC-Paper-v0",
@@ -77,26 +81,19 @@ class FdscParallelEnv(ParallelEnv):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        if reward not in _REWARDS:
-            raise InputError(f"reward is {reward!r}. {suggest(reward, _REWARDS)}")
-        if reward == "own" and reward_reference:
+        if is_own(reward) and reward_reference:
             raise InputError("reward_reference is a reference for G'_VRM. Use it with reward='shared'.")
-        for key in options.keys() & {"control", "observation", "schedule"}:
-            raise InputError(f"Agents always set biases and see 'cells'. Leave out {key}.")
-        if "base" in options:
-            raise InputError("The id names the preset. Leave out base, and pass changes as scenario=...")
-        self._viewer, self.render_mode = Viewer(render_mode), render_mode
+        viewer = Viewer(render_mode)
         self._own_reward, self._asked = reward == "own", Interface(extra_info=extra_info).extra_info
         interface = Interface(
             extra_info=(*self._asked, "settlement") if self._own_reward else self._asked,
             reward_reference=reward_reference,
             rendered=render_mode is not None,
         )
-        self._game = game = Game(load_scenario(scenario, base=preset_of(env_id), **options), interface, 1)
+        game = Game(scenario_for(env_id, scenario, options, "set biases and see 'cells'"), interface, 1)
+        super().__init__(game, viewer, render_mode)
         self._margin = _margin_action(handover_margin, self.scenario)
-        self._rng: np.random.Generator | None = None
 
-        self.agents: list[str] = []
         self.possible_agents = agents = [f"inp_{inp}" for inp in range(len(self.scenario.inps))]
         self._observers = {agent: CellsObservation(game.core, inp) for inp, agent in enumerate(agents)}
         self.state_space = game.observer.space
@@ -106,69 +103,51 @@ class FdscParallelEnv(ParallelEnv):
             for agent, inp in zip(agents, self.scenario.inps, strict=True)
         }
 
-    @property
-    def scenario(self) -> Scenario:
-        """The constants of the network. A policy may read them."""
-        return self._game.core.scenario
-
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Space[Any]:
         return self.action_spaces[agent]
 
-    def reset(self, seed: int | None = None, options: _ByAgent | None = None) -> tuple[_ByAgent, _ByAgent]:
-        if "slot" in checked_options(options):  # PettingZoo requires that unknown options pass.
-            raise InputError("A replayed slot could change the agents. Replay it in a single environment.")
-        for key in checked_options(options).keys() & {"scenario", *Scenario.model_fields}:
-            warnings.warn(f"reset cannot change the scenario. Pass {key} to parallel_env.", stacklevel=2)
-        if seed is not None or self._rng is None:
-            self._rng = seeding.np_random(checked_seed(seed))[0]
-        self._game.restart(0, self._rng)
+    def reset(self, seed: int | None = None, options: ByAgent | None = None) -> tuple[ByAgent, ByAgent]:
+        self._restart(seed, options)
         self.agents = list(self.possible_agents)
-        return self._observe(), {agent: {} for agent in self.agents}
+        return self._observe(), self._infos()
 
-    def step(self, actions: _ByAgent) -> tuple[_ByAgent, _ByAgent, _ByAgent, _ByAgent, _ByAgent]:
+    def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         game, agents = self._game.started(), self.agents
         if not agents:
             raise ResetNeeded("The episode is over. Call env.reset() before env.step().")
         game.step(self._joined(actions), FIRST_ENV)
-        info, extras = game.info(0), dict(game.extras[0])
-        rewards = [game.reward(0, info["utility"])] * len(agents)
+        rewards = [game.reward(0, game.core.scores["utility"].item(0))] * len(agents)
         if self._own_reward:
-            settlement = extras["settlement"] if "settlement" in self._asked else extras.pop("settlement")
-            rewards = (settlement.inp_utility / game.utility_per_reward).tolist()
-        # The arrays over all users would tell an agent of its rivals' channels.
-        totals = {key: value for key, value in info.items() if np.isscalar(value)}
-        infos = [totals | {"alpha": alpha} for alpha in info["alpha"].tolist()]
-        if extras:
-            infos = [own | copy.deepcopy(extras) for own in infos]
-        over = bool(game.core.clock["step"][0] == self.scenario.episode_slots)
+            rewards = (game.extras[0]["settlement"].inp_utility / game.utility_per_reward).tolist()
+        over = self._is_over()
         self.agents = [] if over else agents
         return (
             self._observe(),
             dict(zip(agents, rewards, strict=True)),
             dict.fromkeys(agents, False),
             dict.fromkeys(agents, over),
-            dict(zip(agents, infos, strict=True)),
+            self._infos(),
         )
 
     def state(self) -> Any:
         """The `cells` observation of the whole network, for a central critic."""
         return self._game.started().observer.observe_first()
 
-    def slot_data(self) -> dict[str, Any]:
-        """The true slot that the next step scores, as in a slot file."""
-        return slot_data(self._game.started().core.true_slot(0))
+    def _infos(self) -> ByAgent:
+        """The arrays over all users would tell an agent of its rivals' channels, so they are left out."""
+        info, extras = self._game.info(0), dict(self._game.extras[0])
+        if "settlement" not in self._asked:
+            extras.pop("settlement", None)
+        totals = {key: value for key, value in info.items() if np.isscalar(value)}
+        return {
+            agent: totals | {"alpha": alpha} | (extras and copy.deepcopy(extras))
+            for agent, alpha in zip(self.possible_agents, info["alpha"].tolist(), strict=True)
+        }
 
-    def render(self) -> Picture | None:
-        pictures = self._viewer.render(self._game.started().recorder, self.metadata["render_fps"])
-        return pictures[0] if pictures else None
-
-    def close(self) -> None:
-        self._viewer.close()
-
-    def _observe(self) -> _ByAgent:
+    def _observe(self) -> ByAgent:
         if self._viewer.is_live:
             self.render()
         return {agent: observer.observe_first() for agent, observer in self._observers.items()}
@@ -193,6 +172,3 @@ def _margin_action(given: float | None, scenario: Scenario) -> float:
     if abs(margin) > 1:
         raise InputError(f"handover_margin is {margin:g}. Give a number from -1 to 1.")
     return margin
-
-
-parallel_env = FdscParallelEnv  # PettingZoo's customary name

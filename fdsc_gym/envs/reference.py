@@ -16,6 +16,7 @@ from fdsc_gym.slot.topology import inp_count
 class _Work(NamedTuple):
     grants: Table  # [env, seat]
     loads: Table  # [env, cell]
+    alpha: Floats  # [env, InP]
     bit_price: Floats  # [env, cell]
 
 
@@ -24,11 +25,13 @@ class Reference:
 
     Attributes:
         utility: [env], for the last slot that was measured.
+        decision: its grants, loads and α, as the scheduler left them.
     """
 
     def __init__(self, core: Core) -> None:
         self._core = core
-        self._work = _Work(np.zeros_like(core.grants), np.zeros_like(core.loads), np.zeros(core.loads.shape))
+        self.decision = np.zeros_like(core.grants), np.zeros_like(core.loads), np.zeros_like(core.alpha)
+        self._work = _Work(*self.decision, np.zeros(core.loads.shape))
         self.utility = np.zeros(len(core.clock))
 
     def measure(self, envs: Ints) -> None:
@@ -56,4 +59,5 @@ def _score_nominal_choice(envs: Ints, view: PackedView, work: _Work, utility: Fl
             grant.payment, grant.link_bps = payment[user], rate_bps[user, grant.cell]
         utility[env] = 0.0
         for inp in range(inp_count(cells)):
-            utility[env] += schedule_inp(cells, grants, loads, inp, 0.0, 1.0)[1]
+            work.alpha[env, inp], own = schedule_inp(cells, grants, loads, inp, 0.0, 1.0)
+            utility[env] += own

@@ -43,7 +43,8 @@ class SampledEnv(gym.Env[Any, Any]):
             raise InputError(f"SampledEnv draws its own scenarios. Leave out {key}=, or use gym.make.")
         asked = {key: value for key in _INTERFACE if isinstance(value := getattr(wrapper, key, None), str)}
         self._wrapper, self._seeds, self._most_users = wrapper, seeds, most_users
-        self._options, self._has_begun = asked | options, False
+        self._options: dict[str, Any] = {**asked, **options}
+        self._has_begun = False
         self._use(seeds[0])
         self.metadata, self.render_mode = self._env.metadata, self._env.render_mode
 

@@ -12,11 +12,12 @@ from gymnasium.error import ResetNeeded
 from fdsc_gym.common.arrays import Bools
 from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.common.plain import plain
+from fdsc_gym.envs.callers import is_in_gymnasiums_batch, limit_around
 from fdsc_gym.envs.controls import action_masks
 from fdsc_gym.envs.core import FIRST_ENV
 from fdsc_gym.envs.game import Game, Interface, checked_options, checked_seed
 from fdsc_gym.envs.rendering.viewer import RENDER_METADATA, Viewer
-from fdsc_gym.envs.time_limit import limit_around, warn_if_longer
+from fdsc_gym.envs.time_limit import warn_if_longer
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.network.scenario_file import Source, load_scenario, scenario_of_slot
 from fdsc_gym.slot.file import load_slot, slot_data
@@ -39,7 +40,8 @@ class FdscEnv(gym.Env[Any, Any]):
     ## Observation
 
     `"cells"` is a flat, scaled summary per cell, and the default with `bias`. `"links"` is a Dict with
-    the reported gains and all else that a manager could know. docs/environment.md lists both.
+    the reported gains and all else that a manager could know. `"users"` is a scaled row per seat, which
+    starts with its action mask. docs/environment.md lists all three.
 
     ## Reward
 
@@ -112,12 +114,14 @@ class FdscEnv(gym.Env[Any, Any]):
         if not self._game.core.episodes and (limit := limit_around(self)):
             warn_if_longer(limit, self._given.episode_slots)
         super().reset(seed=checked_seed(seed))
+        if "settlement" in game.interface.extra_info:
+            game.records_settlements = not is_in_gymnasiums_batch()  # That would take a dict apart.
         game.restart(0, self.np_random)
         self._use(game)
         self._steps_left = self.scenario.episode_slots
         if self._viewer.is_live:
             self.render()
-        return game.observer.observe_first(), {}
+        return game.observer.observe_first(), game.info(0) | game.extras[0]
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         game = self._game
@@ -131,6 +135,16 @@ class FdscEnv(gym.Env[Any, Any]):
         info = game.info(0) | game.extras[0]
         observation = game.observer.observe_first()
         return observation, game.reward(0, info["utility"]), False, self._steps_left == 0, info
+
+    def simulate(self, action: Any) -> tuple[float, dict[str, Any]]:
+        """The reward and info that `step` would give if the reported gains were true. Nothing changes.
+
+        The reward is without any `reward_reference`, and the info without any `extra_info`.
+        """
+        game = self._game.started()
+        if not self._steps_left:
+            raise ResetNeeded("The episode is over. Call env.reset() before env.simulate().")
+        return game.simulate(game.check(action, ()), 0)
 
     def render(self) -> Any:
         """A picture of the slot that was played last, or None if it went to the window."""

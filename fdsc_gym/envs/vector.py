@@ -107,7 +107,7 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         observations = self._run(None, chosen)
         if self._viewer.is_live:
             self.render()
-        return observations, {}
+        return observations, self._info(chosen)
 
     def step(self, actions: Any) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
         game = self._game.started()
@@ -132,6 +132,11 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
             }
             observations = self._run(None, truncated)
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
+
+    def simulate(self, actions: Any) -> tuple[Floats, dict[str, Any]]:
+        """Each env's reward and info if the reported gains were true, as in `FdscEnv`. Nothing changes."""
+        game = self._game.started()
+        return game.simulate(game.check(actions, (self.num_envs,)), slice(None))
 
     def render(self) -> Any:
         """A picture of each env's last slot, or None if they went to the window."""
@@ -220,9 +225,11 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
             return {}
         info = self._game.info(slice(None))
         extras = self._game.extras
-        for key, sample in extras[int(stepped.argmax())].items():
-            blank = None if key == "settlement" else np.zeros_like(sample)
-            info[key] = np.array([own.get(key, blank) for own in extras])
+        for key in extras[0]:
+            if key == "settlement":
+                info[key] = np.where(stepped, np.fromiter((own[key] for own in extras), object), None)
+            else:
+                info[key] = np.array([own[key] for own in extras])
         return info | {f"_{key}": stepped.copy() for key in info}
 
     def _chosen(self, options: Mapping[str, Any]) -> Bools:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from pydantic import BaseModel
 
-from fdsc_gym.common.errors import InputError, suggest
+from fdsc_gym.common.errors import InputError, UnknownKeywordError, suggest
 from fdsc_gym.common.files import PathLike, parsing
 from fdsc_gym.common.ids import PRESET_OF_ID
 from fdsc_gym.common.models import Frozen, check_format
@@ -24,6 +24,7 @@ from fdsc_gym.slot.slot import Slot
 FORMAT, NEWEST_FORMAT = 1, 2  # A file has the first unless it needs a key that came later.
 PRESETS = (*PRESET_OF_ID.values(), "uma-calibration", "umi-calibration")
 _UNPLACED = {"macro_m": None, "macro_sites_m": None, "small_cells_m": None, "donor": None}
+_KEYS = (*Scenario.model_fields, *Inp.model_fields)
 _ONE_MACRO = {"macros": 1, "sectors": 1}
 _UNTRACED = {"macro_transmitters": (), "small_transmitters": ()}
 
@@ -55,6 +56,8 @@ def load_scenario(source: Source | None = None, /, base: str = "paper", **option
             name, path, source = str(source), source, _read_file(source)
         check_format(source, NEWEST_FORMAT, name)
         values = _over_base(source, base, name)
+    for key in (key for key in options if key not in _KEYS):
+        raise UnknownKeywordError.about(key, _unknown(key, name))
     values = _laid_over(values, options, name)
     return Scenario.checked(with_map_from(folder_of(path), values, name) if path else values, name)
 
@@ -181,8 +184,7 @@ def _laid_over(values: Mapping[str, Any], changes: Mapping[str, Any], name: str)
         if key in Inp.model_fields:
             for_all_inps[key] = value
         elif key not in Scenario.model_fields:
-            known = [*Scenario.model_fields, *Inp.model_fields, "control", "observation"]
-            raise InputError(f"{name}: unknown key {key!r}. {suggest(key, known)}")
+            raise InputError(_unknown(key, name))
         elif isinstance(value, Mapping):
             merged[key] = {**old, **value} if isinstance(old := merged.get(key), Mapping) else value
         else:
@@ -196,6 +198,10 @@ def _laid_over(values: Mapping[str, Any], changes: Mapping[str, Any], name: str)
         under = _nth(old_inps, index) | (_ONE_MACRO if is_lone else {})
         merged["inps"].append(_inp_under(under, for_all_inps, own))
     return merged
+
+
+def _unknown(key: str, name: str) -> str:
+    return f"{name}: unknown key {key!r}. {suggest(key, [*_KEYS, 'control', 'observation'])}"
 
 
 def _inp_entries(inps: Any, name: str) -> list[Any]:

@@ -13,9 +13,10 @@ from fdsc_gym.common.arrays import Floats
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.places.cells import decimal_mark
 from fdsc_gym.places.layout import DEGREES, METRES
+from fdsc_gym.places.operators import operators_in
 from fdsc_gym.places.positions import Grid, Plane, Positions, may_be_degrees, read_axes
 from fdsc_gym.places.reading import Reading, counted, quoted
-from fdsc_gym.places.table import Table
+from fdsc_gym.places.table import Column, Table
 
 MAX_KEPT_ROWS = 100_000
 _BATCH_ROWS = 5000
@@ -29,6 +30,7 @@ class Crop:
     Attributes:
         mark: the decimal mark that the first rows show.
         grid: the system that `x` and `y` are in, if it is known.
+        operators: those that the cropping has met, inside or outside.
     """
 
     def __init__(self, table: Table, reading: Reading) -> None:
@@ -36,8 +38,9 @@ class Crop:
         self._first = list(itertools.islice(table.rows, _BATCH_ROWS))
         columns = table.columns(self._first)
         self.mark = decimal_mark(columns, reading)
+        self.operators: set[str] = set()
         self.grid = self._grid_of(reading.crs or table.crs)
-        if reading.around and not self.grid and may_be_degrees(columns, self._positions(self._first)):
+        if reading.around and not self.grid and may_be_degrees(columns, self._positions(columns)):
             roles = dict(zip(METRES, DEGREES, strict=True))
             table.layout.fields = {roles.get(role, role): own for role, own in table.layout.fields.items()}
 
@@ -47,7 +50,7 @@ class Crop:
         if len(kept) > MAX_KEPT_ROWS:
             refuse_size(
                 f"{self._table.source} has more rows of sites than the limit of {MAX_KEPT_ROWS:,}.",
-                self._positions(kept[:: MAX_KEPT_ROWS // _BATCH_ROWS]),
+                self._positions(self._table.columns(kept[:: MAX_KEPT_ROWS // _BATCH_ROWS])),
                 self._reading,
             )
         return kept
@@ -62,15 +65,16 @@ class Crop:
         self._reading.note(source, f"read the positions in {grid.name}.")
         return grid
 
-    def _positions(self, rows: list[tuple[int, list[str]]]) -> Positions:
-        positions = read_axes(self._table.columns(rows), self.mark, lenient=True)
+    def _positions(self, columns: dict[str, Column]) -> Positions:
+        positions = read_axes(columns, self.mark, lenient=True)
         return self.grid.in_degrees(positions) if self.grid else positions
 
     def _within(self, rows: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
         table, radius_m = self._table, self._reading.radius_m or math.inf
         read, kept, placeless, first_placeless, nearest_m = 0, 0, 0, "", math.inf
         while batch := list(itertools.islice(rows, _BATCH_ROWS)):
-            positions = self._positions(batch)
+            columns = table.columns(batch)
+            positions = self._positions(columns)
             distance_m = self._distance_m(positions)
             unknown = np.flatnonzero(np.isnan(distance_m))
             if len(unknown) and not placeless:
@@ -79,6 +83,8 @@ class Crop:
             inside = np.flatnonzero(distance_m <= radius_m)
             read, kept, placeless = read + len(batch), kept + len(inside), placeless + len(unknown)
             nearest_m = np.fmin.reduce(distance_m, initial=nearest_m)
+            if len(self.operators) < _BATCH_ROWS:
+                self.operators |= operators_in(columns)
             yield from (batch[row] for row in inside)
         if placeless == read:
             raise InputError(

@@ -13,12 +13,14 @@ from fdsc_gym.places.positions import Positions
 from fdsc_gym.places.reading import Reading
 from fdsc_gym.places.table import Column
 from fdsc_gym.places.times import read_times
-from fdsc_gym.places.xml_elements import number_in, walk_elements
+from fdsc_gym.places.xml_elements import count_of, number_in, walk_elements
 
 _LONE_DIGIT = re.compile(r"(?<=[-T :])(\d)(?=[-T :.Z+]|$)")
 
 
 def read_gpx(text: str, source: str, most_points: int, reading: Reading) -> Recording:
+    if count_of(text, "trkpt") > most_points:
+        raise too_many_points(source, most_points)
     points: list[tuple[int, float, float]] = []
     times = Column(source, ",", "time", "", [])
     segment = 0
@@ -37,8 +39,6 @@ def read_gpx(text: str, source: str, most_points: int, reading: Reading) -> Reco
             raise InputError(
                 f"{source}, line {line}: lat={north:g} lon={east:g} is not on the Earth. Correct it."
             )
-        if len(points) == most_points:
-            raise too_many_points(source, most_points)
         points.append((segment, east, north))
         times.cells.append("")
         times.lines.append(line)

@@ -60,7 +60,7 @@ def read_ns2(text: str, source: str, most_points: int, reading: Reading) -> Reco
 
 def _orders(text: str, source: str, most: int, reading: Reading) -> dict[str, list[_Order]]:
     """Each node's orders, by time."""
-    if text.count("\n") > _MOST_LINES:
+    if max(text.count("\n"), text.count(";")) > _MOST_LINES:
         raise InputError(f"{source} has more lines than the limit of {_MOST_LINES:,}. Keep a part of them.")
     if len(_NODE.findall(text)) > most:
         raise too_many_points(source, most)
@@ -94,7 +94,7 @@ def _order(command: str, node: re.Match[str], line: int) -> _Order:
     before = command[: node.start()].strip()
     at = _AT.fullmatch(before)
     time_s = float(at[1].replace(",", ".")) if at else 0.0
-    values = [float(word.replace(",", ".")) for word in command[node.end() :].split()]
+    values = [float(word.replace(",", ".")) for word in command[node.end() :].split(maxsplit=4)]
     is_move = node[2] == "setdest"
     fits = len(values) in (3, 4) and values[-1] >= 0 if is_move else len(values) == 1
     if not fits or (before and not at) or time_s < 0 or not all(abs(own) < 1e15 for own in (time_s, *values)):

@@ -21,9 +21,21 @@ def operator_column(columns: Mapping[str, Column]) -> Column | None:
     """The operators' names, or else their network codes, as in 262-1."""
     if "inp" in columns or "mnc" not in columns:
         return columns.get("inp")
-    parts = zip(*(columns[role].cells for role in ("mcc", "mnc") if role in columns), strict=True)
-    codes = ["-".join(map(_code, own)) if own[-1] else "" for own in parts]
-    return dataclasses.replace(columns["mnc"], cells=codes)
+    parts = list(zip(*(columns[role].cells for role in ("mcc", "mnc") if role in columns), strict=True))
+    code_of = {own: "-".join(map(_code, own)) if own[-1] else "" for own in set(parts)}
+    return dataclasses.replace(columns["mnc"], cells=[code_of[own] for own in parts])
+
+
+def operators_in(columns: Mapping[str, Column]) -> set[str]:
+    column = operator_column(columns)
+    return set(column.cells) - {""} if column else set()
+
+
+def note_absent(everywhere: set[str], kept: set[str], source: str, reading: Reading) -> None:
+    """Name the operators that a crop has left out whole."""
+    present = set(map(_key, kept))
+    if absent := [quoted(name) for name in sorted(everywhere) if _key(name) not in present]:
+        reading.note(source, f"found no site within --radius for {listed(absent)}.")
 
 
 def read_operators(

@@ -54,7 +54,7 @@ def _columns(text: str, source: str, most_points: int) -> dict[str, Column]:
         raise InputError(
             f"{source} has no row of latitude, longitude, 0, altitude and time. Export it again."
         )
-    if text.count("\n") > 4 * most_points:
+    if text.count("\n") > 4 * most_points or sum(1 for _ in _POINT.finditer(text)) > most_points:
         raise too_many_points(source, most_points)
     separator, skipped = first[1], text.count("\n", 0, first.start())
     lines: list[int] = []

@@ -11,7 +11,7 @@ import numpy as np
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.decoding import decode
 from fdsc_gym.common.errors import InputError
-from fdsc_gym.common.files import PathLike, parsing, read_bytes, read_text
+from fdsc_gym.common.files import PathLike, parsing, read_bytes, read_text, with_plain_blanks
 from fdsc_gym.places.cells import decimal_mark, is_missing, read_labels, read_numbers, scaled
 from fdsc_gym.places.gpx import read_gpx
 from fdsc_gym.places.headers import METRES_PER_UNIT
@@ -19,15 +19,16 @@ from fdsc_gym.places.ns2 import is_ns2, read_ns2
 from fdsc_gym.places.plt import is_plt, read_plt
 from fdsc_gym.places.points import NoTrackError, Recording, moves_like_degrees
 from fdsc_gym.places.positions import Positions, read_positions
-from fdsc_gym.places.reading import MAX_IMPORT_BYTES, Reading, counted, quoted
+from fdsc_gym.places.reading import MAX_IMPORT_BYTES, Reading, counted, listed, quoted
 from fdsc_gym.places.sumo import read_fcd
-from fdsc_gym.places.table import Column, read_table
+from fdsc_gym.places.table import Column, open_table, read_table
 from fdsc_gym.places.times import read_times
 from fdsc_gym.places.xml_elements import root_of
 
 MAX_TRACK_POINTS = 500_000
 _XML_READERS = {"gpx": read_gpx, "fcd-export": read_fcd}
 _XML_START = re.compile(r"\s*<(?:[?!]|[\w:.-]++(?:\s+[\w:]+\s*=|>\s*<)|(?:\w+:)?gpx)")
+_MOST_COLUMNS_TOLD = 80
 _MOST_MISTYPED_SHARE = 0.1
 _GZIP_START = b"\x1f\x8b"
 
@@ -64,7 +65,7 @@ def _text_of(path: PathLike) -> str:
         )
     if not (text := decode(content, str(path)).lstrip("\ufeff").rstrip()):
         raise InputError(f"{path} unpacks to nothing. Pack it again.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return with_plain_blanks(text)
 
 
 def _read(text: str, source: str, reading: Reading, sites_in_degrees: bool) -> Recording:
@@ -83,7 +84,12 @@ def _read(text: str, source: str, reading: Reading, sites_in_degrees: bool) -> R
 
 def _from_csv(text: str, source: str, reading: Reading, sites_in_degrees: bool) -> Recording:
     columns = read_table(text, source, ("id", "time", "date"), MAX_TRACK_POINTS, reading)
-    times = _time_column(columns, source)
+    if not (times := _time_column(columns)):
+        names = [quoted(name) for name in open_table([text], source, ("time",), reading).layout.names]
+        raise InputError(
+            f"{source} has no times. Its columns are {listed(names, _MOST_COLUMNS_TOLD)}. Name the one with "
+            "dates and times, or with seconds, as in --column time=NAME."
+        )
     mark = decimal_mark(columns, reading)
     mover = _movers(columns, source, reading)
     time_s = read_times(times, mark, reading)
@@ -138,7 +144,7 @@ def _as_metres(x: Column, y: Column, mark: str | None) -> Floats:
     return np.stack([read_numbers(axis, mark, scaled(METRES_PER_UNIT), "m") for axis in (x, y)], axis=1)
 
 
-def _time_column(columns: dict[str, Column], source: str) -> Column:
+def _time_column(columns: dict[str, Column]) -> Column | None:
     """The times, joined with their dates if those stand apart."""
     time, date = columns.get("time"), columns.get("date")
     if time and date and re.match(r"\d\d?[:.]\d\d[:.]\d\d\b(?![ ]\d)|\d\d?:", next(filter(None, time.cells))):
@@ -147,6 +153,4 @@ def _time_column(columns: dict[str, Column], source: str) -> Column:
             for day, clock in zip(date.cells, time.cells, strict=True)
         ]
         return dataclasses.replace(time, name=f"{date.name} and {time.name}", cells=joined)
-    if column := time or date:
-        return column
-    raise InputError(f"{source} has no times. Add a column 'time', with dates and times or with seconds.")
+    return time or date

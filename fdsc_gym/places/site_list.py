@@ -11,7 +11,7 @@ from fdsc_gym.places.antenna_columns import read_bearings_deg, read_heights_m, r
 from fdsc_gym.places.cells import decimal_mark
 from fdsc_gym.places.crop import Crop
 from fdsc_gym.places.layout import POWER_ROLES
-from fdsc_gym.places.operators import operator_column, read_operators
+from fdsc_gym.places.operators import note_absent, operator_column, operators_in, read_operators
 from fdsc_gym.places.positions import Positions, read_axes, read_positions
 from fdsc_gym.places.reading import Reading
 from fdsc_gym.places.site_files import site_table
@@ -66,6 +66,7 @@ def read_sites(path: PathLike, reading: Reading) -> SiteList:
         raise axes[axis].fault(
             row, "so the site has no place. Give it one, or leave it out with --around and --radius."
         )
+    note_absent(crop.operators, operators_in(columns), table.source, reading)
     inp, is_kept = read_operators(operator_column(columns), table.source, reading)
     picked = np.arange(len(rows)) if is_kept is None else np.flatnonzero(is_kept)
     if not len(picked):

@@ -8,7 +8,7 @@ import numpy as np
 from fdsc_gym.places.points import Recording, moves_like_degrees, too_many_points
 from fdsc_gym.places.positions import Positions
 from fdsc_gym.places.reading import Reading, counted
-from fdsc_gym.places.xml_elements import number_in, walk_elements
+from fdsc_gym.places.xml_elements import count_of, number_in, walk_elements
 
 _USERS = "vehicle", "person"
 _CLOCK = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):(\d\d):(\d\d(?:\.\d+)?)")  # as --human-readable-time has it
@@ -16,6 +16,8 @@ _GEO_OPTION = re.compile(r"""fcd-output\.geo\s+value=["']true""", re.IGNORECASE)
 
 
 def read_fcd(text: str, source: str, most_points: int, reading: Reading) -> Recording:
+    if count_of(text, *_USERS) > most_points:
+        raise too_many_points(source, most_points, "Run SUMO with --device.fcd.period or --end.")
     points: list[tuple[int, float, float, float]] = []
     movers: dict[tuple[str, str], int] = {}
     containers: set[str] = set()
@@ -30,8 +32,6 @@ def read_fcd(text: str, source: str, most_points: int, reading: Reading) -> Reco
         elif path[-1] in _USERS:
             if "timestep" not in path or "id" not in attributes:
                 raise ValueError(f"a {path[-1]} lacks its id or its timestep")
-            if len(points) == most_points:
-                raise too_many_points(source, most_points, "Run SUMO with --device.fcd.period or --end.")
             mover = movers.setdefault((path[-1], attributes["id"]), len(movers))
             points.append((mover, now_s, number_in(attributes, "x"), number_in(attributes, "y")))
 

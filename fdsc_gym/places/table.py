@@ -81,7 +81,11 @@ class Table:
         used = {role: f"{quoted(layout.name_of(role))} as {role}" for role in roles}
         indices = {index for role in used for index in layout.fields[role].indices}
         unused = [quoted(name) for index, name in enumerate(layout.names) if name and index not in indices]
-        told = ", ".join(used.values())
+        told = ", ".join(list(used.values())[2 * layout.is_point :])
+        if layout.is_point:
+            east, north = list(used)[:2]
+            order = f"{east} and {north}" if layout.east_first else f"{north} and {east}"
+            told = f"{quoted(layout.name_of(east))} as {order}" + (f", {told}" if told else "")
         reading.note(self.source, f"read {told}." + (f" Not used: {listed(unused, 20)}." if unused else ""))
 
 

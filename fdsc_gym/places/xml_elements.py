@@ -22,6 +22,11 @@ def root_of(text: str) -> str:
     return next((found[1].lower() for found in _ROOT.finditer(text) if found[1]), "")
 
 
+def count_of(text: str, *names: str) -> int:
+    """How many such elements there are. It is far quicker than walking them, so a limit can come first."""
+    return sum(1 for _ in re.finditer(rf"<(?:[^\s<>:]++:)*+(?:{'|'.join(names)})[\s/>]", text, re.IGNORECASE))
+
+
 def walk_elements(
     text: str,
     source: str,

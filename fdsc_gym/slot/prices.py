@@ -54,6 +54,21 @@ def demand(payment: float, price: float, band: float) -> float:
 
 
 @formula
+def link_behind(
+    cell: Row, band_price: float, bit_price: float, band: float, payment: float, bought_bps: float
+) -> float:
+    """The link rate r at which a user's `demand` gives it `bought_bps`."""
+    on_band = payment - bought_bps * bit_price
+    return bought_bps * max(1.0 / band, link_price(cell, band_price, 0.0, 0.0) / on_band)
+
+
+@formula
+def rate_slope(payment: float, bought_bps: float, bit_price: float) -> float:
+    """d(f / δ) / d ln r = 1 − C q / δ: the part of the payment that is not spent on bits."""
+    return max(1.0 - bought_bps * bit_price / payment, 0.0)
+
+
+@formula
 def net_value(payment: float, rate_bps: float, price: float, band: float) -> float:
     """f = δ ln(s r) − s π: what a link is worth to a user, after paying for it."""
     bought = demand(payment, price, band)

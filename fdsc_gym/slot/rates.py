@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Bools, Floats, Table
+from fdsc_gym.common.arrays import Bools, Floats, Row, Table
 from fdsc_gym.common.compiled import formula, inlined_formula, kernel
 from fdsc_gym.common.vector_math import exp_in_place, log1p_in_place
 from fdsc_gym.slot.topology import inp_count, span_of
@@ -72,6 +72,18 @@ def backhaul_rates_bps(cells: Table, backhaul_gain_db: Floats, cross_gain_db: Fl
     bandwidth_hz, work = cells["shannon_hz"].copy(), np.empty(len(cells))
     _fill_backhaul_rates(cells, bandwidth_hz, backhaul_gain_db, cross_gain_db, work, backhaul_bps)
     return backhaul_bps
+
+
+@formula
+def sinr_behind(cell: Row, rate_bps: float) -> float:
+    """The SINR that gives this rate. At the cap, it is the least that does."""
+    return math.expm1(rate_bps / (cell.shannon_hz * _BITS_PER_NAT))
+
+
+@formula
+def interfering_w(serving: Row, other: Row) -> float:
+    """What another cell of the InP sends on the serving cell's band."""
+    return other.power_w if other.is_macro == serving.is_macro else other.leak_w
 
 
 @formula

@@ -11,7 +11,7 @@ from stable_baselines3.common.monitor import Monitor
 
 import fdsc_agents
 from fdsc_agents import LinkPolicy, WithLinkFeatures, load_agent, make_vec_env, save_agent
-from fdsc_agents.saved import read_description, shipped_folder
+from fdsc_agents.saved import SHIPPED, read_description
 from fdsc_baselines import make_policy
 from fdsc_baselines.trial import Trial
 from fdsc_bench import compare
@@ -24,7 +24,7 @@ SHORT = load_scenario("dynamic", episode_slots=5)
 
 @pytest.fixture
 def folder(tmp_path):
-    return shutil.copytree(shipped_folder(SHORT), tmp_path / "agent")
+    return shutil.copytree(SHIPPED, tmp_path / "agent")
 
 
 def edit(folder, **changes):
@@ -36,28 +36,24 @@ def edit(folder, **changes):
     "preset, options, rival, most_ratio",
     [
         ("dynamic", {}, "admm", 0.55),
-        ("dynamic", {}, "lookahead", 1),
+        ("dynamic", {}, "lookahead", 0.9),
         ("dynamic", {"users": 20}, "admm", 1),
-        ("paper", {}, "range-expansion", 0.2),
+        ("paper", {}, "admm", 1),
     ],
 )
-def test_the_shipped_agents_win(preset, options, rival, most_ratio):
+def test_the_shipped_agent_wins(preset, options, rival, most_ratio):
     scenario = load_scenario(preset, episode_slots=40, **options)
     trial = Trial(scenario, seeds.TEST[:4])
     regret = trial.regrets(load_agent(scenario)).mean()
     assert 0 < regret < most_ratio * trial.regrets(make_policy(rival, scenario)).mean()
 
 
-def test_each_environment_gets_its_weights_and_they_are_small_and_described():
-    chosen = {preset: shipped_folder(load_scenario(preset)) for preset in ("paper", "dynamic", "city")}
-    assert [path.name for path in chosen.values()] == ["paper", "dynamic", "dynamic"]
-    files = list(chosen["paper"].parent.glob("*/*"))
-    assert {path.suffix for path in files} == {".json", ".safetensors"}
-    assert sum(path.stat().st_size for path in files) < 2e6
-    for preset in "paper", "dynamic":
-        description = read_description(chosen[preset])
-        assert load_scenario(description.scenario) == load_scenario(preset)
-        assert description.training.command.startswith("fdsc train") and description.training.seconds > 0
+def test_the_shipped_weights_are_small_and_say_how_they_were_made():
+    files = list(SHIPPED.parent.glob("*/*"))
+    assert sorted(path.suffix for path in files) == [".json", ".safetensors"]
+    assert sum(path.stat().st_size for path in files) < 2e5
+    training = read_description(SHIPPED).training
+    assert training.command.startswith("fdsc train") and training.is_sampled and 0 < training.seconds < 3600
 
 
 def test_evaluate_policy_takes_an_agent():
@@ -104,7 +100,7 @@ def test_saving_again_replaces_the_weights_and_a_refused_model_changes_nothing(f
 @pytest.mark.parametrize(
     "changes, message",
     [
-        ({"format": 2, "more": 1}, "Upgrade"),
+        ({"format": 3, "more": 1}, "Upgrade"),
         ({"weights": "../../model.pkl"}, "weights is"),
         ({"network": {"kind": "os:system"}}, "network"),
         ({"network": {"kind": "links", "width": 100_000, "rounds": 100}}, "does not fit"),

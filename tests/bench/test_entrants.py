@@ -14,7 +14,7 @@ import pytest
 import torch
 
 from fdsc_agents import load_agent
-from fdsc_agents.saved import shipped_folder
+from fdsc_agents.saved import SHIPPED
 from fdsc_baselines import make_policy
 from fdsc_bench import Comparison, Wrapped, compare
 from fdsc_gym import InputError
@@ -121,7 +121,7 @@ def test_a_file_that_is_overwritten_while_it_plays_stays_one_policy():
 
 
 def test_a_name_that_could_mean_two_policies_is_told_of():
-    shutil.copytree(shipped_folder(load_scenario("dynamic")), "agent")
+    shutil.copytree(SHIPPED, "agent")
     with pytest.warns(UserWarning, match=r"the built-in 'agent'.*write \./agent"):
         shipped, own, by_path = regrets("agent", "./agent", Path("agent"))
     assert shipped != own == by_path

@@ -331,9 +331,10 @@ def test_a_crop_equals_the_file_of_the_sites_inside(imported, centre, spokes):
 
 
 def test_a_crop_settles_x_and_y_and_makes_a_macro_for_an_operator_without(imported):
-    text = "X,Y,inp,tier\n2.35,48.85,A,small\n2.351,48.85,A,small\n5.37,43.3,A,macro\n"
+    text = "X,Y,inp,tier\n2.35,48.85,A,small\n2.351,48.85,A,small\n5.37,43.3,A,macro\n5,43,B,macro\n"
     keys, notes = imported(text, around=(48.85, 2.35), radius_m=500)
     assert keys["area_m"] == pytest.approx([273.4, 200], abs=0.1) and "became its macro" in notes
+    assert "found no site within --radius for 'B'." in notes
     in_metres = imported("x,y\n5000,300\n5100,300\n300,5000", around=(5000, 300), radius_m=100)[0]
     assert in_metres["area_m"] == [300, 200]
 

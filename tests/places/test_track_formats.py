@@ -187,6 +187,14 @@ def test_held_fixes_are_mended_and_told_of_unless_repeats_are_kept(imported):
     assert set(np.diff(imported(IN_METRES, text, keep_repeats=True)[0][0][1])) == {0, 40}
 
 
+def test_unknown_columns_are_listed_and_can_be_named(imported):
+    text = X_AND_Y.replace("X;Y;fid;trajectory_id;t", "X;Y;fid;who;when")
+    named = {"id": "who"}
+    with pytest.raises(InputError, match=r"'fid', 'who', 'when'.*--column time=NAME"):
+        imported(IN_DEGREES, text, columns=named)
+    assert imported(IN_DEGREES, text, columns=named | {"time": "when"})[0] == imported(IN_DEGREES, X_AND_Y)[0]
+
+
 def test_a_folder_gives_its_tracks_and_names_a_file_that_is_far_away(tmp_path):
     (tmp_path / "sites.csv").write_text(IN_DEGREES)
     (folder := tmp_path / "data" / "000").mkdir(parents=True)

@@ -3,6 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fdsc_gym.envs import FdscEnv
+from fdsc_gym.envs.backstage import truth_of
+from fdsc_gym.network import sample_scenario
 from fdsc_gym.slot import SolverWarning, bound, load_slot, relaxation, schedule
 from fdsc_gym.slot.file import slot_data
 from fdsc_gym.slot.solvers.convex import solve_relaxation
@@ -31,6 +34,13 @@ def test_the_bound_is_certified_and_no_decision_beats_it(slot, seed, alpha):
     anywhere = np.random.default_rng(seed).integers(-1, len(problem.cells), len(slot.payment))
     for cell in anywhere, limit.association.argmax(axis=1):
         assert problem.nats_per_user(schedule(problem, cell, alpha).utility - limit.value) <= 1e-12
+
+
+def test_the_bound_converges_where_bits_cost_so_much_that_most_links_tie():
+    env = FdscEnv(sample_scenario(431), episode_slots=2)
+    env.reset(seed=431)
+    limit = bound(truth_of(env).slot.problem)
+    assert limit.solver == "prices" and limit.gap_nats <= relaxation.TOLERANCE_NATS
 
 
 @pytest.mark.parametrize("other", ["paper-b", "mixed-prices", "wired", "tiny"])

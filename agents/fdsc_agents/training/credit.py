@@ -8,6 +8,7 @@ from fdsc_baselines.local_search import move_user
 from fdsc_gym.common.arrays import Floats, Ints, Table
 from fdsc_gym.common.compiled import formula, kernel
 from fdsc_gym.slot import Problem
+from fdsc_gym.slot.prices import rate_slope
 from fdsc_gym.slot.referee import blank_tables
 from fdsc_gym.slot.scheduler import schedule_inp
 
@@ -70,6 +71,5 @@ def _schedule(problem: Problem, limits: Floats, grants: Table, loads: Table, inp
 
 @formula
 def _slope(grants: Table, loads: Table, user: int) -> float:
-    """d(G'_VRM / δ) / d ln r = 1 − C q / δ: the part of the payment that is not spent on bits."""
     grant = grants[user]
-    return max(1.0 - grant.rate_bps * loads[grant.cell].bit_price / grant.payment, 0.0)
+    return rate_slope(grant.payment, grant.rate_bps, loads[grant.cell].bit_price)

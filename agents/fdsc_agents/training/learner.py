@@ -9,11 +9,11 @@ from stable_baselines3.common.logger import Logger
 from torch import Tensor
 from torch.optim import Optimizer
 
-from fdsc_agents.agent import BiasNetwork
+from fdsc_agents.agent import Network
 from fdsc_agents.export import network_of
 from fdsc_agents.link_policy import LinkPolicy, WithLinkFeatures
-from fdsc_agents.network import LinkNetwork
 from fdsc_agents.saved import Training
+from fdsc_agents.training.foresight import Foresight, ForesightSettings
 from fdsc_agents.training.recipe import Recipe, RecipeSettings
 from fdsc_agents.vec_env import make_vec_env
 from fdsc_gym.network import Scenario
@@ -33,7 +33,7 @@ class Learner(Protocol):
         """The stage that the next `learn` belongs to."""
 
     @property
-    def network(self) -> LinkNetwork | BiasNetwork:
+    def network(self) -> Network:
         """The network that acts."""
 
     def learn(self) -> dict[str, float]:
@@ -42,11 +42,17 @@ class Learner(Protocol):
 
 def make_learner(training: Training, scenario: Scenario, first_seed: int) -> Learner:
     """An untrained learner that counts from `training.steps`, on episodes from `first_seed` up."""
-    if training.preset.startswith("recipe"):
-        recipe = Recipe(scenario, RecipeSettings(**training.settings), training.total_steps, first_seed)
-        recipe.steps = training.steps
-        return recipe
-    return _Sb3Learner(training, scenario, first_seed)
+    learner: Learner
+    if training.preset == "foresight":
+        learner = Foresight(
+            scenario, ForesightSettings(**training.settings), training.total_steps, first_seed
+        )
+    elif training.preset.startswith("recipe"):
+        learner = Recipe(scenario, RecipeSettings(**training.settings), training.total_steps, first_seed)
+    else:
+        learner = _Sb3Learner(training, scenario, first_seed)
+    learner.steps = training.steps
+    return learner
 
 
 class _Sb3Learner:
@@ -78,7 +84,7 @@ class _Sb3Learner:
             self.optimizers = [model.policy.optimizer]
 
     @property
-    def network(self) -> LinkNetwork | BiasNetwork:
+    def network(self) -> Network:
         return network_of(self._model)
 
     def learn(self) -> dict[str, float]:

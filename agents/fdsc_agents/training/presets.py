@@ -3,12 +3,13 @@
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
+from fdsc_agents.training.foresight import ForesightSettings
 from fdsc_agents.training.recipe import RecipeSettings
 from fdsc_gym.common.errors import InputError, suggest
 
 
 class Preset(NamedTuple):
-    """`settings` are `RecipeSettings`, or the number of `envs` and the algorithm's own arguments."""
+    """`settings` are our own algorithm's, or the number of `envs` and a stock algorithm's arguments."""
 
     steps: int
     settings: dict[str, Any]
@@ -16,6 +17,7 @@ class Preset(NamedTuple):
 
 # A choice matters for a few slots, and α for ten, so the discounts are low.
 _PRESETS = {
+    "foresight": Preset(240_000, asdict(ForesightSettings())),
     "recipe": Preset(120_000, asdict(RecipeSettings())),
     "recipe-paper": Preset(60_000, asdict(RecipeSettings(width=16, rounds=1, episode_slots=20))),
     "ppo": Preset(

@@ -1,4 +1,4 @@
-"""The recipe behind the shipped agents: imitate a clairvoyant optimum, then improve on the reward.
+"""The recipe for one scenario: imitate a clairvoyant optimum, then improve on the reward.
 
 One reward for dozens of users says little about any one choice. So the second stage is an actor-critic
 in which each user is credited with the exact change in G'_VRM that each of its choices would have made,

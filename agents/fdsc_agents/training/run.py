@@ -3,6 +3,7 @@
 import shlex
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,8 @@ from fdsc_agents.saved import DESCRIPTION, Training, Validation, read_network, w
 from fdsc_agents.training.checkpoint import CHECKPOINT, Checkpoint, read_checkpoint, write_checkpoint
 from fdsc_agents.training.learner import Learner, make_learner
 from fdsc_agents.training.presets import preset_named
+from fdsc_agents.training.validation import Validator
 from fdsc_baselines import make_policy
-from fdsc_baselines.trial import Trial
 from fdsc_gym import seeds
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.files import PathLike
@@ -63,7 +64,7 @@ def _train(
     elif (folder / CHECKPOINT).exists() or (folder / DESCRIPTION).exists():
         raise InputError(f"{folder} already holds an agent. Add --resume to go on, or choose another --out.")
     else:
-        training = _planned(_DEFAULTS | given, scenario)
+        training = _planned(given, scenario)
         network = load_scenario(scenario, base=preset_of(training.env))
 
     # Each start draws its own place among the training seeds, so that a resumed run meets new episodes.
@@ -96,14 +97,13 @@ class _Run:
     ) -> None:
         self._folder, self._scenario, self._learner, self._log = folder, scenario, learner, log
         self._training, self._began_s = training, time.monotonic() - training.seconds
-        first, last = training.validation_seeds
-        self._trial = Trial(scenario, range(first, last + 1))
+        self._validator = Validator(training, scenario)
 
     def finish(self, progress: bool) -> Training:
         learner, total = self._learner, self._training.total_steps
         with progress_bar("training", 100, progress) as count:
             if not self._training.curve:
-                self._note(admm_regret=float(self._trial.regrets(make_policy("admm", self._scenario)).mean()))
+                self._note(admm_regret=self._validator.regret(partial(make_policy, "admm")))
                 self._validate("untrained", progress)
             percent = 0
             while learner.steps < total:
@@ -122,7 +122,7 @@ class _Run:
 
     def _validate(self, stage: str, progress: bool) -> None:
         network, steps, curve = self._learner.network, self._learner.steps, self._training.curve
-        regret = float(self._trial.regrets(agent_of(network, self._scenario)).mean())
+        regret = self._validator.regret(partial(agent_of, network))
         point = Validation(steps=steps, seconds=self._elapsed_s(), stage=stage, regret=regret)
         self._note(curve=[*curve, point], steps=steps, seconds=point.seconds)
         is_best = all(regret < earlier.regret for earlier in curve)
@@ -164,17 +164,23 @@ def _checked(**arguments: Any) -> dict[str, Any]:
     return given
 
 
-def _planned(chosen: dict[str, Any], scenario: Source | None) -> Training:
+def _planned(given: dict[str, Any], scenario: Source | None) -> Training:
+    chosen = _DEFAULTS | given
     preset = preset_named(chosen["preset"])
+    settings = dict(preset.settings)
+    if "env" in given or scenario is not None:
+        settings |= {"sampled": False} if "sampled" in settings else {}
     chosen.setdefault("steps", preset.steps)
     flags = chosen | ({"scenario": scenario} if isinstance(scenario, str | Path) else {})
+    if settings.get("sampled"):
+        del flags["env"]
     words = [word for key, value in flags.items() for word in (f"--{key.replace('_', '-')}", str(value))]
     validation = seeds.VALIDATION[: chosen["validation_episodes"]]
     return Training(
         command=shlex.join(["fdsc", "train", *words, "--out", "DIR"]),
         env=chosen["env"],
         preset=chosen["preset"],
-        settings=preset.settings,
+        settings=settings,
         seed=chosen["seed"],
         total_steps=chosen["steps"],
         training_seeds=(seeds.TRAINING[0], seeds.TRAINING[-1]),

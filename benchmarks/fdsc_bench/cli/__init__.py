@@ -2,12 +2,25 @@
 
 import sys
 import warnings
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
-from fdsc_bench.cli import compare, curves, render, reproduce, scenario, solve, speed, suite, train, tune
+from fdsc_bench.cli import (
+    compare,
+    curves,
+    dataset,
+    render,
+    reproduce,
+    scenario,
+    solve,
+    speed,
+    suite,
+    train,
+    tune,
+)
 from fdsc_bench.cli.interruption import Interruptible
+from fdsc_gym import __version__
 from fdsc_gym.common.console import forgiving_streams
 from fdsc_gym.common.errors import InputError
 
@@ -17,10 +30,27 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 _COMMANDS = solve.solve, compare.compare, scenario.scenario, train.train, render.render, reproduce.reproduce
-for _command in (*_COMMANDS, suite.suite, tune.tune, curves.curves, speed.speed):
+for _command in (*_COMMANDS, suite.suite, tune.tune, dataset.dataset, curves.curves, speed.speed):
     app.command(cls=Interruptible)(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"fdsc-gym {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    """The options that come before a command."""
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -9,7 +9,7 @@ import fdsc_baselines
 from fdsc_bench.cli.options import AsJson, Cluster, comma_separated, print_json
 from fdsc_bench.cluster.inp_actors import Distributed, solve_distributed
 from fdsc_bench.cluster.workers import Workers
-from fdsc_bench.comparing.table import text_table
+from fdsc_bench.terminal import text_table
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.progress import progress_bar
 from fdsc_gym.slot import Slot, load_slot

@@ -7,9 +7,9 @@ from typing import Annotated
 from typer import Option
 
 from fdsc_bench.cli.options import AsJson, comma_separated, print_json
-from fdsc_bench.comparing.table import text_table
 from fdsc_bench.speed import PARTS
 from fdsc_bench.speed.figure import Figure
+from fdsc_bench.terminal import text_table
 from fdsc_gym.common.console import displayable
 from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.common.progress import progress_bar

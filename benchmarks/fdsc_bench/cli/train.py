@@ -15,7 +15,11 @@ def train(
     scenario: ScenarioFile = None,
     preset: Annotated[
         str | None,
-        Option(metavar="NAME", help="recipe (the default), recipe-paper, ppo, sac or maskable-ppo."),
+        Option(
+            metavar="NAME",
+            help="recipe (the default), recipe-paper, ppo, sac, maskable-ppo, or foresight: the shipped "
+            "agent's, which trains on the sampler unless --env or --scenario is given.",
+        ),
     ] = None,
     steps: Annotated[
         int | None, Option(metavar="N", help="Slots to train on. By default the preset's.")
@@ -49,4 +53,6 @@ def train(
     place = ("--scenario", scenario) if scenario else ()
     folder = out if len(out.parts) > 1 else f"./{out}"  # A bare name could be a built-in policy's.
     test = command_line("fdsc", "compare", "--env", training.env, *place, "--policies", f"{folder},admm")
+    if training.is_sampled:
+        test = command_line("fdsc", "suite", "--policies", folder)
     print(f"To test it: {test}")

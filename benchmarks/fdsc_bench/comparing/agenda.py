@@ -15,6 +15,7 @@ from fdsc_bench.comparing.entrants import entrant_of
 from fdsc_bench.comparing.entrants.files_read import digest_of
 from fdsc_bench.comparing.entrants.heard import Messenger
 from fdsc_bench.comparing.limits import Limits, limits_of
+from fdsc_bench.comparing.metrics import Metrics
 from fdsc_bench.comparing.play import Ending, Failed, Played, play_episode
 from fdsc_bench.comparing.retrospect import Retrospect
 from fdsc_bench.comparing.time_limit import play_within, stop_children
@@ -43,6 +44,7 @@ class Agenda:
         specs: each policy's name, and its `Entrant` or what that is made from.
         traced: whether to keep a JSON line per step as well.
         messenger: gets the policies' warnings.
+        metrics: the user's own. They need every slot, so with them all episodes are played anew.
     """
 
     def __init__(
@@ -53,11 +55,13 @@ class Agenda:
         ledger: Ledger,
         traced: bool,
         messenger: Messenger | None = None,
+        metrics: Metrics | None = None,
     ) -> None:
         self._entrants = {name: entrant_of(spec) for name, spec in specs.items()}
         self._scenario, self._seeds, self._ledger, self._traced = scenario, seeds, ledger, traced
         self._messenger, self._digest_of = messenger or Messenger(), functools.cache(digest_of)
         self._limits: dict[int, Limits] = {}
+        self._metrics = metrics
 
     def play(
         self,
@@ -83,7 +87,8 @@ class Agenda:
                     continue
                 if self._lacks_limits(seed):
                     tasks[None, seed] = limits_of, self._scenario, seed
-                tasks[name, seed] = work, self._scenario, name, entrant, seed, index if self._traced else None
+                trace_as = index if self._traced else None
+                tasks[name, seed] = work, self._scenario, name, entrant, seed, trace_as, self._metrics
 
         label = f"episodes ({len(results)} kept)" if results else "episodes"
         files: dict[str, dict[str, str | None]] = {name: {} for name in self._entrants}
@@ -169,7 +174,7 @@ class Agenda:
         for file, digest in saved.files:
             if self._digest_of(Path(file)) != digest:
                 return self._played_again(name, f"{file} has changed")
-        if self._traced and not self._trace_path(name, seed).exists():
+        if self._metrics or (self._traced and not self._trace_path(name, seed).exists()):
             return None
         self._messenger.tell(name, saved.warnings)
         return saved.episode
@@ -188,7 +193,7 @@ class Agenda:
             self._trace_path(name, seed).unlink(missing_ok=True)
         saved = _Saved(
             fingerprint=self._entrants[name].fingerprint,
-            episode=episode,
+            episode=episode.model_copy(update={"metrics": {}}),
             version=__version__,
             warnings=ending.warnings,
             files=ending.files,

@@ -34,12 +34,8 @@ class Limits(Frozen):
 
 
 def limits_of(scenario: Scenario, seed: int) -> Limits:
-    env, heard, bounds, payments = (
-        FdscEnv(scenario, control="association", observation="cells"),
-        Heard(),
-        [],
-        [],
-    )
+    env = FdscEnv(scenario, control="association", observation="cells")
+    heard, bounds, payments = Heard(), [], []
     env.reset(seed=seed)
     with heard.listening():
         for _ in range(scenario.episode_slots):

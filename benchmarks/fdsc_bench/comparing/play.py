@@ -4,13 +4,15 @@ import contextlib
 import json
 import traceback
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from fdsc_bench.comparing.entrants import Entrant
 from fdsc_bench.comparing.entrants.entrant import Turn
 from fdsc_bench.comparing.entrants.player import Guard, Player
+from fdsc_bench.comparing.metrics import Metrics, measured
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.models import Frozen
 from fdsc_gym.network import Scenario
@@ -33,6 +35,8 @@ SETTLED = (
 class Played(Frozen):
     """One policy's episode. Figures are means per slot; `Settlement` describes those it shares."""
 
+    later_keys: ClassVar[tuple[str, ...]] = ("metrics",)
+
     policy: str
     seed: int
     utility: float
@@ -51,6 +55,7 @@ class Played(Frozen):
     regret_by_slot: list[float]
     rate_percentiles_bps: list[float]
     solver_warnings: int
+    metrics: dict[str, float] = Field(default_factory=dict)  # the user's own
 
 
 class Failed(Frozen):
@@ -78,6 +83,7 @@ def play_episode(
     entrant: Entrant,
     seed: int,
     trace_as: int | None = None,
+    metrics: Metrics | None = None,
     guard: Guard = contextlib.nullcontext,
 ) -> Ending:
     """Play the episode with this seed. It is traced if `trace_as` gives its number.
@@ -100,8 +106,9 @@ def play_episode(
     noted = tuple(turn.heard.texts), tuple(turn.files.items())
     if card.error:
         return Ending(Failed(policy=name, seed=seed, step=len(card.infos), error=card.error), "", *noted)
+    played = _summary(name, seed, card.infos, decision_s, turn.heard.unconverged)
     return Ending(
-        _summary(name, seed, card.infos, decision_s, turn.heard.unconverged),
+        played.model_copy(update={"metrics": measured(metrics or {}, card.infos)}),
         "".join(card.lines),
         *noted,
         tuple(info["utility"] for info in card.infos),

@@ -1,7 +1,7 @@
 """The results of a comparison, and their summary."""
 
 import json
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -11,12 +11,20 @@ from fdsc_baselines.hindsight.episode import Hindsight
 from fdsc_bench.comparing.play import SETTLED, Failed, Played
 from fdsc_bench.statistics import chance_below_zero, interval
 from fdsc_gym.common.console import displayable
+from fdsc_gym.common.errors import require_extra
 from fdsc_gym.common.files import PathLike, read_json
 from fdsc_gym.common.models import Frozen, check_format
 
 FORMAT = 1
 REFERENCE = "admm"
 FIGURES = ("utility", "regret", "handover_rate", "decision_ms", *SETTLED)
+# The names in a policy's summary and in `episodes.csv`, which a user's metric cannot have.
+COLUMNS = (
+    *FIGURES,
+    *("format", "env", "scenario", "policy", "episode", "seed", "bound", "failed_step", "error"),
+    *("episodes", "solver_warnings", "regret_minus_admm", "regret_minus_rival", "chance_to_beat_admm"),
+    *("episodes_won_from_admm", "episodes_paired_with_admm"),
+)
 
 
 class Settings(Frozen):
@@ -30,6 +38,8 @@ class Settings(Frozen):
 class Comparison(Frozen):
     """Every policy's result on every episode. `print` it for the table."""
 
+    later_keys: ClassVar[tuple[str, ...]] = ("metrics",)
+
     format: Literal[1] = 1
     settings: Settings
     entrants: dict[str, str]  # each policy's name, and what it was made from
@@ -40,6 +50,7 @@ class Comparison(Frozen):
     failures: list[Failed]
     warnings: dict[str, list[str]] = Field(default_factory=dict)  # the distinct ones of each policy
     hindsight: list[Hindsight] = Field(default_factory=list)  # one for each seed, if it was asked for
+    metrics: list[str] = Field(default_factory=list)  # the names of the user's own
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -82,11 +93,29 @@ class Comparison(Frozen):
             "seeds": self.seeds,
             "bound": float(np.mean(list(bounds.values()))) if bounds else None,
             **({"hindsight": self._mean_hindsight()} if self.hindsight else {}),
+            **({"metrics": self.metrics} if self.metrics else {}),
             "strongest_rival": rival,
             "policies": {name: policies[name] for name in ranked},
             "failures": [failure.model_dump() for failure in self.failures],
             "warnings": self._given_warnings(),
         }
+
+    def to_dataframe(self) -> Any:
+        """The rows of `episodes.csv`, one per policy and episode, as a pandas `DataFrame`."""
+        require_extra("notebook", "pandas")
+        import pandas
+
+        from fdsc_bench.report.episode_csv import episode_rows
+
+        return pandas.DataFrame(episode_rows(self))
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {list(self.entrants)} in {len(self.seeds)} episodes of {self.settings.env}>"
+
+    def _repr_html_(self) -> str:
+        from fdsc_bench.report.page import notebook_table
+
+        return notebook_table(self.summary())
 
     def __str__(self) -> str:
         from fdsc_bench.comparing.table import as_text
@@ -124,6 +153,9 @@ class Comparison(Frozen):
         summary["regret_ci"] = list(interval([one.regret for one in played], least=0.0))
         summary["episodes"] = len(played)
         summary["solver_warnings"] = sum(one.solver_warnings for one in played)
+        for name in self.metrics:
+            if values := [one.metrics[name] for one in played if name in one.metrics]:
+                summary[name], summary[f"{name}_ci"] = float(np.mean(values)), list(interval(values))
         if policy != REFERENCE and (differences := self.paired_regrets(policy, REFERENCE)):
             summary["regret_minus_admm"] = float(np.mean(differences))
             summary["regret_minus_admm_ci"] = list(interval(differences))

@@ -15,9 +15,10 @@ from fdsc_bench.comparing.entrants import Entrant, default_policies, entrant_of
 from fdsc_bench.comparing.entrants.heard import Messenger
 from fdsc_bench.comparing.entrants.naming import name_of
 from fdsc_bench.comparing.entrants.process_state import process_kept
+from fdsc_bench.comparing.metrics import Metrics, checked_metrics
 from fdsc_bench.comparing.play import Failed, Played
 from fdsc_bench.comparing.provenance import scenario_for, settings_of, software
-from fdsc_bench.comparing.results import REFERENCE, Comparison
+from fdsc_bench.comparing.results import COLUMNS, REFERENCE, Comparison
 from fdsc_bench.comparing.retrospect import Retrospect
 from fdsc_bench.ledger import Ledger
 from fdsc_gym import seeds
@@ -43,6 +44,7 @@ def compare(
     progress: bool = True,
     time_limit_s: float | None = None,
     hindsight: bool = False,
+    metrics: Metrics | None = None,
 ) -> Comparison:
     """Play each policy on the episodes with the seeds `seed`, `seed` + 1, and so on.
 
@@ -55,28 +57,21 @@ def compare(
         trace: a folder for a JSON line per step and policy.
         time_limit_s: an episode fails if one of its decisions takes longer.
         hindsight: also bound each episode as a whole, with its handovers and the hold on α.
+        metrics: your own columns. Each name has a function from a step's `info` to a number.
     """
     episodes, seed = whole_number(episodes, "episodes", 1), whole_number(seed, "seed", 0)
-    workers, limit_s, network = (
-        Workers(jobs, cluster),
-        _checked_limit(time_limit_s),
-        scenario_for(env, scenario),
-    )
-    settings, episode_seeds, messenger = (
-        settings_of(env, network),
-        list(range(seed, seed + episodes)),
-        Messenger(),
-    )
+    workers, limit_s = Workers(jobs, cluster), _checked_limit(time_limit_s)
+    network, metrics = scenario_for(env, scenario), checked_metrics(metrics, COLUMNS)
+    settings, episode_seeds = settings_of(env, network), list(range(seed, seed + episodes))
+    messenger = Messenger()
 
     with contextlib.ExitStack() as stack:
         for written in filter(None, (out, trace)):
             stack.enter_context(sole_writer(Path(written)))
         stack.enter_context(process_kept())  # Dask, too, draws from the global generators.
         entrants = _entrants(default_policies(network) if policies is None else policies)
-        for (
-            name,
-            entrant,
-        ) in entrants.items():  # A mistake should stop the run now, not after the first policy.
+        # A mistake should stop the run now, not after the first policy.
+        for name, entrant in entrants.items():
             messenger.tell(name, entrant.check(network))
         if REFERENCE in entrants and entrants[REFERENCE].made_from not in (REFERENCE, code_name(Admm)):
             told = (
@@ -86,7 +81,7 @@ def compare(
 
         folder = Path(out) / "episodes" if out else Path(stack.enter_context(tempfile.TemporaryDirectory()))
         ledger = Ledger(folder, settings.model_dump() | {"seed": seed})
-        agenda = Agenda(network, entrants, episode_seeds, ledger, trace is not None, messenger)
+        agenda = Agenda(network, entrants, episode_seeds, ledger, trace is not None, messenger, metrics)
         retrospect = Retrospect(network, episode_seeds if hindsight else [], ledger)
         results = agenda.play(workers, progress, limit_s, retrospect)
         played = [result for result in results if isinstance(result, Played)]
@@ -100,6 +95,7 @@ def compare(
             failures=[result for result in results if isinstance(result, Failed)],
             warnings=messenger.messages(),
             hindsight=retrospect.of(played),
+            metrics=list(metrics),
         )
         if trace is not None:
             agenda.join_traces(comparison.episodes, Path(trace))

@@ -1,14 +1,9 @@
 """A comparison's summary as rows of text, shared by the terminal and the reports."""
 
-import io
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
 from fdsc_bench.comparing.results import REFERENCE
+from fdsc_bench.terminal import paragraph, text_table
 from fdsc_gym.common.text import printable
 
 
@@ -24,8 +19,9 @@ def opponents_of(summary: dict[str, Any]) -> dict[str, str]:
 def headers_of(summary: dict[str, Any]) -> tuple[str, ...]:
     """The heads of the columns of `rows_of`."""
     paired = [f"less {name}'s [95%]" for name in opponents_of(summary).values()]
+    own = [f"{name} [95%]" for name in summary.get("metrics", ())]
     network = "on small cells", "fairness", "handovers"
-    return "policy", "G'_VRM", "regret [95%]", *paired, *network, "decision ms"
+    return "policy", "G'_VRM", "regret [95%]", *paired, *network, "decision ms", *own
 
 
 def rows_of(summary: dict[str, Any]) -> list[list[str]]:
@@ -51,6 +47,10 @@ def rows_of(summary: dict[str, Any]) -> list[list[str]]:
                 f"{own['fairness']:.2f}",
                 f"{own['handover_rate']:.1%}",
                 f"{own['decision_ms']:.2f}",
+                *(
+                    with_interval(own[key], own[f"{key}_ci"], ".4g") if key in own else ""
+                    for key in summary.get("metrics", ())
+                ),
             ]
         )
     return rows
@@ -88,28 +88,18 @@ def notes_of(summary: dict[str, Any]) -> list[str]:
     return notes
 
 
-def as_text(summary: dict[str, Any]) -> str:
-    """The table for a terminal."""
-    title = (
+def title_of(summary: dict[str, Any]) -> str:
+    return (
         f"{summary['env']}, scenario {summary['scenario']}: {len(summary['seeds'])} episodes from seed "
         f"{summary['seeds'][0]}. Regret is in nats per user; lower is better."
     )
+
+
+def as_text(summary: dict[str, Any]) -> str:
+    """The table for a terminal. A failure stays on one line, where it can be searched for."""
     table = text_table(headers_of(summary), rows_of(summary))
-    return "\n".join(
-        [printable(title), table, *map(printable, floor_of(summary) + rival_of(summary) + notes_of(summary))]
-    )
-
-
-def text_table(headers: tuple[str, ...], rows: list[list[str]]) -> str:
-    """Aligned columns. No cell is cut short or read as markup."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for index, header in enumerate(headers):
-        table.add_column(Text(printable(header)), justify="right" if index else "left")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    text = io.StringIO()
-    Console(file=text, width=1000, color_system=None).print(table)
-    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+    remarks = map(paragraph, floor_of(summary) + rival_of(summary))
+    return "\n".join([paragraph(title_of(summary)), table, *remarks, *map(printable, notes_of(summary))])
 
 
 def with_interval(mean: float, limits: list[float | None], style: str) -> str:

@@ -35,11 +35,11 @@ _idle: list["_Child"] = []
 
 
 def play_within(
-    limit_s: float, scenario: Scenario, name: str, entrant: Entrant, seed: int, trace_as: int | None
+    limit_s: float, scenario: Scenario, name: str, entrant: Entrant, seed: int, *more: Any
 ) -> Ending:
     """`play_episode`, failed if any one decision takes longer than `limit_s`."""
     try:
-        request = cloudpickle.dumps((limit_s, (scenario, name, entrant, seed, trace_as)))
+        request = cloudpickle.dumps((limit_s, (scenario, name, entrant, seed, *more)))
     except Exception as error:  # A user's object may raise anything.
         raise InputError(
             f"With a time limit, {name} plays in a process of its own, but cannot be sent there: {error}. "

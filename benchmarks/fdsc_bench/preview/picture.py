@@ -73,7 +73,7 @@ def draw_preview(scenario: Scenario, operators: Sequence[str] = (), origin: str 
 
 
 def _mark_size_pt(cells: int) -> float:
-    return min(max(90 / math.sqrt(cells), 7.0), 13.0)
+    return min(max(90 / math.sqrt(cells), 10.0), 13.0)
 
 
 def _draw_cells(
@@ -81,8 +81,8 @@ def _draw_cells(
 ) -> None:
     place_m, azimuth_deg = np.column_stack([antennas["x_m"], antennas["y_m"]]), antennas["azimuth_deg"]
     is_sector = ~np.isnan(azimuth_deg)
-    edge: dict[str, Any] = {"color": colour, "edgecolors": "white", "linewidths": 0.5}
-    sectors = axes.scatter(*place_m[is_sector].T, s=(1.7 * size_pt) ** 2, zorder=3, gid="sectors", **edge)
+    edge: dict[str, Any] = {"color": colour, "edgecolors": "white", "linewidths": 0.3}
+    sectors = axes.scatter(*place_m[is_sector].T, s=(1.3 * size_pt) ** 2, zorder=3, gid="sectors", **edge)
     sectors.set_paths([_wedge(own) for own in azimuth_deg[is_sector]])
     axes.scatter(*place_m[is_macro & ~is_sector].T, s=size_pt**2, marker="^", zorder=4, gid="macros", **edge)
     axes.scatter(*place_m[~is_macro].T, s=(0.65 * size_pt) ** 2, zorder=5, gid="small cells", **edge)

@@ -12,19 +12,22 @@ from fdsc_bench.comparing.results import FIGURES, Comparison
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def episodes_csv(comparison: Comparison) -> str:
+def episode_rows(comparison: Comparison) -> list[dict[str, Any]]:
     """One row per policy and episode. A failed episode has its step and error, and no figures."""
     scenario, numbers = comparison.settings.scenario, {seed: n for n, seed in enumerate(comparison.seeds)}
     head = {"format": comparison.format, "env": comparison.settings.env, "scenario": scenario["name"]}
     results: list[Played | Failed] = [*comparison.episodes, *comparison.failures]
-    rows = [
+    return [
         head | {"policy": one.policy, "episode": numbers[one.seed], "seed": one.seed} | _columns(one)
         for one in results
     ]
-    text = io.StringIO()
-    columns = dict.fromkeys([*rows[0], "failed_step", "error"])
+
+
+def episodes_csv(comparison: Comparison) -> str:
+    rows, text = episode_rows(comparison), io.StringIO()
+    columns = dict.fromkeys([*rows[0], *comparison.metrics, "failed_step", "error"])
     writer = csv.DictWriter(text, list(columns), quoting=csv.QUOTE_NONNUMERIC)
-    writer.writeheader()
+    writer.writerow({key: inert(key) for key in columns})
     writer.writerows({key: inert(value) for key, value in row.items()} for row in rows)
     return text.getvalue()
 
@@ -37,7 +40,7 @@ def _columns(result: Played | Failed) -> dict[str, Any]:
         "_".join([key, *map(str, index)]): value.item()
         for key in ("bound", *FIGURES, "solver_warnings")
         for index, value in np.ndenumerate(np.array(getattr(result, key)))
-    }
+    } | result.metrics
 
 
 def inert(value: Any) -> Any:

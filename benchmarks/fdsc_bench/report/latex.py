@@ -28,6 +28,7 @@ def latex_table(summary: dict[str, Any]) -> str:
     rows = [[f"{{{_text(name)}}}", *map(_numbers, figures)] for name, *figures in rows_of(summary)]
     paired = [_PAIRED_HEADERS[key] for key in opponents_of(summary)]
     headers = ["Policy", r"$G'_\mathrm{VRM}$", r"Regret [95\%]", *paired, "Small", "Jain", "HO", "ms"]
+    headers += [rf"{_text(name)} [95\%]" for name in summary.get("metrics", ())]
     caption = [
         f"{_text(summary['env'])}, scenario {_text(summary['scenario'])}: means per slot over "
         f"{len(summary['seeds'])} episodes from seed {summary['seeds'][0]}.",

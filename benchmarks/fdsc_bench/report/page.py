@@ -8,7 +8,16 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from fdsc_bench.comparing.results import Comparison
-from fdsc_bench.comparing.table import floor_of, headers_of, notes_of, opponents_of, rows_of, with_interval
+from fdsc_bench.comparing.table import (
+    floor_of,
+    headers_of,
+    notes_of,
+    opponents_of,
+    rival_of,
+    rows_of,
+    title_of,
+    with_interval,
+)
 from fdsc_bench.report import rerun
 from fdsc_bench.report.charts import Charts
 from fdsc_gym import seeds
@@ -60,6 +69,13 @@ def html_page(comparison: Comparison, summary: dict[str, Any]) -> str:
         scenario_toml=rerun.scenario_toml(comparison),
         python_objects=rerun.python_objects(comparison),
     )
+
+
+def notebook_table(summary: dict[str, Any]) -> str:
+    """The ranking alone, as a piece of HTML."""
+    ranking = _Table(headers_of(summary), rows_of(summary))
+    notes = floor_of(summary) + rival_of(summary) + notes_of(summary)
+    return template("notebook.html").render(title=title_of(summary), ranking=ranking, notes=notes)
 
 
 def _network(scenario: dict[str, Any]) -> str:

@@ -31,7 +31,7 @@ def profile_chart(summary: dict[str, Any]) -> str:
         for rank, (name, look) in enumerate(looks.items()):
             limits = sorted({low, high, *(ratio for ratio in _ratios(summary, name) if ratio < high)})
             percent = 100 * np.array(profile_of(summary, name, limits))
-            style = {
+            style: dict[str, Any] = {
                 "markevery": slice(1, -1, 1 + len(limits) // 8),
                 "markersize": 4,
                 "lw": 1.4,

@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple
 
-from fdsc_bench.comparing.table import text_table, with_interval
+from fdsc_bench.comparing.table import with_interval
+from fdsc_bench.terminal import paragraph, text_table
 from fdsc_gym.common.text import printable
 
 OUTSIDE_MARK = "*"
-_POLICIES_PER_TABLE = 5  # in a terminal
 
 
 class Table(NamedTuple):
@@ -82,17 +82,13 @@ def pools_of(summary: dict[str, Any]) -> list[str]:
 
 def as_text(summary: dict[str, Any]) -> str:
     """The tables for a terminal. The ranking comes last, where it stays in sight."""
-    names = list(summary["policies"])
-    groups = [
-        names[start : start + _POLICIES_PER_TABLE] for start in range(0, len(names), _POLICIES_PER_TABLE)
-    ]
     parts = [
         f"Suite {summary['suite']}: regret in nats per user. {OUTSIDE_MARK} is outside the sampler's ranges.",
-        *(text_table(*regrets(summary, group)) for group in groups),
+        text_table(*regrets(summary, list(summary["policies"]))),
         "Against the best baseline of each scenario. Lower is better, and 1 is a tie.",
         text_table(*worst_cases(summary)),
         text_table(*ranking(summary)),
-        "\n".join(map(printable, pools_of(summary) + notes_of(summary))),
+        "\n".join([*map(paragraph, pools_of(summary)), *map(printable, notes_of(summary))]),
     ]
     return "\n\n".join(filter(None, parts))
 

@@ -105,7 +105,7 @@ def factorize_hessian(cells: Table, markets: Table, hessian: Hessian) -> None:
                     hessian.counts[1] -= 1
         first = end
     for index in range(len(factor.nodes)):
-        factor.nodes[index].diagonal = (1.0 + RIDGE) * factor.nodes[index].diagonal + hessian.diagonal[index]
+        factor.nodes[index].pivot = (1.0 + RIDGE) * factor.nodes[index].pivot + hessian.diagonal[index]
     factorize(factor)
 
     inps = len(hessian.schur) // 2

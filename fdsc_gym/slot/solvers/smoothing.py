@@ -21,6 +21,7 @@ from fdsc_gym.slot.solvers.screening import Screen, contenders, forget_shortlist
 
 _FIRST_SMOOTHING_NATS = 0.15
 _SHRINK = 0.095
+_CAREFUL_SHRINK = 0.4
 _LEAST_SMOOTHING_NATS = 1e-9
 _BARRIER = 0.3  # the barrier's part of the duality gap, relative to the smoothing
 _CENTRED = 0.1  # Newton decrement along the path, in smoothings of one user
@@ -50,7 +51,7 @@ def follow_path(
     total_payment = payment_of_all(problem)
     unknowns, mean_payment = start_prices(problem, dual, total_payment), total_payment / len(problem.payment)
 
-    smoothing = _FIRST_SMOOTHING_NATS
+    smoothing, is_bold = _FIRST_SMOOTHING_NATS, True
     while True:
         barrier = _BARRIER * smoothing * total_payment / unknowns
         final = smoothing <= _FINAL * tolerance_nats
@@ -68,9 +69,13 @@ def follow_path(
             for user in range(len(association)):
                 for j in range(len(problem.cells)):
                     association[user, j] = 0.0
-        elif centred:
+        elif centred and is_bold:
             _predict(problem, dual, barrier)
-        smoothing *= _SHRINK
+        # Where bits cost far more than band, most links tie, and a bold stride can lose the path.
+        if is_bold and not centred:
+            smoothing, is_bold = _FIRST_SMOOTHING_NATS, False
+        else:
+            smoothing *= _SHRINK if is_bold else _CAREFUL_SHRINK
 
 
 @formula

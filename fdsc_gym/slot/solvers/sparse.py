@@ -19,7 +19,7 @@ _ALWAYS_SPARSE_DEGREE = 4
 _DENSE_FROM = 0.2  # of the unknowns that are left, as neighbours
 
 _NODE = table_type(
-    diagonal=np.float64,  # after its elimination, 1 / pivot
+    pivot=np.float64,  # its diagonal entry; after its elimination, the inverse
     least_pivot=np.float64,
     listed=np.int64,  # its neighbours; after its elimination, those that were left then
     degree=np.int64,  # its neighbours that are left; −1 after its elimination
@@ -50,14 +50,14 @@ def clear(system: System) -> None:
         for k in range(node.listed):
             other = system.neighbours[i, k]
             system.values[max(i, other), min(i, other)] = 0.0
-        node.diagonal, node.listed, node.degree = 0.0, 0, 0
+        node.pivot, node.listed, node.degree = 0.0, 0, 0
 
 
 @inlined_formula
 def add_both_ways(system: System, i: int, k: int, value: float) -> None:
     """Add to the entries (i, k) and (k, i), and so twice on the diagonal."""
     if i == k:
-        system.nodes[i].diagonal += 2.0 * value
+        system.nodes[i].pivot += 2.0 * value
         return
     row, column = max(i, k), min(i, k)
     before = system.values[row, column]
@@ -74,7 +74,7 @@ def add_both_ways(system: System, i: int, k: int, value: float) -> None:
 def factorize(system: System) -> None:
     nodes, done, most_degree = system.nodes, 0, 2
     for node in nodes:
-        node.least_pivot = RIDGE * node.diagonal
+        node.least_pivot = RIDGE * node.pivot
     while done < len(nodes) and most_degree <= max(_ALWAYS_SPARSE_DEGREE, _DENSE_FROM * (len(nodes) - done)):
         before = done
         for i in range(len(nodes)):
@@ -91,7 +91,7 @@ def factorize(system: System) -> None:
             nodes[done + left].order = i
             for column in range(left):
                 system.dense[left, column] = system.values[i, nodes[done + column].order]
-            system.dense[left, left] = max(nodes[i].diagonal, nodes[i].least_pivot)
+            system.dense[left, left] = max(nodes[i].pivot, nodes[i].least_pivot)
             left += 1
     factorize_dense(system.dense, left)
 
@@ -104,10 +104,10 @@ def _eliminate(system: System, i: int) -> None:
         if nodes[other].degree >= 0:
             neighbours[count], column[count] = other, system.values[max(i, other), min(i, other)]
             count += 1
-    inverse = 1.0 / max(nodes[i].diagonal, nodes[i].least_pivot)
-    nodes[i].diagonal, nodes[i].listed, nodes[i].degree = inverse, count, -1
+    inverse = 1.0 / max(nodes[i].pivot, nodes[i].least_pivot)
+    nodes[i].pivot, nodes[i].listed, nodes[i].degree = inverse, count, -1
     for a in range(count):
-        nodes[neighbours[a]].diagonal -= inverse * column[a] * column[a]
+        nodes[neighbours[a]].pivot -= inverse * column[a] * column[a]
         nodes[neighbours[a]].degree -= 1
         for b in range(a):
             add_both_ways(
@@ -123,7 +123,7 @@ def solve(system: System, vector: Floats) -> None:
         i = nodes[done].order
         for k in range(nodes[i].listed):
             other = system.neighbours[i, k]
-            vector[other] -= system.values[max(i, other), min(i, other)] * nodes[i].diagonal * vector[i]
+            vector[other] -= system.values[max(i, other), min(i, other)] * nodes[i].pivot * vector[i]
         done += 1
     left = system.work[: len(nodes) - done]
     for k in range(len(left)):
@@ -137,7 +137,7 @@ def solve(system: System, vector: Floats) -> None:
         for k in range(nodes[i].listed):
             other = system.neighbours[i, k]
             rest -= system.values[max(i, other), min(i, other)] * vector[other]
-        vector[i] = rest * nodes[i].diagonal
+        vector[i] = rest * nodes[i].pivot
 
 
 @unordered_formula

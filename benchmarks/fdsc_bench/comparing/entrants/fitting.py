@@ -1,5 +1,7 @@
 """Finding the environment that a Stable-Baselines3 model was trained in, or saying what is missing."""
 
+import functools
+import inspect
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +17,7 @@ from fdsc_agents.sb3.model import Model, kinds_in
 from fdsc_agents.sb3.normalization import could_be_cells, find_statistics, seems_normalized
 from fdsc_bench.comparing.entrants.player import Wrapper, bare_env, wrapped
 from fdsc_gym.common.errors import InputError
+from fdsc_gym.envs.users_observation import row_space
 from fdsc_gym.network import Scenario
 
 _NAME_WRAPPERS = "as in model.zip+wrappers.py:wrap, or Wrapped(model, wrap) in Python"
@@ -32,7 +35,13 @@ _INTERFACES = (
     _Interface("association", "links"),
     _Interface("bias", "links"),
     _Interface("association", "cells"),
-    *(_Interface("full", seen, schedule) for seen in ("links", "cells") for schedule in (True, False)),
+    _Interface("association", "users"),
+    _Interface("bias", "users"),
+    *(
+        _Interface("full", seen, schedule)
+        for seen in ("links", "cells", "users")
+        for schedule in (True, False)
+    ),
 )
 
 
@@ -62,6 +71,8 @@ def fitted(
             raise InputError("Its link features were normalized or stacked. Train it on them as they are.")
         _warn_of_lost_wrappers(model, wrappers)
         return LinkAgent(scenario, network.network), wrappers
+    if _is_one_users(actor) and not wrappers:
+        return _shared_by_users(model, scenario), wrappers
     interfaces = [
         one
         for one in _INTERFACES
@@ -82,6 +93,36 @@ def fitted(
             stacklevel=1,
         )
     return ModelPolicy(actor.predict, *fit.interface), fit.wrappers
+
+
+def _is_one_users(actor: Any) -> bool:
+    """Whether it picks one cell from one row, as the agents of `parallel_env(agents="users")` do."""
+    seen = actor.observation_space
+    is_row = isinstance(seen, spaces.Box) and len(seen.shape) == 1
+    return is_row and isinstance(actor.action_space, spaces.Discrete)
+
+
+def _shared_by_users(model: Model, scenario: Scenario) -> ModelPolicy:
+    """The seats' rows are its batch."""
+    actor, cells = model.actor, len(scenario.market.cells)
+    row = row_space(cells)
+    if actor.action_space != spaces.Discrete(cells):
+        raise _other_space("action", actor.action_space, spaces.Discrete(cells))
+    if _layout(actor.observation_space) != _layout(row) or _other_bounds(
+        actor.observation_space, row, ("low",)
+    ):
+        raise _other_space("observation", actor.observation_space, row)
+    if model.wrappers or (model.normalized is None and seems_normalized(actor, on_plain_cells=False)):
+        raise InputError("Its rows of 'users' were normalized or stacked. Train it on them as they are.")
+    return ModelPolicy(functools.partial(_predict_rows, actor), "association", "users", False)
+
+
+def _predict_rows(actor: Any, rows: Any, state: Any = None, episode_start: Any = None) -> tuple[Any, Any]:
+    starts = np.full(len(rows), bool(np.any(episode_start)))
+    takes_masks = "action_masks" in inspect.signature(actor.predict).parameters
+    masks = {"action_masks": rows[:, : actor.action_space.n] > 0} if takes_masks else {}
+    answer: tuple[Any, Any] = actor.predict(rows, state, starts, deterministic=True, **masks)
+    return answer
 
 
 def _only_fit(model: Model, scenario: Scenario, given: list[Wrapper], interfaces: list[_Interface]) -> _Fit:

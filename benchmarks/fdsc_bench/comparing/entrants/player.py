@@ -118,6 +118,8 @@ class Player:
         takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken.values())
         offered = {"state": None, "episode_start": np.array([True]), "deterministic": True}
         self._arguments = {key: value for key, value in offered.items() if takes_any or key in taken}
+        if "simulate" in taken:
+            self._arguments["simulate"] = lambda action: env.simulate(action)  # A method would hand it env.
         if getattr(policy.predict, "__func__", None) is Policy.predict:
             del self._arguments["state"]  # It keeps one itself, which saves a copy in each slot.
         self._needs_masks = "action_masks" in taken

@@ -1,0 +1,27 @@
+"""The networks and seeds that the shipped agent trains on."""
+
+import numpy as np
+
+from fdsc_gym import seeds
+from fdsc_gym.network import Scenario, load_scenario, sample_scenario
+
+# The sampler's channels are rough everywhere, but a radio map can be smooth. There a trend goes on, where
+# shadowing would turn back, and the agent must learn to tell the two apart.
+_SHADOWING_SCALES = (1.0, 1.0, 1.0, 1.0, 0.4, 0.0)
+
+
+class Episodes:
+    """Short ones, which show more networks: each from the sampler, or else all of one `scenario`."""
+
+    def __init__(self, scenario: Scenario | None, most_users: int, slots: int, seed: int) -> None:
+        self._scenario, self._most_users, self._slots = scenario, most_users, slots
+        self.rng = np.random.default_rng(seed)
+
+    def draw(self) -> tuple[Scenario, int]:
+        """A scenario, and the seed of its episode."""
+        network, episode = (seeds.TRAINING[at] for at in self.rng.integers(len(seeds.TRAINING), size=2))
+        if self._scenario:
+            return self._scenario.model_copy(update={"episode_slots": self._slots}), episode
+        drawn = sample_scenario(network, most_users=self._most_users)
+        channel = {"shadowing_scale": self.rng.choice(_SHADOWING_SCALES)}
+        return load_scenario(drawn, episode_slots=self._slots, channel=channel), episode

@@ -1,0 +1,95 @@
+"""The second stage of the shipped agent's training: a search on the regret itself, over a few dials.
+
+Credits take one user at a time. They miss that others follow a move, and that trying a link reveals its
+gain, so they teach too few handovers. Whole episodes miss nothing, but give one noisy number each. That is
+enough for some thirty dials, by an evolution strategy with mirrored pairs on the same episode.
+"""
+
+import copy
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from fdsc_agents.foresight.agent import ForesightAgent
+from fdsc_agents.foresight.network import ForesightNetwork
+from fdsc_agents.foresight.outlook import FEATURE_NAMES, FEATURES, HANDOVER, TERMS, USABLE
+from fdsc_agents.training.episodes import Episodes
+from fdsc_gym.envs import FdscEnv
+from fdsc_gym.envs.backstage import truth_of
+from fdsc_gym.network import Scenario
+from fdsc_gym.slot import bound
+
+_HANDOVER_CONTEXT = (
+    *("slope", "is_macro", "efficiency", "doubt", "drift", "lateness", "report_error", "roughness"),
+    *("pace", "newness", "dearest_handover", "crowd"),
+)
+# A dial makes one of the network's weights lean on a feature: by so much for each standard deviation.
+_LEANS = (
+    *((HANDOVER, FEATURE_NAMES.index(name), 0.04) for name in _HANDOVER_CONTEXT),
+    *((USABLE, FEATURE_NAMES.index(name), 0.015) for name in ("is_serving", "is_macro", "doubt")),
+)
+# Each weight also has a dial that shifts it, and one that scales what the first stage learned of it.
+_WEIGHTS, _SHIFT, _SCALE = TERMS + 1, 0.08, 0.2
+_BOUND_EVERY_SLOTS = 8
+_LEAST_REGRET_NATS = 0.01
+_MOST_LEAD = 0.3
+
+
+class Search(nn.Module):
+    """The dials, and the features' means and standard deviations, which they are stated in."""
+
+    dials: Tensor
+    moments: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.register_buffer("dials", torch.zeros(2 * _WEIGHTS + len(_LEANS)))
+        self.register_buffer("moments", torch.stack([torch.zeros(FEATURES), torch.ones(FEATURES)]))
+
+    def measure(self, features: Tensor) -> None:
+        """Note what the features are usually like."""
+        usable = features[features[..., USABLE] > 0]
+        self.moments.copy_(torch.stack([usable.mean(0), usable.std(0, correction=0).clamp(min=0.1)]))
+
+    @torch.no_grad()
+    def turned(self, network: ForesightNetwork, further: Tensor | float = 0.0) -> ForesightNetwork:
+        """A copy of the network with the dials built in."""
+        network = copy.deepcopy(network)
+        shifts, scales, leans = (self.dials + further).split([_WEIGHTS, _WEIGHTS, len(_LEANS)])
+        layers = network.torch_layers()
+        (learned, learned_bias), (direct, direct_bias) = layers["weigh"], layers["direct"]
+        learned *= 1.0 + _SCALE * scales[:, None]
+        learned_bias *= 1.0 + _SCALE * scales
+        direct_bias += _SHIFT * shifts
+        for (weight, feature, size), lean in zip(_LEANS, leans, strict=True):
+            mean, deviation = self.moments[:, feature]
+            direct[weight, feature] += lean * size / deviation
+            direct_bias[weight] -= lean * size / deviation * mean
+        return network
+
+    def step(self, network: ForesightNetwork, episodes: Episodes, pairs: int, stride: float) -> float:
+        """Try a random turn of the dials both ways in each of some episodes. Returns their mean regret."""
+        gradient, regrets = torch.zeros_like(self.dials), []
+        for turn in torch.randn(pairs, len(self.dials)):
+            scenario, seed = episodes.draw()
+            ahead, regret = _play(self.turned(network, turn), scenario, seed, _BOUND_EVERY_SLOTS)
+            behind, _ = _play(self.turned(network, -turn), scenario, seed, None)
+            regrets.append(max(regret + 0.5 * (ahead - behind), _LEAST_REGRET_NATS))
+            # As a part of the scenario's own regret, so that each counts alike.
+            gradient += 0.5 * min(max((ahead - behind) / regrets[-1], -_MOST_LEAD), _MOST_LEAD) * turn
+        self.dials += stride * gradient / pairs
+        return float(np.mean(regrets))
+
+
+def _play(network: ForesightNetwork, scenario: Scenario, seed: int, every: int | None) -> tuple[float, float]:
+    """An episode's mean G'_VRM per payment, and its mean regret in `every` so-manyth slot."""
+    agent, env = ForesightAgent(scenario, network), FdscEnv(scenario, control="association")
+    observation, memory, earned, regrets = env.reset(seed=seed)[0], dict[str, object](), [], []
+    for slot in range(scenario.episode_slots):
+        limit = bound(truth_of(env).slot.problem).value if every and slot % every == 1 else None
+        payment = observation["payment"].sum() or np.inf
+        observation, *_, info = env.step(agent.act(observation, memory))
+        earned.append(info["utility"] / payment)
+        regrets += [] if limit is None else [limit / payment - earned[-1]]
+    return float(np.mean(earned)), float(np.mean(regrets or 0.0))

@@ -1,0 +1,33 @@
+"""The episodes on which a run is scored."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fdsc_agents.saved import Training
+from fdsc_baselines.trial import Trial
+from fdsc_gym.network import Scenario, load_scenario, sample_scenario
+
+_SAMPLED_SLOTS = 50
+_LEAST_REGRET_NATS = 1e-4
+
+
+class Validator:
+    """The validation seeds in the run's scenario or, if it trains on the sampler, each in one of its own."""
+
+    def __init__(self, training: Training, scenario: Scenario) -> None:
+        first, last = training.validation_seeds
+        episodes = range(first, last + 1)
+        self._trials = [(scenario, Trial(scenario, episodes))] if not training.is_sampled else []
+        for seed in episodes if training.is_sampled else ():
+            drawn = sample_scenario(seed, most_users=training.settings["most_users"])
+            drawn = load_scenario(drawn, episode_slots=_SAMPLED_SLOTS)
+            self._trials.append((drawn, Trial(drawn, [seed])))
+
+    def regret(self, policy_for: Callable[[Scenario], Any]) -> float:
+        """The mean regret. Over several scenarios it is a geometric mean, so that each counts alike."""
+        means = [float(trial.regrets(policy_for(scenario)).mean()) for scenario, trial in self._trials]
+        if len(means) == 1:
+            return means[0]
+        return float(np.exp(np.log(np.maximum(means, _LEAST_REGRET_NATS)).mean()))

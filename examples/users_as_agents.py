@@ -1,0 +1,34 @@
+"""Each user picks its own cell, and all share one stock PPO policy. This also needs SuperSuit.
+
+The saved policy then plays as `fdsc compare --env FDSC-Dynamic-v0 --policies users.zip,admm`.
+"""
+
+import argparse
+
+import supersuit
+import torch
+from stable_baselines3 import PPO
+
+from fdsc_bench import compare
+from fdsc_gym.envs.multi_agent import parallel_env
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--steps", type=int, default=1_500_000, help="users' decisions to learn from")
+parser.add_argument("--reward", choices=["own", "shared"], default="own")
+parser.add_argument("--seed", type=int, default=0)
+parser.add_argument("--episodes", type=int, default=20)
+parser.add_argument("--out", default="users.zip")
+arguments = parser.parse_args()
+torch.set_num_threads(1)  # A network this small is quickest on one thread.
+torch.manual_seed(arguments.seed)
+
+# SuperSuit needs a fixed set of agents, so they are the seats. Short episodes show more networks.
+options = {"reward": arguments.reward, "reward_reference": True, "reward_unit": 3e7, "episode_slots": 40}
+seats = supersuit.pettingzoo_env_to_vec_env_v1(parallel_env("FDSC-Dynamic-v0", agents="seats", **options))
+envs = supersuit.concat_vec_envs_v1(seats, 4, base_class="stable_baselines3")
+envs.venv.reset(seed=4 * arguments.seed)  # PPO's own `seed` cannot reach through SuperSuit.
+
+model = PPO("MlpPolicy", envs, lambda left: 2e-3 * left, n_steps=40, batch_size=960, n_epochs=4, gamma=0.5)
+print(f"Training PPO on {arguments.steps:,} decisions.", flush=True)
+model.learn(arguments.steps).save(arguments.out)
+print(compare({"users": arguments.out, "admm": "admm"}, "FDSC-Dynamic-v0", episodes=arguments.episodes))
