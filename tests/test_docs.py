@@ -27,6 +27,9 @@ def anchors(page):
 )
 def test_the_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    for library in ("supersuit", "torchrl", "minari") if page.name == "libraries.md" else ():
+        pytest.importorskip(library)
     namespace = {"__name__": "manual"}
     for number, code in enumerate(blocks(page, "python"), 1):
         exec(compile(code, f"{page.name}, block {number}", "exec"), namespace)

@@ -12,7 +12,9 @@ RUNS = {
     "own_policy.py": ([], "fixed split"),
     "calibration.py": (["--drops", "1"], "UMi-6GHz, SIR: median"),
     "ppo_vs_admm.py": (["--steps", "64", "--episodes", "2"], "ppo (just trained)"),
-    "ppo_on_the_suite.py": (["--steps", "64", "--scenarios", "tiny", "--episodes", "1"], "geometric mean"),
+    "ppo_on_the_suite.py": (["--steps", "64", "--scenarios", "tiny", "--episodes", "1"], "tiny"),
+    "clone_lookahead.py": (["--recorded", "1", "--updates", "20", "--episodes", "1"], "clone"),
+    "users_as_agents.py": (["--steps", "64", "--episodes", "1"], "users"),
 }
 NEEDS_SIONNA = {"sionna_map.py"}  # which is no dependency
 
@@ -20,7 +22,8 @@ NEEDS_SIONNA = {"sionna_map.py"}  # which is no dependency
 @pytest.mark.parametrize(
     "name", sorted({path.name for path in (ROOT / "examples").glob("*.py")} - NEEDS_SIONNA)
 )
-def test_the_example_runs(name, monkeypatch, capsys):
+def test_the_example_runs(name, monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
     arguments, expected = RUNS[name]
     monkeypatch.setattr(sys, "argv", [name, *arguments])
     runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")

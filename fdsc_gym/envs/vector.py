@@ -113,24 +113,24 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
         game = self._game.started()
         if self._mode is AutoresetMode.DISABLED and self._over.any():
             raise ResetNeeded('Some episodes are over. Call reset(options={"reset_mask": truncated}) first.')
-        restarting = self._over.copy()
-        observations = self._run(game.check(actions, (self.num_envs,)), restarting)
+        observations = self._run(game.check(actions, (self.num_envs,)), self._over.copy())
         self._over = game.core.clock["step"] == self.episode_steps
         rewards = game.rewards()
-        truncated, info = self._over.copy(), self._info(~restarting)
+        truncated, info = self._over.copy(), self._info(np.ones(self.num_envs, bool))
         if self._viewer.is_live:
             self.render()
         if self._mode is AutoresetMode.SAME_STEP and truncated.any():
             final = np.full(self.num_envs, None, object)
             for env in np.flatnonzero(truncated).tolist():
                 final[env] = row_of(observations, env)
-            info = self._info(~truncated) | {
+            ended = {
                 "final_obs": final,
                 "_final_obs": truncated.copy(),
                 "final_info": self._info(truncated),
                 "_final_info": truncated.copy(),
             }
             observations = self._run(None, truncated)
+            info = self._info(np.ones(self.num_envs, bool)) | ended
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def simulate(self, actions: Any) -> tuple[Floats, dict[str, Any]]:
@@ -220,17 +220,14 @@ class FdscVectorEnv(VectorEnv[Any, Any, Any]):
             return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         return np.concatenate(parts)
 
-    def _info(self, stepped: Bools) -> dict[str, Any]:
-        if not stepped.any():
-            return {}
-        info = self._game.info(slice(None))
-        extras = self._game.extras
+    def _info(self, shown: Bools) -> dict[str, Any]:
+        info, extras = self._game.info(slice(None)), self._game.extras
         for key in extras[0]:
             if key == "settlement":
-                info[key] = np.where(stepped, np.fromiter((own[key] for own in extras), object), None)
+                info[key] = np.fromiter((own[key] for own in extras), object)
             else:
                 info[key] = np.array([own[key] for own in extras])
-        return info | {f"_{key}": stepped.copy() for key in info}
+        return info | {f"_{key}": shown.copy() for key in info}
 
     def _chosen(self, options: Mapping[str, Any]) -> Bools:
         for key in options.keys() - {"reset_mask"}:

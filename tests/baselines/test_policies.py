@@ -4,8 +4,9 @@ import pytest
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 
-from fdsc_baselines import POLICY_NAMES, make_policy
+from fdsc_baselines import POLICY_NAMES, make_policy, solve
 from fdsc_gym import InputError
+from fdsc_gym.envs import reported_slot
 from fdsc_gym.network import load_scenario
 
 SMALL = load_scenario("dynamic", users=3, small_cells=1, episode_slots=4, virtualized=False)
@@ -50,10 +51,15 @@ def test_admm_is_near_the_bound_and_warm_starts_save_iterations():
     env = env_for(policy, extra_info="bound")
     observation, warm, cold, regrets = env.reset(seed=0)[0], [], [], []
     for _ in range(10):
-        (fresh := make_policy("admm", env)).predict(observation)
+        cold.append(
+            len(
+                solve(
+                    reported_slot(policy.scenario, observation), "admm", alpha=observation["alpha"]
+                ).run.iterations
+            )
+        )
         observation, *_, info = env.step(policy.predict(observation)[0])
         warm.append(len(policy.last_run.iterations))
-        cold.append(len(fresh.last_run.iterations))
         regrets.append(info["regret"])
     assert min(regrets) >= 0 and np.mean(regrets) < 0.025
     assert sum(warm[1:]) < 0.5 * sum(cold[1:])

@@ -108,7 +108,7 @@ def test_reproduce_refuses_a_folder_that_another_run_holds(fdsc, tmp_path, monke
         raise KeyboardInterrupt
 
     refusals = []
-    monkeypatch.setattr(reproduction, "solve_drops", second_run)
+    monkeypatch.setattr(reproduction, "paper_store", second_run)
     fdsc("reproduce", "--out", tmp_path)
     ((code, _, errors),) = refusals
     assert code == 2 and "Another run is writing" in errors

@@ -14,7 +14,6 @@ import pytest
 import torch
 
 from fdsc_agents import load_agent
-from fdsc_agents.saved import SHIPPED
 from fdsc_baselines import make_policy
 from fdsc_bench import Comparison, Wrapped, compare
 from fdsc_gym import InputError
@@ -121,7 +120,7 @@ def test_a_file_that_is_overwritten_while_it_plays_stays_one_policy():
 
 
 def test_a_name_that_could_mean_two_policies_is_told_of():
-    shutil.copytree(SHIPPED, "agent")
+    shutil.copytree(ROOT / "tests" / "formats" / "link-agent-1", "agent")
     with pytest.warns(UserWarning, match=r"the built-in 'agent'.*write \./agent"):
         shipped, own, by_path = regrets("agent", "./agent", Path("agent"))
     assert shipped != own == by_path

@@ -1,0 +1,138 @@
+import copy
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fdsc_agents import load_agent, train
+from fdsc_agents.array_ops import NUMPY
+from fdsc_agents.foresight.belief import Belief
+from fdsc_agents.foresight.network import ForesightNetwork, correct_links
+from fdsc_agents.foresight.outlook import FEATURES, USABLE, Outlook
+from fdsc_agents.saved import SHIPPED, read_description, read_network
+from fdsc_agents.training.search import Search
+from fdsc_baselines import make_policy
+from fdsc_baselines.filtering import GainFilter
+from fdsc_gym.envs import FdscEnv, reported_slot
+from fdsc_gym.envs.backstage import truth_of
+from fdsc_gym.network import load_scenario, sample_scenario
+from fdsc_gym.network.handover import handover_loss
+from fdsc_gym.slot.rates import user_rates_bps
+
+
+def played(scenario, seed=0):
+    """Each observation of the shipped agent's episode, with the true slot that comes next."""
+    env, agent = FdscEnv(scenario, control="association"), load_agent(scenario)
+    observation, _ = env.reset(seed=seed)
+    for _ in range(scenario.episode_slots):
+        yield observation, truth_of(env)
+        action = agent.predict(observation)[0]
+        assert env.action_space.contains(action)
+        observation, *_ = env.step(action)
+
+
+def believing(scenario):
+    belief = None
+    for observation, truth in played(scenario):
+        cells = reported_slot(scenario, observation).market.cells
+        belief = belief or Belief(scenario, cells, handover_loss(scenario))
+        yield belief.update(observation).gain_db, observation, truth
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"duplex": "half", "sectors": 3, "backhaul_leak_db": -15, "efficiency": 0.7}, {"wired_price": 2.0}],
+)
+@pytest.mark.parametrize("delay_slots", [0, 1, 4])
+def test_deliveries_reveal_the_true_rate_of_a_link_that_stands_still(options, delay_slots):
+    still = {"mobility": {"speed_kmh": 0, "speed_shares": 1}, "arrivals": {"enabled": False}}
+    reports = {"error_db": 3, "delay_slots": delay_slots}
+    scenario = load_scenario("dynamic", episode_slots=12, reports=reports, **still, **options)
+    *_, (gain_db, _, truth) = believing(scenario)
+    problem, served = truth.slot.problem, (np.arange(len(truth.seat)), truth.last_cell)
+    believed_bps = user_rates_bps(problem.cells, gain_db[truth.seat], problem.rate_bps > 0)
+    assert np.median(np.abs(np.log(believed_bps / problem.rate_bps)[served])) < 0.003  # Reports alone: 0.05
+
+
+def test_the_belief_is_nearer_the_truth_than_the_baselines_filter():
+    scenario = load_scenario("dynamic", episode_slots=40)
+    plain, errors = GainFilter(scenario, 8.0, 8.0), []
+    for gain_db, observation, truth in believing(scenario):
+        other_db = plain.update(
+            observation["gain_db"].reshape(48, -1), observation["speed_mps"], observation["present"]
+        )
+        errors.append(
+            [np.mean((own[truth.seat] - truth.slot.user_gain_db) ** 2) for own in (gain_db, other_db)]
+        )
+    ours, theirs = np.mean(errors, axis=0)
+    assert ours < 0.97 * theirs
+
+
+def test_with_nothing_to_foresee_it_picks_the_optimums_cells():
+    scenario = load_scenario("paper", episode_slots=12)
+    agent, optimum = load_agent(scenario), make_policy("optimum", scenario)
+    for observation, _ in played(scenario):
+        np.testing.assert_array_equal(agent.predict(observation)[0], optimum.predict(observation)[0]["cell"])
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6))
+def test_in_any_network_the_shortlist_is_allowed_and_starts_with_the_present_cell(seed):
+    scenario, outlook = load_scenario(sample_scenario(seed, most_users=40), episode_slots=4), None
+    for observation, truth in played(scenario, seed):
+        outlook = outlook or Outlook(scenario, observation)
+        sight = outlook(observation)
+        assert np.isfinite(sight.features).all()
+        assert (np.take_along_axis(truth.slot.problem.rate_bps, sight.shortlist, 1) > 0).all()
+        attached = sight.last_cell >= 0
+        np.testing.assert_array_equal(sight.shortlist[attached, 0], sight.last_cell[attached])
+        for cells, usable in zip(sight.shortlist, sight.features[..., USABLE], strict=True):
+            assert len(set(cells[usable > 0])) == usable.sum() == len(set(cells))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"users": 1, "inps": 1, "mvnos": 1, "small_cells": 0, "arrivals": {"mean_stay_s": 0.8}},
+        {"channel": {"wall_loss_db": 150}},
+        {"reports": {"error_db": 30, "delay_slots": 14}, "price": 0},
+    ],
+)
+def test_extreme_networks_give_valid_actions_without_a_warning(options):
+    assert len(list(played(load_scenario("dynamic", episode_slots=20, **options)))) == 20
+
+
+def test_a_copy_of_the_outlook_goes_its_own_way():
+    scenario = load_scenario("dynamic", episode_slots=5)
+    first, second, third, *_ = (observation for observation, _ in played(scenario))
+    outlook = Outlook(scenario, first)
+    outlook(first)
+    twin = copy.copy(outlook)
+    expected = outlook(second).features
+    outlook(third)
+    np.testing.assert_array_equal(twin(second).features, expected)
+
+
+def test_numpy_and_torch_give_the_same_corrections():
+    network, features = read_network(SHIPPED), torch.randn(7, 5, FEATURES, generator=torch.manual_seed(0))
+    theta = correct_links(NUMPY, network.numpy_layers(), features.numpy())[0]
+    np.testing.assert_allclose(theta, network(features)[0], atol=1e-4)
+    assert np.abs(theta[:, 1:]).min() > 0 and not theta[:, 0].any()
+
+
+def test_dials_at_rest_change_nothing_and_turned_ones_leave_the_original():
+    network, features = ForesightNetwork(8), torch.randn(3, 5, FEATURES, generator=torch.manual_seed(0))
+    before = network(features)[0]
+    assert not torch.equal(Search().turned(network, 1.0)(features)[0], before)
+    assert torch.equal(Search().turned(network)(features)[0], before)
+
+
+@pytest.mark.parametrize("place", [{}, {"scenario": {"users": 6, "episode_slots": 10}}])
+def test_it_trains_through_both_stages_on_the_sampler_or_on_one_scenario(place, tmp_path):
+    training = train(tmp_path, preset="foresight", steps=480, validation_episodes=1, progress=False, **place)
+    assert [point.stage for point in training.curve] == ["untrained", "lessons", "search"]
+    assert training.is_sampled == (not place) == ("--env" not in training.command)
+    assert read_description(tmp_path).format == 2 and load_agent("city", tmp_path).control == "association"
