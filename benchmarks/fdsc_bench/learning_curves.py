@@ -19,7 +19,7 @@ def draw_curves(runs: Sequence[Path], picture: Path) -> None:
     for folder in runs:
         if (training := read_description(folder).training) is None:
             raise InputError(f"{folder} has no learning curve. Give folders from fdsc train.")
-        by_env.setdefault(training.env, []).append(training)
+        by_env.setdefault("the sampler" if training.is_sampled else training.env, []).append(training)
     figure = Figure(figsize=(5.5 * len(by_env), 4.2), layout="constrained")
     for axes, (env, trainings) in zip(
         figure.subplots(1, len(by_env), squeeze=False)[0], by_env.items(), strict=True

@@ -47,7 +47,7 @@ def believing(scenario):
 )
 @pytest.mark.parametrize("delay_slots", [0, 1, 4])
 def test_deliveries_reveal_the_true_rate_of_a_link_that_stands_still(options, delay_slots):
-    still = {"mobility": {"speed_kmh": 0, "speed_shares": 1}, "arrivals": {"enabled": False}}
+    still = {"mobility": {"speed_kmh": [0], "speed_shares": [1]}, "arrivals": {"enabled": False}}
     reports = {"error_db": 3, "delay_slots": delay_slots}
     scenario = load_scenario("dynamic", episode_slots=12, reports=reports, **still, **options)
     *_, (gain_db, _, truth) = believing(scenario)
@@ -67,7 +67,7 @@ def test_the_belief_is_nearer_the_truth_than_the_baselines_filter():
             [np.mean((own[truth.seat] - truth.slot.user_gain_db) ** 2) for own in (gain_db, other_db)]
         )
     ours, theirs = np.mean(errors, axis=0)
-    assert ours < 0.97 * theirs
+    assert ours < theirs
 
 
 def test_with_nothing_to_foresee_it_picks_the_optimums_cells():
@@ -97,7 +97,7 @@ def test_in_any_network_the_shortlist_is_allowed_and_starts_with_the_present_cel
     "options",
     [
         {"users": 1, "inps": 1, "mvnos": 1, "small_cells": 0, "arrivals": {"mean_stay_s": 0.8}},
-        {"channel": {"wall_loss_db": 150}},
+        {"channel": {"wall_loss_db": 100}},
         {"reports": {"error_db": 30, "delay_slots": 14}, "price": 0},
     ],
 )

@@ -1,4 +1,4 @@
-"""Agents and a checkpoint of format 1. Never change these samples: every release must open them."""
+"""Agents of formats 1 and 2, and their checkpoints. Never change these samples: every release must open them."""
 
 import json
 import shutil
@@ -25,7 +25,7 @@ def actions_of(folder):
     return actions
 
 
-@pytest.mark.parametrize("name", ["link-agent-1", "bias-agent-1"])
+@pytest.mark.parametrize("name", ["link-agent-1", "bias-agent-1", "foresight-agent-2"])
 def test_a_stored_agent_acts_as_when_it_was_saved(name):
     recorded = json.loads((HERE / name / "actions.json").read_text())
     np.testing.assert_allclose(actions_of(HERE / name), recorded, atol=1e-5)
@@ -36,3 +36,10 @@ def test_a_stored_run_goes_on(tmp_path):
     stored = json.loads((HERE / "link-agent-1" / "agent.json").read_text())["training"]
     assert stored["steps"] < training.total_steps <= training.steps
     assert training.curve[-1].regret < 0.5 * stored["curve"][0]["regret"]
+
+
+def test_a_stored_run_on_the_sampler_goes_on(tmp_path):
+    folder = shutil.copytree(HERE / "foresight-agent-2", tmp_path / "run")
+    stored = json.loads((folder / "agent.json").read_text())["training"]
+    training = train(folder, resume=True, progress=False)
+    assert training.is_sampled and stored["steps"] < training.total_steps <= training.steps

@@ -6,7 +6,7 @@ from fdsc_gym.common.arrays import Floats
 from fdsc_gym.slot import Problem
 from fdsc_gym.slot.relaxation import warn_unconverged
 
-FAR_NATS = 0.29
+FAR_NATS = 0.3
 _ROUNDING = "its rounding sent users who were split between cells to the same one, or to a poor one"
 _SPLIT = "its steps in alpha stopped short, since they hold the cells and stay within [0.01, 0.99]"
 

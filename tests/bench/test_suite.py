@@ -1,0 +1,72 @@
+import csv
+import json
+
+import pytest
+
+from fdsc_baselines import make_policy
+from fdsc_baselines.registry import TUNABLE
+from fdsc_bench import SuiteResults, compare, run_suite
+from fdsc_bench.comparing import agenda
+from fdsc_bench.suite.tasks import TASKS
+from fdsc_bench.suite.tuning import shipped_settings
+from fdsc_gym import InputError
+
+SMALL = {"baselines": ["a3"], "scenarios": ["tiny", "wired"], "episodes": 2, "progress": False}
+
+
+def regrets(results):
+    scenarios = results.summary()["scenarios"]
+    return {
+        (name, policy): own["regret"]
+        for name in scenarios
+        for policy, own in scenarios[name]["policies"].items()
+    }
+
+
+def test_every_baseline_is_tuned_for_every_scenario_and_no_worse_than_its_defaults():
+    for task in TASKS.values():
+        tuned = shipped_settings(task)
+        assert tuned.keys() == TUNABLE.keys()
+        assert all(one.regret <= one.default_regret for one in tuned.values())
+
+
+def test_a_baseline_plays_its_tuned_settings():
+    task = TASKS["wired"]
+    tuned = make_policy("a3", task.scenario, **shipped_settings(task)["a3"].settings)
+    alone = compare({"a3": tuned}, task.env, task.scenario, episodes=2, progress=False).summary()
+    assert regrets(run_suite([], **SMALL))["wired", "a3"] == pytest.approx(alone["policies"]["a3"]["regret"])
+
+
+def test_the_command_pools_reports_and_resumes_without_playing_again(fdsc, tmp_path, monkeypatch):
+    command = "suite", "--pool", "+<i>=max-rsrp,random", "--baselines", "a3", "--scenarios", "tiny,wired"
+    command = *command, "--episodes", 2, "--out", tmp_path, "--json"
+    code, output, _ = fdsc(*command)
+    summary, results = json.loads(output), SuiteResults.load(tmp_path / "suite.json")
+    assert code == 0 and summary == results.summary() and summary["policies"]["a3"]["iqm"] == 1
+    apart = regrets(run_suite(["max-rsrp", "random"], **SMALL))
+    assert regrets(results)["tiny", "+<i>"] == pytest.approx(
+        (apart["tiny", "max-rsrp"] + apart["tiny", "random"]) / 2
+    )
+    assert "<i>" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "'+<i>" in {
+        row["policy"] for row in csv.DictReader((tmp_path / "scenarios.csv").read_text().splitlines())
+    }
+    monkeypatch.setattr(agenda, "play_episode", None)
+    assert fdsc(*command)[:2] == (0, output)
+
+
+def test_dask_gives_the_same_regrets():
+    assert regrets(run_suite(["random"], jobs=2, **SMALL)) == regrets(run_suite(["random"], **SMALL))
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"scenarios": ["tinny"]}, "Did you mean 'tiny'"),
+        ({"pools": {"x": ["a3"]}}, "two or more"),
+        ({"version": 2}, "no suite"),
+    ],
+)
+def test_a_mistake_is_named(options, message):
+    with pytest.raises(InputError, match=message):
+        run_suite([], **SMALL | options)
