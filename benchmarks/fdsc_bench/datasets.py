@@ -66,7 +66,7 @@ def record_dataset(
     with _scratch_in(root) as scratch:
         with entrant.turn(network, seed) as turn:
             own = turn.env_for(turn.policy()[0])._game.interface
-        options = {
+        options: dict[str, Any] = {
             "control": own.control,
             "observation": observation or own.observation,
             "schedule": own.schedule,

@@ -68,7 +68,7 @@ def _split(x: float) -> tuple[int, float]:
     """The k and m with x = 2^k m and √½ ≤ m < √2."""
     bits = np.float64(x).view(np.int64)
     whole = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
-    return whole, np.int64(bits - (whole << _MANTISSA_BITS)).view(np.float64)
+    return int(whole), np.int64(bits - (whole << _MANTISSA_BITS)).view(np.float64)
 
 
 @fused_formula

@@ -57,7 +57,7 @@ class Population:
             draws = self._rng.random(present.shape)
             _come_and_go(self._slots_vacant, *chances, scenario.warm_up_slots, draws, present, fresh)
         new_payments = draw_classes(
-            scenario.payment, scenario.payment_shares, np.count_nonzero(fresh), self._rng
+            scenario.payment, scenario.payment_shares, int(np.count_nonzero(fresh)), self._rng
         )
         payment = np.empty(present.shape)
         _hold_payments(self._payment, new_payments, present, fresh, payment)

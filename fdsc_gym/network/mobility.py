@@ -67,7 +67,7 @@ class RandomWalk:
     def move(self, fresh: Bools, shelter: Table | None = None) -> Floats:
         scenario, settings = self._scenario, self._scenario.mobility
         speed_kmh = draw_classes(
-            settings.speed_kmh, settings.speed_shares, np.count_nonzero(fresh), self._rng
+            settings.speed_kmh, settings.speed_shares, int(np.count_nonzero(fresh)), self._rng
         )
         newcomers = self._spawn(speed_kmh)
         if settings.start_in_central_cell or settings.least_distance_m:

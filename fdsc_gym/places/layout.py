@@ -104,8 +104,8 @@ def choose_layout(
     if not fields:
         fields = _angles_in_parts(names) if "latitude" not in _certain(candidates, names) else {}
     if not fields:
-        fields = _likeliest_position(candidates, cells, reading)
-        fields = {role: own or best(role) for role, own in fields.items()}
+        likeliest = _likeliest_position(candidates, cells, reading)
+        fields = {role: own or best(role) for role, own in likeliest.items()}
     layout = _with_position(names, _completed(fields, candidates, source, names), cells)
     for role in roles:
         if role in stated:

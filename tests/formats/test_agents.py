@@ -1,4 +1,4 @@
-"""Agents of formats 1 and 2, and their checkpoints. Never change these samples: every release must open them."""
+"""Agents and checkpoints of each format. Never change these samples: every release must open them."""
 
 import json
 import shutil

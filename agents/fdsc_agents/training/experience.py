@@ -28,6 +28,11 @@ class Player:
     Crediting a user costs a schedule for each of its choices, so only `watched` users at a time are.
     """
 
+    _env: FdscEnv
+    _observation: Any
+    _outlook: Outlook
+    _waiting: Rows | None
+
     def __init__(self, episodes: Episodes, watched: int) -> None:
         self._episodes, self._watched = episodes, watched
         self._begin()
@@ -52,7 +57,7 @@ class Player:
         self._observation, _ = self._env.reset(seed=episode)
         self._outlook = Outlook(self._env.scenario, self._observation)
         self._seat_rank = self._episodes.rng.permutation(self._env.scenario.seats)
-        self._waiting: Rows | None = None
+        self._waiting = None
         self._missed_nats: list[float] = []
 
     def _credited(self, sight: Sight, plan: Plan) -> Rows:

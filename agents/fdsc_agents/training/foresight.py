@@ -14,8 +14,8 @@ from fdsc_agents.training.lessons import Lessons, Pupil
 from fdsc_agents.training.search import Search
 from fdsc_gym.network import Scenario
 
-_SEARCH_STRIDE = 50.0
-_HALF_STRIDE_AFTER = 4  # steps of the search
+_SEARCH_STRIDE = 25.0
+_HALF_STRIDE_AFTER = 8  # steps of the search
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Foresight:
 
     @property
     def network(self) -> ForesightNetwork:
-        return self._search.turned(self._pupil.network)
+        return self._search.turned(self._pupil.network) if self._search.has_begun else self._pupil.network
 
     def learn(self) -> dict[str, float]:
         """Train for a few seconds. Returns figures to log."""

@@ -165,7 +165,7 @@ def _checked(**arguments: Any) -> dict[str, Any]:
 
 
 def _planned(given: dict[str, Any], scenario: Source | None) -> Training:
-    chosen = _DEFAULTS | given
+    chosen: dict[str, Any] = _DEFAULTS | given
     preset = preset_named(chosen["preset"])
     settings = dict(preset.settings)
     if "env" in given or scenario is not None:

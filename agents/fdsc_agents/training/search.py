@@ -2,7 +2,7 @@
 
 Credits take one user at a time. They miss that others follow a move, and that trying a link reveals its
 gain, so they teach too few handovers. Whole episodes miss nothing, but give one noisy number each. That is
-enough for some thirty dials, by an evolution strategy with mirrored pairs on the same episode.
+enough for a dozen dials, by an evolution strategy with mirrored pairs on the same episode.
 """
 
 import copy
@@ -20,20 +20,18 @@ from fdsc_gym.envs.backstage import truth_of
 from fdsc_gym.network import Scenario
 from fdsc_gym.slot import bound
 
-_HANDOVER_CONTEXT = (
-    *("slope", "is_macro", "efficiency", "doubt", "drift", "lateness", "report_error", "roughness"),
-    *("pace", "newness", "dearest_handover", "crowd"),
-)
+_HANDOVER_CONTEXT = "doubt", "drift", "roughness", "newness", "dearest_handover", "crowd", "is_macro"
 # A dial makes one of the network's weights lean on a feature: by so much for each standard deviation.
 _LEANS = (
-    *((HANDOVER, FEATURE_NAMES.index(name), 0.04) for name in _HANDOVER_CONTEXT),
-    *((USABLE, FEATURE_NAMES.index(name), 0.015) for name in ("is_serving", "is_macro", "doubt")),
+    *((HANDOVER, FEATURE_NAMES.index(name), 0.06) for name in _HANDOVER_CONTEXT),
+    (USABLE, FEATURE_NAMES.index("is_macro"), 0.025),
 )
-# Each weight also has a dial that shifts it, and one that scales what the first stage learned of it.
-_WEIGHTS, _SHIFT, _SCALE = TERMS + 1, 0.08, 0.2
+# Three more dials shift the handover's weight, and scale what the lessons taught of it and of the terms.
+_SHIFT, _SCALE = 0.1, 0.3
+_FIRST_SHIFT = -0.2  # where the search starts: the best shift alone, on validation seeds
 _BOUND_EVERY_SLOTS = 8
-_LEAST_REGRET_NATS = 0.01
-_MOST_LEAD = 0.3
+_LEAST_REGRET_NATS = 0.03
+_MOST_LEAD = 0.25
 
 
 class Search(nn.Module):
@@ -44,8 +42,12 @@ class Search(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.register_buffer("dials", torch.zeros(2 * _WEIGHTS + len(_LEANS)))
+        self.register_buffer("dials", torch.zeros(3 + len(_LEANS)))
         self.register_buffer("moments", torch.stack([torch.zeros(FEATURES), torch.ones(FEATURES)]))
+
+    @property
+    def has_begun(self) -> bool:
+        return bool(self.dials.any())
 
     def measure(self, features: Tensor) -> None:
         """Note what the features are usually like."""
@@ -56,12 +58,13 @@ class Search(nn.Module):
     def turned(self, network: ForesightNetwork, further: Tensor | float = 0.0) -> ForesightNetwork:
         """A copy of the network with the dials built in."""
         network = copy.deepcopy(network)
-        shifts, scales, leans = (self.dials + further).split([_WEIGHTS, _WEIGHTS, len(_LEANS)])
+        shift, handover_scale, terms_scale, *leans = self.dials + further
         layers = network.torch_layers()
-        (learned, learned_bias), (direct, direct_bias) = layers["weigh"], layers["direct"]
-        learned *= 1.0 + _SCALE * scales[:, None]
-        learned_bias *= 1.0 + _SCALE * scales
-        direct_bias += _SHIFT * shifts
+        direct, direct_bias = layers["direct"]
+        for learned in layers["weigh"]:
+            learned[:TERMS] *= 1.0 + _SCALE * terms_scale
+            learned[HANDOVER] *= 1.0 + _SCALE * handover_scale
+        direct_bias[HANDOVER] += _FIRST_SHIFT + _SHIFT * shift
         for (weight, feature, size), lean in zip(_LEANS, leans, strict=True):
             mean, deviation = self.moments[:, feature]
             direct[weight, feature] += lean * size / deviation
@@ -69,10 +72,13 @@ class Search(nn.Module):
         return network
 
     def step(self, network: ForesightNetwork, episodes: Episodes, pairs: int, stride: float) -> float:
-        """Try a random turn of the dials both ways in each of some episodes. Returns their mean regret."""
+        """Try a random turn of the dials both ways in each of some episodes. Returns their mean regret.
+
+        Each is the larger of two draws, since a network of a few users gives mostly noise.
+        """
         gradient, regrets = torch.zeros_like(self.dials), []
         for turn in torch.randn(pairs, len(self.dials)):
-            scenario, seed = episodes.draw()
+            scenario, seed = max(episodes.draw(), episodes.draw(), key=lambda drawn: drawn[0].users)
             ahead, regret = _play(self.turned(network, turn), scenario, seed, _BOUND_EVERY_SLOTS)
             behind, _ = _play(self.turned(network, -turn), scenario, seed, None)
             regrets.append(max(regret + 0.5 * (ahead - behind), _LEAST_REGRET_NATS))

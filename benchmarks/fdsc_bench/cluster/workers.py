@@ -217,7 +217,7 @@ def _packed(work: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[bytes
 
     def stays_inside(buffer: pickle.PickleBuffer) -> bool:
         if is_content := isinstance(content := memoryview(buffer).obj, bytes):
-            shared.append(content)  # type: ignore[arg-type]
+            shared.append(content)
         return not is_content
 
     try:

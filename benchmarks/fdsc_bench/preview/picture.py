@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -79,13 +79,16 @@ def _mark_size_pt(cells: int) -> float:
 def _draw_cells(
     axes: Axes, antennas: Table, is_macro: Bools, colour: tuple[float, ...], size_pt: float
 ) -> None:
-    place_m, azimuth_deg = np.column_stack([antennas["x_m"], antennas["y_m"]]), antennas["azimuth_deg"]
-    is_sector = ~np.isnan(azimuth_deg)
-    edge: dict[str, Any] = {"color": colour, "edgecolors": "white", "linewidths": 0.3}
-    sectors = axes.scatter(*place_m[is_sector].T, s=(1.3 * size_pt) ** 2, zorder=3, gid="sectors", **edge)
-    sectors.set_paths([_wedge(own) for own in azimuth_deg[is_sector]])
-    axes.scatter(*place_m[is_macro & ~is_sector].T, s=size_pt**2, marker="^", zorder=4, gid="macros", **edge)
-    axes.scatter(*place_m[~is_macro].T, s=(0.65 * size_pt) ** 2, zorder=5, gid="small cells", **edge)
+    is_sector = ~np.isnan(antennas["azimuth_deg"])
+
+    def mark(which: Bools, scale: float, **style: Any) -> PathCollection:
+        x_m, y_m, area_pt2 = antennas["x_m"][which], antennas["y_m"][which], (scale * size_pt) ** 2
+        return axes.scatter(x_m, y_m, area_pt2, color=colour, edgecolors="white", linewidths=0.3, **style)
+
+    wedges = [_wedge(azimuth_deg) for azimuth_deg in antennas["azimuth_deg"][is_sector]]
+    mark(is_sector, 1.3, zorder=3, gid="sectors").set_paths(wedges)
+    mark(is_macro & ~is_sector, 1.0, marker="^", zorder=4, gid="macros")
+    mark(~is_macro, 0.65, zorder=5, gid="small cells")
 
 
 def _wedge(azimuth_deg: float) -> Outline:

@@ -106,7 +106,7 @@ def measure_cells(quick: bool) -> Iterator[Figure]:
 
 def measure_metro(quick: bool) -> Iterator[Figure]:
     slots = 2 if quick else 40
-    scenario = load_scenario("metro", episode_slots=slots, **({"users": 10} if quick else {}))
+    scenario = load_scenario({"users": 10} if quick else None, base="metro", episode_slots=slots)
     steps = stepper(FdscEnv(load_scenario(scenario, episode_slots=5 * slots)), 5 * slots)
     step_s = side_by_side({"steps": steps}, 1 if quick else 5)["steps"] / (5 * slots)
     yield Figure("a Metro step", 1e3 * step_s, " ms")

@@ -181,7 +181,8 @@ class Tr38901:
         paths["budget_db"], paths["is_uma"] = sites.user_budget_db, is_uma
         paths["first_ring"] = is_uma * (_RINGS + 1)
         known = rise_m, paths, floor_m, _sight_limits(), float(self._scale)
-        self._known = tuple(_Sites(*sites.place_m.T.copy(), *known))
+        x_m, y_m = sites.place_m.T.copy()
+        self._known = tuple(_Sites(x_m, y_m, *known))
 
         # Except as a feeder, a macro is at a small cell's usual height. Those gains count for nothing, but
         # `links` shows them, so they belong to the ids' episodes.

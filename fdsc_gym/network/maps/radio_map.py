@@ -46,7 +46,7 @@ class RadioMap:
         self.transmitter_m = _transmitter_m(archive, len(gain), source)
         gain_db = _in_decibels(gain, source)
         del gain, centre_m  # before the copy below, which would raise the peak of memory
-        self.gain_db = read_only(gain_db).reshape(gain_db.shape)
+        self.gain_db: np.ndarray = read_only(gain_db).reshape(gain_db.shape)
 
     @property
     def transmitters(self) -> int:

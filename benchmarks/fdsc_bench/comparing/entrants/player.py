@@ -116,7 +116,7 @@ class Player:
         self._predict = policy.predict
         taken = inspect.signature(policy.predict).parameters
         takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken.values())
-        offered = {"state": None, "episode_start": np.array([True]), "deterministic": True}
+        offered: dict[str, Any] = {"state": None, "episode_start": np.array([True]), "deterministic": True}
         self._arguments = {key: value for key, value in offered.items() if takes_any or key in taken}
         if "simulate" in taken:
             self._arguments["simulate"] = lambda action: env.simulate(action)  # A method would hand it env.
