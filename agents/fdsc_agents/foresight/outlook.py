@@ -153,7 +153,7 @@ class Outlook:
         newness = 1.0 / min(max(self._slots, 1), _PRICE_MEMORY_SLOTS)  # The first slot has no prices yet.
         self._usual_prices = (1.0 - newness) * self._usual_prices + newness * prices
         self._slots += 1
-        crowd = np.bincount(last_cell + 1, payment, len(self._cells) + 1)[1:]
+        crowd = np.bincount(last_cell + 1, payment, len(self._cells) + 1)[1:].astype(np.float64)
         return _Market(prices, self._usual_prices, np.array(observation["alpha"], np.float64), crowd)
 
     def _describe_users(self, observation: Links, seat: Ints, links: Table) -> None:

@@ -50,7 +50,7 @@ class Search:
             association[listed] = self._descend(self._stretch.links(listed), _ROUNDING_NATS, _STEPS_PER_ROUND)
             seats = slice(turn, None, _ROUNDS)
             cell[seats] = association[seats].argmax(axis=2)
-            listed[seats] &= cell[seats, :, None] == np.arange(listed.shape[-1])
+            listed[seats] &= cell[seats, :, None] == np.arange(len(listed[0, 0]))
         return np.where(self._stretch.payment > 0, cell, UNSERVED)
 
     def _lowered(self, smoothings_nats: tuple[float, ...]) -> float:
