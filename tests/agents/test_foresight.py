@@ -10,7 +10,7 @@ from fdsc_agents import load_agent, train
 from fdsc_agents.array_ops import NUMPY
 from fdsc_agents.foresight.belief import Belief
 from fdsc_agents.foresight.network import ForesightNetwork, correct_links
-from fdsc_agents.foresight.outlook import FEATURES, USABLE, Outlook
+from fdsc_agents.foresight.outlook import FEATURES, HANDOVER, USABLE, Outlook
 from fdsc_agents.saved import SHIPPED, read_description, read_network
 from fdsc_agents.training.search import Search
 from fdsc_baselines import make_policy
@@ -123,11 +123,22 @@ def test_numpy_and_torch_give_the_same_corrections():
     assert np.abs(theta[:, 1:]).min() > 0 and not theta[:, 0].any()
 
 
-def test_dials_at_rest_change_nothing_and_turned_ones_leave_the_original():
+def test_dials_at_rest_only_lower_the_handovers_weight_and_turned_ones_leave_the_original():
     network, features = ForesightNetwork(8), torch.randn(3, 5, FEATURES, generator=torch.manual_seed(0))
     before = network(features)[0]
     assert not torch.equal(Search().turned(network, 1.0)(features)[0], before)
-    assert torch.equal(Search().turned(network)(features)[0], before)
+    torch.testing.assert_close(Search().turned(network)(features)[0], before * 0.4 / 0.6)
+    assert torch.equal(network(features)[0], before)
+
+
+def test_a_dear_handover_counts_less_than_in_proportion():
+    handover = {"within_inp_s": 0.18, "between_inps_s": 0.18}
+    scenario = load_scenario("dynamic", episode_slots=2, handover=handover)
+    first, second = (observation for observation, _ in played(scenario))
+    outlook = Outlook(scenario, first)
+    outlook(first)
+    # A tenth of the slot is left: ln 10 / (1 + ln 10 / 1.5)
+    assert outlook(second).features[..., HANDOVER].min() == pytest.approx(-0.90830, abs=1e-4)
 
 
 @pytest.mark.parametrize("place", [{}, {"scenario": {"users": 6, "episode_slots": 10}}])

@@ -8,11 +8,11 @@ from torch import Tensor, nn
 from fdsc_agents.array_ops import TORCH, Layers, Ops
 from fdsc_agents.foresight.outlook import FEATURES, HANDOVER, STAKES, TERMS
 
-_UNTRAINED_HANDOVER_WEIGHT = 0.5
+_UNTRAINED_HANDOVER_WEIGHT = 0.6
 
 
 class ForesightNetwork(Layers):
-    """The layers of `correct_links`. Untrained, it only charges half of each handover."""
+    """The layers of `correct_links`. Untrained, it only charges a part of each handover."""
 
     def __init__(self, width: int) -> None:
         square = width, width

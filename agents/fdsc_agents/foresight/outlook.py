@@ -35,7 +35,7 @@ LINK = table_type(
     usual_value=np.float32,  # the net value per payment at the recent prices, less that at the last ones
     is_usable=np.float32,
     # These scale the sum.
-    handover=np.float32,  # ln of the part of the slot that a move here would leave
+    handover=np.float32,  # ln of the part of the slot that a move here would leave, `_softened`
     stakes=np.float32,  # 0 if reports are exact and handovers free, and up to 1
     # These only inform the weights.
     value=np.float32,  # the net value per payment at the last prices, less that of the user's best link
@@ -68,6 +68,7 @@ TERMS = USABLE + 1
 _MEANS = {"last_rate": "last_db", "near_rate": "near_db", "middle_rate": "middle_db", "far_rate": "far_db"}
 _PRICE_MEMORY_SLOTS = 10
 _LEAST_BAND = 1e-3
+_MOST_HANDOVER_NATS = 1.5
 
 
 class Sight(NamedTuple):
@@ -141,7 +142,7 @@ class Outlook:
             for feature, mean in _MEANS.items():
                 mean_bps = user_rates_bps(self._cells, belief.past[mean][seat], allowed)
                 links[feature] = np.log(mean_bps[chosen] / rate_bps[chosen])
-            links["handover"] = np.log1p(-self.loss[last_cell[:, None], shortlist])
+            links["handover"] = -_softened(-np.log1p(-self.loss[last_cell[:, None], shortlist]))
             self._describe_users(observation, seat, links)
         features = links.view(np.float32).reshape(len(seat), CHOICES, FEATURES)
         limit_features(features.reshape(-1))
@@ -163,9 +164,14 @@ class Outlook:
         links["roughness"] = 0.5 * np.log(belief.roughness)[links["is_macro"].astype(np.int64)]
         links["newness"] = belief.age[seat, None] ** -0.5
         links["report_error"] = 0.2 * scenario.reports.error_db
-        links["dearest_handover"] = self._dearest_nats
+        links["dearest_handover"] = _softened(self._dearest_nats)
         links["hold"] = observation["slots_until_alpha"][0] / scenario.alpha_period_slots
         links["stakes"] = np.tanh(2.0 * self._dearest_nats + links["doubt"].max(axis=1, keepdims=True))
+
+
+def _softened(cost_nats: Floats | float) -> Floats | float:
+    """A dear handover calls for less hysteresis than in proportion: a larger lead also lasts longer."""
+    return _MOST_HANDOVER_NATS - _MOST_HANDOVER_NATS / (1.0 + cost_nats / _MOST_HANDOVER_NATS)
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fdsc_agents.foresight.agent import Plan, plan_for
-from fdsc_agents.foresight.outlook import HANDOVER, USABLE, Outlook, Sight
+from fdsc_agents.foresight.outlook import USABLE, Outlook, Sight
 from fdsc_agents.training.credit import WORST_NATS, credit_choices
 from fdsc_agents.training.episodes import Episodes
 from fdsc_baselines.lookahead import after_handovers
@@ -74,7 +74,8 @@ class Player:
 
         # A scenario counts by the part of its own regret that is won, so its users' misses set the scale.
         weight = payment[users] / payment.mean()
-        unhindered = np.where(features[..., USABLE], earned - slope * features[..., HANDOVER], 0.0)
+        handover = slope * np.log1p(-self._outlook.loss[sight.last_cell[users, None], sight.shortlist[users]])
+        unhindered = np.where(features[..., USABLE], earned - handover, 0.0)
         self._missed_nats.append(float(np.mean(weight * np.clip(unhindered.max(axis=1), 0.0, -WORST_NATS))))
         return {
             "seat": sight.seat[users],
@@ -82,6 +83,7 @@ class Player:
             "features": features,
             "believed": believed + relief - slope * plan.theta[users],
             "slope": slope,
+            "handover": handover,
             "earned": earned + relief,
             "weight": weight / (_LEAST_SCALE_NATS + np.mean(self._missed_nats)),
         }
@@ -90,7 +92,7 @@ class Player:
         """The users who were watched in both slots. `move` is [user, choice before, choice now], in nats."""
         _, earlier, later = np.intersect1d(before["seat"], now["seat"], return_indices=True)
         loss = self._outlook.loss[before["cell"][earlier, :, None], now["cell"][later, None]]
-        lessons = {key: before[key][earlier] for key in ("features", "believed", "slope", "earned", "weight")}
+        lessons = {key: values[earlier] for key, values in before.items() if key not in ("seat", "cell")}
         lessons |= {f"next_{key}": now[key][later] for key in ("features", "believed")}
         return lessons | {"move": now["slope"][later, None] * np.log1p(-loss)}
 

@@ -14,7 +14,7 @@ from fdsc_agents.training.lessons import Lessons, Pupil
 from fdsc_agents.training.search import Search
 from fdsc_gym.network import Scenario
 
-_SEARCH_STRIDE = 25.0
+_SEARCH_STRIDE = 18.0
 _HALF_STRIDE_AFTER = 8  # steps of the search
 
 
@@ -30,7 +30,7 @@ class ForesightSettings:
     width: int = 48
     envs: int = 32
     episode_slots: int = 60
-    lessons: float = 0.2
+    lessons: float = 0.3
     watched_users: int = 16
     rollout_slots: int = 8
     kept_lessons: int = 300_000

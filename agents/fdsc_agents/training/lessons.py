@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from fdsc_agents.foresight.network import ForesightNetwork
-from fdsc_agents.foresight.outlook import HANDOVER, USABLE
+from fdsc_agents.foresight.outlook import USABLE
 from fdsc_agents.network import MASKED, value_head
 from fdsc_agents.training.credit import WORST_NATS
 from fdsc_agents.training.experience import Rows
@@ -64,7 +64,7 @@ class Pupil(nn.Module):
         actor = -(chance * (worth - temperature_nats * log_chance)).sum(-1)
 
         # The critic values a link as if it cost no handover, so it can answer for any last cell.
-        guess = self._worth(links, features, batch["believed"]) + slope * features[..., HANDOVER]
+        guess = self._worth(links, features, batch["believed"]) + batch["handover"]
         error = _centred(guess, chance.detach()).clamp(min=WORST_NATS) - worth
         nearness = (lead.detach() / _CRITIC_REACH_NATS + _mask(features)).softmax(-1)
         loss: Tensor = (weight * (_ACTOR_WEIGHT * actor + (nearness * error.square()).sum(-1))).sum()

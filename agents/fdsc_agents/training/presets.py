@@ -17,7 +17,7 @@ class Preset(NamedTuple):
 
 # A choice matters for a few slots, and α for ten, so the discounts are low.
 _PRESETS = {
-    "foresight": Preset(240_000, asdict(ForesightSettings())),
+    "foresight": Preset(260_000, asdict(ForesightSettings())),
     "recipe": Preset(120_000, asdict(RecipeSettings())),
     "recipe-paper": Preset(60_000, asdict(RecipeSettings(width=16, rounds=1, episode_slots=20))),
     "ppo": Preset(

@@ -74,11 +74,11 @@ class Search(nn.Module):
     def step(self, network: ForesightNetwork, episodes: Episodes, pairs: int, stride: float) -> float:
         """Try a random turn of the dials both ways in each of some episodes. Returns their mean regret.
 
-        Each is the larger of two draws, since a network of a few users gives mostly noise.
+        Each is the largest of three draws, since a network of a few users gives mostly noise.
         """
         gradient, regrets = torch.zeros_like(self.dials), []
         for turn in torch.randn(pairs, len(self.dials)):
-            scenario, seed = max(episodes.draw(), episodes.draw(), key=lambda drawn: drawn[0].users)
+            scenario, seed = max((episodes.draw() for _ in range(3)), key=lambda drawn: drawn[0].users)
             ahead, regret = _play(self.turned(network, turn), scenario, seed, _BOUND_EVERY_SLOTS)
             behind, _ = _play(self.turned(network, -turn), scenario, seed, None)
             regrets.append(max(regret + 0.5 * (ahead - behind), _LEAST_REGRET_NATS))

@@ -10,7 +10,7 @@ from fdsc_baselines.trial import Trial
 from fdsc_gym.network import Scenario, load_scenario, sample_scenario
 
 _SAMPLED_SLOTS = 50
-_LEAST_REGRET_NATS = 1e-4
+_LEAST_REGRET_NATS = 0.01  # Below it, the logarithm of one short episode's regret is mostly noise.
 
 
 class Validator:
