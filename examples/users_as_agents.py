@@ -24,11 +24,14 @@ torch.manual_seed(arguments.seed)
 
 # SuperSuit needs a fixed set of agents, so they are the seats. Short episodes show more networks.
 options = {"reward": arguments.reward, "reward_reference": True, "reward_unit": 3e7, "episode_slots": 40}
-seats = supersuit.pettingzoo_env_to_vec_env_v1(parallel_env("FDSC-Dynamic-v0", agents="seats", **options))
+seats = parallel_env("FDSC-Dynamic-v0", agents="seats", **options)
+# A wrong small cell costs many nats. Without clipping and an entropy bonus, all learn to keep to the macros.
+seats = supersuit.pettingzoo_env_to_vec_env_v1(supersuit.clip_reward_v0(seats, -1, 1))
 envs = supersuit.concat_vec_envs_v1(seats, 4, base_class="stable_baselines3")
 envs.venv.reset(seed=4 * arguments.seed)  # PPO's own `seed` cannot reach through SuperSuit.
 
-model = PPO("MlpPolicy", envs, lambda left: 2e-3 * left, n_steps=40, batch_size=960, n_epochs=4, gamma=0.5)
+settings = {"n_steps": 40, "batch_size": 480, "n_epochs": 4, "gamma": 0.3, "ent_coef": 0.03}
+model = PPO("MlpPolicy", envs, lambda left: 2e-3 * left, **settings)
 print(f"Training PPO on {arguments.steps:,} decisions.", flush=True)
 model.learn(arguments.steps).save(arguments.out)
 print(compare({"users": arguments.out, "admm": "admm"}, "FDSC-Dynamic-v0", episodes=arguments.episodes))
