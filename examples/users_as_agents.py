@@ -4,6 +4,7 @@ The saved policy then plays as `fdsc compare --env FDSC-Dynamic-v0 --policies us
 """
 
 import argparse
+from typing import Any
 
 import supersuit
 import torch
@@ -22,15 +23,16 @@ arguments = parser.parse_args()
 torch.set_num_threads(1)  # A network this small is quickest on one thread.
 torch.manual_seed(arguments.seed)
 
+unit = 3e7 if arguments.reward == "own" else 40 * 3e7  # what one user pays, or all
 # SuperSuit needs a fixed set of agents, so they are the seats. Short episodes show more networks.
-options = {"reward": arguments.reward, "reward_reference": True, "reward_unit": 3e7, "episode_slots": 40}
+options = {"reward": arguments.reward, "reward_reference": True, "reward_unit": unit, "episode_slots": 40}
 seats = parallel_env("FDSC-Dynamic-v0", agents="seats", **options)
 # A wrong small cell costs many nats. Without clipping and an entropy bonus, all learn to keep to the macros.
 seats = supersuit.pettingzoo_env_to_vec_env_v1(supersuit.clip_reward_v0(seats, -1, 1))
 envs = supersuit.concat_vec_envs_v1(seats, 4, base_class="stable_baselines3")
 envs.venv.reset(seed=4 * arguments.seed)  # PPO's own `seed` cannot reach through SuperSuit.
 
-settings = {"n_steps": 40, "batch_size": 480, "n_epochs": 4, "gamma": 0.3, "ent_coef": 0.03}
+settings: dict[str, Any] = {"n_steps": 40, "batch_size": 480, "n_epochs": 4, "gamma": 0.3, "ent_coef": 0.03}
 model = PPO("MlpPolicy", envs, lambda left: 2e-3 * left, **settings)
 print(f"Training PPO on {arguments.steps:,} decisions.", flush=True)
 model.learn(arguments.steps).save(arguments.out)
