@@ -96,7 +96,7 @@ class Foresight:
         """The stride falls as 1 / steps, which averages the noise out. The last step may be a short one."""
         settings, pair_slots = self._settings, 2 * self._settings.episode_slots
         done = (self.steps - self._lesson_steps) / (settings.envs * pair_slots)
-        pairs = min(settings.envs, math.ceil((self._total_steps - self.steps) / pair_slots))
+        pairs = min(max(math.ceil((self._total_steps - self.steps) / pair_slots), 1), settings.envs)
         stride = _SEARCH_STRIDE / (1.0 + done / _HALF_STRIDE_AFTER) * pairs / settings.envs
         self.steps += pairs * pair_slots
         return {"search_regret": self._search.step(self._pupil.network, self._episodes, pairs, stride)}
