@@ -83,8 +83,8 @@ def test_a_small_cell_reaches_nobody_if_its_macro_does_not_reach_it():
 
 def test_many_cells_are_warned_of():
     assert not warnings_for(load_scenario("dynamic"))
-    (warning,) = warnings_for(load_scenario("dynamic", small_cells=99))
-    assert "With 200 cells, a comparison will take long" in warning
+    (warning,) = warnings_for(load_scenario("dynamic", small_cells=149))
+    assert "With 300 cells, a comparison will take long" in warning
 
 
 def test_the_command_draws_and_warns_and_its_advice_helps(fdsc, tmp_path, monkeypatch):

@@ -12,7 +12,7 @@ _SAMPLED_USERS = 500
 _EPISODES = 10  # the default of `fdsc compare`
 _LONG_S = 300.0
 # One slot for all of the default policies together. docs/preview.md has the method.
-_SLOT_S_PER_ROOT_LINK = 0.0025
+_SLOT_S_PER_ROOT_LINK = 0.0015
 
 
 def warnings_for(scenario: Scenario) -> list[str]:
