@@ -3,6 +3,7 @@
 import gc
 import itertools
 import math
+import mmap
 import os
 import sys
 
@@ -41,7 +42,9 @@ def memory():
 
 def test_growth_shows_below_an_earlier_peak():
     np.ones(100 * 2**20, np.uint8)
-    before, kept = memory(), np.ones(50 * 2**20, np.uint8)
+    # Pages of its own: an ordinary array may get memory that earlier tests left resident.
+    before, kept = memory(), np.frombuffer(mmap.mmap(-1, 50 * 2**20), np.uint8)
+    kept.fill(1)
     assert (memory() - before)[0] == pytest.approx(kept.nbytes / 2**20, abs=10)
 
 
