@@ -1,4 +1,4 @@
-"""How hot loops are compiled. Only this file and `kernel_cache.py` touch Numba.
+"""How hot loops are compiled. Only this file, `kernel_cache.py` and `kernel_linking.py` touch Numba.
 
 Compiled code never allocates: callers pass the work space. That lets Numba's reference counting be
 switched off, whose atomic counters would make two threads on one batch slower than one.
@@ -16,7 +16,14 @@ from fdsc_gym.common.notices import say_numba_changed
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_KERNEL_OPTIONS = _OPTIONS | {"nogil": True}
+
+# A misfit with Numba's insides could crash, so an untried version compiles in its own, slower way.
+if (0, 62) <= numba.version_info.short <= (0, 68):
+    from fdsc_gym.common.kernel_linking import FormulaCompiler, KernelCompiler
+
+    _OPTIONS["pipeline_class"], _KERNEL_OPTIONS["pipeline_class"] = FormulaCompiler, KernelCompiler
 
 
 def formula(function: F) -> F:
@@ -41,7 +48,7 @@ def unordered_formula(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function on its first call and keep the result on disk. It runs without the GIL."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(**_KERNEL_OPTIONS)(function)
     if dispatcher is function:  # Numba is switched off.
         return function
     try:

@@ -10,6 +10,7 @@ from fdsc_gym.common.arrays import Floats
 from fdsc_gym.slot.scheduler import held_alpha
 from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.solvers.dual import Dual, fill_link_values, new_dual
+from fdsc_gym.slot.solvers.hessian import new_factor
 from fdsc_gym.slot.solvers.screening import Screen, new_screen
 from fdsc_gym.slot.solvers.smoothing import follow_path
 
@@ -68,7 +69,7 @@ def link_lags(problem: Problem, limit: Bound) -> Floats:
         used = np.column_stack([limit.association, 1 - limit.association.sum(axis=1)]) > 1e-4
         return np.where(used, 0.0, np.inf)
     values = np.zeros((len(problem.payment), len(problem.cells) + 1))
-    fill_link_values(problem, limit._dual, values)
+    fill_link_values(problem, limit._dual.markets, values)
     return values.max(axis=1, keepdims=True) - values
 
 
@@ -79,7 +80,8 @@ def prices_of(limit: Bound) -> Floats:
 
 def _by_prices(problem: Problem, dual: Dual, screen: Screen) -> Bound:
     association = np.zeros(problem.rate_bps.shape)
-    upper, lower = follow_path(problem.contiguous(), dual, screen, TOLERANCE_NATS, association)
+    factor = new_factor(len(problem.cells), problem.inp_count if dual.alpha_is_free else 0)
+    upper, lower = follow_path(problem.contiguous(), dual, factor, screen, TOLERANCE_NATS, association)
     return Bound(upper, problem.nats_per_user(upper - lower), association, "prices", dual)
 
 

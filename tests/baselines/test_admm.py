@@ -81,13 +81,13 @@ def test_listing_only_some_links_changes_no_iterate(name, monkeypatch):
     tight = AdmmSettings(tolerance=1e-7, most_iterations=60, most_rounds=3)
     screened = manager_for(case(name).problem, tight).run()
 
-    def with_every_link(problem, dual, short, *others):
+    def with_every_link(problem, dual, factor, short, *others):
         short.listed[:], short.is_listed[:], short.users["listed"] = (
             range(len(short.target.T)),
             True,
             len(short.target.T),
         )
-        return solve_local(problem, dual, short, *others)
+        return solve_local(problem, dual, factor, short, *others)
 
     monkeypatch.setattr("fdsc_baselines.admm.provider.solve_local", with_every_link)
     whole = manager_for(case(name).problem, tight).run()

@@ -25,6 +25,7 @@ from fdsc_gym.slot.solvers.dual import (
     payment_of_all,
     start_prices,
 )
+from fdsc_gym.slot.solvers.hessian import Factor
 from fdsc_gym.slot.solvers.newton import minimize
 
 _BARRIER_NATS = 1e-8
@@ -89,12 +90,14 @@ def fill_benefits(problem: Problem, dual: Dual, benefit: Floats) -> None:
     begin(problem, dual)
     for user in range(len(benefit)):
         for j in range(len(problem.cells)):
-            benefit[user, j] = max(link_value(problem, dual, user, j), _WORST_NATS * problem.payment[user])
+            benefit[user, j] = max(
+                link_value(problem, dual.markets, user, j), _WORST_NATS * problem.payment[user]
+            )
 
 
 @unchecked_kernel
 def solve_local(
-    problem: Problem, dual: Dual, short: Shortlist, layout: Layout, accuracy: float
+    problem: Problem, dual: Dual, factor: Factor, short: Shortlist, layout: Layout, accuracy: float
 ) -> tuple[int, float, bool]:
     """Fill the copy. Returns its length, the InP's part of the objective, and whether the step converged."""
     total_payment = payment_of_all(problem)
@@ -111,14 +114,16 @@ def solve_local(
     while True:
         _lay_out(problem, short, layout)
         if has_ceilings:
-            converged = minimize(_pulled_users, problem, dual, layout, barrier, accuracy**2 * total_payment)
+            converged = minimize(
+                _pulled_users, problem, dual, factor, layout, barrier, accuracy**2 * total_payment
+            )
         else:
             begin(problem, dual)
             _pulled_users(problem, dual, layout)
         for user in range(len(layout.rows)):
             short.users[user].level = layout.rows[user].level
-        if not complete(problem, dual, short) and has_ceilings:
-            return _take_copy(problem, dual, short, layout), feasible_value(problem, dual), converged
+        if not complete(problem, dual.markets, short) and has_ceilings:
+            return _take_copy(problem, dual.markets, short, layout), feasible_value(problem, dual), converged
         has_ceilings = True
 
 
@@ -188,7 +193,7 @@ def _project(scores: Floats, level: float) -> tuple[float, int, float]:
 
 
 @formula
-def _take_copy(problem: Problem, dual: Dual, short: Shortlist, layout: Layout) -> int:
+def _take_copy(problem: Problem, markets: Table, short: Shortlist, layout: Layout) -> int:
     """Write out X_m, and unlist the links that have fallen far below their user's level."""
     entries = 0
     for user in range(len(layout.rows)):
@@ -200,7 +205,7 @@ def _take_copy(problem: Problem, dual: Dual, short: Shortlist, layout: Layout) -
             layout.copy_user[entries], layout.copy_cell[entries], layout.copy_x[entries] = user, j, x
             entries += x > 0.0
             if x < far_below:
-                highest = ceiling(problem, dual, short, user, j)
+                highest = ceiling(problem, markets, short, user, j)
                 if highest < row.level - MARGIN:
                     short.is_listed[user, j], state.ceiling = False, max(state.ceiling, highest)
                     continue

@@ -14,6 +14,7 @@ from fdsc_baselines.alternation import AlphaProblem
 from fdsc_gym.common.arrays import Bools, Floats, Ints
 from fdsc_gym.slot import Problem, schedule
 from fdsc_gym.slot.solvers.dual import Dual, new_dual, split_bands
+from fdsc_gym.slot.solvers.hessian import Factor, new_factor
 from fdsc_gym.slot.topology import span_of
 from fdsc_gym.slot.utility import UNSERVED
 
@@ -71,6 +72,10 @@ class Provider:
         """Made where it is used: its unwritten work space could carry another InP's numbers along."""
         return new_dual(self._problem, self._alpha, self._first_prices)
 
+    @cached_property
+    def _factor(self) -> Factor:
+        return new_factor(len(self._problem.cells), balanced_inps=0)
+
     @property
     def prices(self) -> Floats:
         """All that it takes from one slot to the next."""
@@ -113,7 +118,9 @@ class Provider:
     def propose(self, association: Fractions, rho: float, accuracy: float) -> Opinion:
         """Maximize its part of the objective − ⟨λ_m, X_m − X⟩ − (ρ/2)‖X_m − X‖², after the step in λ_m."""
         short, layout = self._told(association, rho), self._layout
-        count, objective, solved = solve_local(self._problem, self._dual, short, layout, accuracy)
+        count, objective, solved = solve_local(
+            self._problem, self._dual, self._factor, short, layout, accuracy
+        )
         self._copy = Fractions(
             layout.copy_user[:count].copy(), layout.copy_cell[:count].copy(), layout.copy_x[:count].copy()
         )

@@ -14,7 +14,7 @@ from fdsc_gym.common.arrays import Bools, Floats, Table, table_type
 from fdsc_gym.common.compiled import formula, inlined_formula
 from fdsc_gym.slot.prices import link_price
 from fdsc_gym.slot.slot import Problem
-from fdsc_gym.slot.solvers.dual import Dual, link_value, value_at_price
+from fdsc_gym.slot.solvers.dual import link_value, value_at_price
 
 MARGIN = 0.05  # A link is listed while its ceiling is within this of the level.
 FLOOR = 0.05  # A floor price lies this part below the posted one.
@@ -57,11 +57,11 @@ def list_link(short: Shortlist, user: int, j: int) -> None:
 
 
 @formula
-def complete(problem: Problem, dual: Dual, short: Shortlist) -> bool:
+def complete(problem: Problem, markets: Table, short: Shortlist) -> bool:
     """List every link that may matter at the posted prices and the last levels. Returns whether one does."""
     matters = False
     for own in range(len(problem.cells)):
-        floor, market = short.floors[own], dual.markets[own]
+        floor, market = short.floors[own], markets[own]
         band_price = max((1.0 - FLOOR) * market.band_price - short.free_price, 0.0)
         free_bit_price = 0.1 * short.free_price / problem.cells[own].bandwidth_hz
         bit_price = max((1.0 - FLOOR) * market.bit_price - free_bit_price, 0.0)
@@ -74,35 +74,35 @@ def complete(problem: Problem, dual: Dual, short: Shortlist) -> bool:
             continue
         floor.band_price, floor.bit_price = band_price, bit_price
         for user in range(len(short.users)):
-            matters |= _look_at(problem, dual, short, user, short.first_cell + own)
+            matters |= _look_at(problem, markets, short, user, short.first_cell + own)
     for user in range(len(short.users)):
         if short.users[user].ceiling > short.users[user].level:
             short.users[user].ceiling = -math.inf
             for j in range(short.target.shape[1]):
-                matters |= _look_at(problem, dual, short, user, j)
+                matters |= _look_at(problem, markets, short, user, j)
     return matters
 
 
 @inlined_formula
-def _look_at(problem: Problem, dual: Dual, short: Shortlist, user: int, j: int) -> bool:
+def _look_at(problem: Problem, markets: Table, short: Shortlist, user: int, j: int) -> bool:
     """List a link, or note its ceiling. Returns whether it was missing from the copy."""
     if short.is_listed[user, j]:
         return False
-    state, highest, own = short.users[user], ceiling(problem, dual, short, user, j), j - short.first_cell
+    state, highest, own = short.users[user], ceiling(problem, markets, short, user, j), j - short.first_cell
     if highest <= state.level - MARGIN:
         state.ceiling = max(state.ceiling, highest)
         return False
     list_link(short, user, j)
     if highest > state.level and 0 <= own < len(problem.cells):
-        return short.target[user, j] + link_value(problem, dual, user, own) / short.rho > state.level
+        return short.target[user, j] + link_value(problem, markets, user, own) / short.rho > state.level
     return highest > state.level
 
 
 @inlined_formula
-def ceiling(problem: Problem, dual: Dual, short: Shortlist, user: int, j: int) -> float:
+def ceiling(problem: Problem, markets: Table, short: Shortlist, user: int, j: int) -> float:
     own = j - short.first_cell
     if not 0 <= own < len(problem.cells):
         return short.target[user, j]
     floor = short.floors[own]
     price = link_price(problem.cells[own], floor.band_price, floor.bit_price, problem.rate_bps[user, own])
-    return short.target[user, j] + value_at_price(problem, dual, user, own, price) / short.rho
+    return short.target[user, j] + value_at_price(problem, markets, user, own, price) / short.rho

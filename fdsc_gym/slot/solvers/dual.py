@@ -74,14 +74,14 @@ class Dual(NamedTuple):
 def new_dual(problem: Problem, alpha: Floats | None, prices: Floats | None = None) -> Dual:
     """The dual at a given α, or with α free. It starts from `prices`, or else from nominal ones."""
     cells, size = len(problem.cells), 2 * len(problem.cells)
-    vectors, balanced = np.zeros((6, size)), problem.inp_count if alpha is None else 0
+    vectors = np.zeros((6, size))
     dual = Dual(
         alpha_is_free=alpha is None,
         markets=np.zeros(cells, _MARKET),
         links=np.zeros(cells + 1, _LINK),
         prices=vectors[0],
         gradient=vectors[1],
-        hessian=new_hessian(len(problem.payment), cells, balanced),
+        hessian=new_hessian(len(problem.payment), cells),
         drift=vectors[2],
         step=vectors[3],
         start=vectors[4],
@@ -178,31 +178,31 @@ def begin(problem: Problem, dual: Dual) -> None:
 
 
 @inlined_formula
-def posted_price(problem: Problem, dual: Dual, user: int, j: int) -> float:
+def posted_price(problem: Problem, markets: Table, user: int, j: int) -> float:
     """π_uj at the posted prices."""
-    market = dual.markets[j]
+    market = markets[j]
     return link_price(problem.cells[j], market.band_price, market.bit_price, problem.rate_bps[user, j])
 
 
 @inlined_formula
-def value_at_price(problem: Problem, dual: Dual, user: int, j: int, price: float) -> float:
+def value_at_price(problem: Problem, markets: Table, user: int, j: int, price: float) -> float:
     """f_uj at this π; −∞ for a link that cannot be used."""
-    rate_bps, band = problem.rate_bps[user, j], dual.markets[j].band
+    rate_bps, band = problem.rate_bps[user, j], markets[j].band
     return net_value(problem.payment[user], rate_bps, price, band) if rate_bps * band > 0.0 else -math.inf
 
 
 @inlined_formula
-def link_value(problem: Problem, dual: Dual, user: int, j: int) -> float:
+def link_value(problem: Problem, markets: Table, user: int, j: int) -> float:
     """f_uj at the posted prices."""
-    return value_at_price(problem, dual, user, j, posted_price(problem, dual, user, j))
+    return value_at_price(problem, markets, user, j, posted_price(problem, markets, user, j))
 
 
 @kernel
-def fill_link_values(problem: Problem, dual: Dual, values: Floats) -> None:
+def fill_link_values(problem: Problem, markets: Table, values: Floats) -> None:
     """f_uj of every link at the posted prices, into [user, cell]."""
     for user in range(len(problem.payment)):
         for j in range(len(problem.cells)):
-            values[user, j] = link_value(problem, dual, user, j)
+            values[user, j] = link_value(problem, markets, user, j)
 
 
 @inlined_formula
@@ -217,7 +217,7 @@ def add_user(problem: Problem, dual: Dual, user: int, count: int, total_response
     for a in range(count):
         link = dual.links[a]
         market, rate_bps = dual.markets[link.cell], problem.rate_bps[user, link.cell]
-        link.bought = demand(payment, posted_price(problem, dual, user, link.cell), market.band)
+        link.bought = demand(payment, posted_price(problem, dual.markets, user, link.cell), market.band)
         market.band_used += link.association * link.bought
         market.load_bps += link.association * link.bought * rate_bps
         market.payment += link.association * payment

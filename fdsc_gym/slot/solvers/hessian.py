@@ -46,17 +46,24 @@ class Hessian(NamedTuple):
     counts: Ints  # of the splits, and of the couplings that are not in the factor
     diagonal: Floats  # from the InPs' side and the barrier
     balance: Floats  # v, with vᵀ p = 0 for each balanced InP
-    factor: System
+
+
+class Factor(NamedTuple):
+    """What solving with a `Hessian` takes. It is large, and no result needs it."""
+
+    system: System
     schur: Floats  # H⁻¹ v of each balanced InP, then Vᵀ H⁻¹ V, then a row of work space
     work: Floats
 
 
-def new_hessian(users: int, cells: int, balanced_inps: int) -> Hessian:
-    size, vectors = 2 * cells, np.zeros((7 + 2 * balanced_inps + 1, 2 * cells))
+def new_hessian(users: int, cells: int) -> Hessian:
     splits = np.empty(users * min(cells, _SPLIT_LINKS_PER_USER), _SPLIT)
-    return Hessian(
-        splits, np.zeros(2, np.int64), vectors[0], vectors[1], new_system(size), vectors[7:], vectors[2:7]
-    )
+    return Hessian(splits, np.zeros(2, np.int64), np.zeros(2 * cells), np.zeros(2 * cells))
+
+
+def new_factor(cells: int, balanced_inps: int) -> Factor:
+    vectors = np.zeros((5 + 2 * balanced_inps + 1, 2 * cells))
+    return Factor(new_system(2 * cells), vectors[5:], vectors[:5])
 
 
 @inlined_formula
@@ -75,15 +82,15 @@ def chain_rule(cells: Table, markets: Table, derivative: Floats) -> None:
 
 
 @formula
-def factorize_hessian(cells: Table, markets: Table, hessian: Hessian) -> None:
-    factor, splits = hessian.factor, hessian.splits
+def factorize_hessian(cells: Table, markets: Table, hessian: Hessian, factor: Factor) -> None:
+    system, splits = factor.system, hessian.splits
     hessian.counts[1] = first = 0
-    clear(factor)
+    clear(system)
     for j in range(len(cells)):
         if markets[j].payment > 0.0:
             own = markets[j]
             halves = 0.5 * own.band_band, 0.5 * own.band_bit, 0.5 * own.band_bit, 0.5 * own.bit_bit
-            _add_block(cells, markets, factor, j, j, halves)
+            _add_block(cells, markets, system, j, j, halves)
     while first < hessian.counts[0]:
         end, strongest = splits[first].end, 0.0
         for a in range(first, end):
@@ -101,27 +108,27 @@ def factorize_hessian(cells: Table, markets: Table, hessian: Hessian) -> None:
                         both * one.rate_bps,
                         both * one.rate_bps * other.rate_bps,
                     )
-                    _add_block(cells, markets, factor, one.cell, other.cell, block)
+                    _add_block(cells, markets, system, one.cell, other.cell, block)
                     hessian.counts[1] -= 1
         first = end
-    for index in range(len(factor.nodes)):
-        factor.nodes[index].pivot = (1.0 + RIDGE) * factor.nodes[index].pivot + hessian.diagonal[index]
-    factorize(factor)
+    for index in range(len(system.nodes)):
+        system.nodes[index].pivot = (1.0 + RIDGE) * system.nodes[index].pivot + hessian.diagonal[index]
+    factorize(system)
 
-    inps = len(hessian.schur) // 2
+    inps = len(factor.schur) // 2
     for inp in range(inps):
-        response, row = hessian.schur[inp], hessian.schur[inps + inp]
+        response, row = factor.schur[inp], factor.schur[inps + inp]
         for index in range(len(response)):
             response[index] = hessian.balance[index] if cells[index // 2].inp == inp else 0.0
-        solve(factor, response)
+        solve(system, response)
         _fill_imbalances(cells, hessian.balance, response, row[:inps])
         row[inp] = row[inp] or 1.0  # An InP without small cells has no balance to keep.
-    factorize_dense(hessian.schur[inps:], inps)
+    factorize_dense(factor.schur[inps:], inps)
 
 
 @inlined_formula
 def _add_block(
-    cells: Table, markets: Table, factor: System, j: int, k: int, block: tuple[float, float, float, float]
+    cells: Table, markets: Table, system: System, j: int, k: int, block: tuple[float, float, float, float]
 ) -> None:
     """Add second derivatives in (μ_j, q_j) × (μ_k, q_k), and their transpose, by the chain rule."""
     rows, columns = (2 * j, 2 * j + 1, 2 * cells[j].donor + 1), (2 * k, 2 * k + 1, 2 * cells[k].donor + 1)
@@ -129,7 +136,7 @@ def _add_block(
     for row in range(3 if cells[j].self_backhauled else 1):
         entries = chained(markets[k], by_band[row], by_bit[row])
         for column in range(3 if cells[k].self_backhauled else 1):
-            add_both_ways(factor, rows[row], columns[column], entries[column])
+            add_both_ways(system, rows[row], columns[column], entries[column])
 
 
 @formula
@@ -142,25 +149,27 @@ def _fill_imbalances(cells: Table, balance: Floats, step: Floats, out: Floats) -
 
 
 @formula
-def _solve_factor(cells: Table, hessian: Hessian, vector: Floats) -> None:
-    solve(hessian.factor, vector)
-    inps = len(hessian.schur) // 2
+def _solve_factor(cells: Table, balance: Floats, factor: Factor, vector: Floats) -> None:
+    solve(factor.system, vector)
+    inps = len(factor.schur) // 2
     if inps:
-        shifts = hessian.schur[2 * inps, :inps]
-        _fill_imbalances(cells, hessian.balance, vector, shifts)
-        solve_dense(hessian.schur[inps:], shifts)
+        shifts = factor.schur[2 * inps, :inps]
+        _fill_imbalances(cells, balance, vector, shifts)
+        solve_dense(factor.schur[inps:], shifts)
         for inp in range(inps):
             for index in range(len(vector)):
-                vector[index] -= shifts[inp] * hessian.schur[inp, index]
+                vector[index] -= shifts[inp] * factor.schur[inp, index]
 
 
 @formula
-def solve_hessian(cells: Table, markets: Table, hessian: Hessian, vector: Floats, enough: float) -> None:
+def solve_hessian(
+    cells: Table, markets: Table, hessian: Hessian, factor: Factor, vector: Floats, enough: float
+) -> None:
     """H⁻¹ vector, in place. It may stop once the squared error, in the Hessian's norm, is about `enough`."""
     if not hessian.counts[1]:
-        _solve_factor(cells, hessian, vector)
+        _solve_factor(cells, hessian.balance, factor, vector)
         return
-    size, work = len(vector), hessian.work
+    size, work = len(vector), factor.work
     residual, guess, direction, bent = work[0], work[1], work[2], work[3]
     for index in range(size):
         residual[index], direction[index], vector[index] = vector[index], 0.0, 0.0
@@ -168,14 +177,14 @@ def solve_hessian(cells: Table, markets: Table, hessian: Hessian, vector: Floats
     for step in range(_MOST_GRADIENTS):
         for index in range(size):
             guess[index] = residual[index]
-        _solve_factor(cells, hessian, guess)
+        _solve_factor(cells, hessian.balance, factor, guess)
         error = dot(residual, guess, size)
         enough = max(enough, _RESIDUAL * error) if step == 0 else enough
         if not error > (enough if step else 0.0):
             return
         for index in range(size):
             direction[index] = guess[index] + error / last_error * direction[index]
-        _multiply(cells, markets, hessian, direction, bent)
+        _multiply(cells, markets, hessian, direction, work[4], bent)
         length, last_error = error / dot(direction, bent, size), error
         for index in range(size):
             vector[index] += length * direction[index]
@@ -183,9 +192,11 @@ def solve_hessian(cells: Table, markets: Table, hessian: Hessian, vector: Floats
 
 
 @formula
-def _multiply(cells: Table, markets: Table, hessian: Hessian, vector: Floats, out: Floats) -> None:
-    """H vector, with every coupling."""
-    posted, splits, first = hessian.work[4], hessian.splits, 0
+def _multiply(
+    cells: Table, markets: Table, hessian: Hessian, vector: Floats, posted: Floats, out: Floats
+) -> None:
+    """H vector, with every coupling. `posted` is work space."""
+    splits, first = hessian.splits, 0
     for j in range(len(cells)):
         own, band = markets[j], vector[2 * j]
         bit = own.own_time_per_bps * band + own.time_per_bps * vector[2 * cells[j].donor + 1]

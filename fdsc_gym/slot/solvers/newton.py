@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.arrays import Floats, Table
 from fdsc_gym.common.compiled import formula
 from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.solvers.dual import Dual, begin, finish
-from fdsc_gym.slot.solvers.hessian import factorize_hessian, solve_hessian
+from fdsc_gym.slot.solvers.hessian import Factor, factorize_hessian, solve_hessian
 from fdsc_gym.slot.solvers.sparse import dot
 
 _MOST_STEPS = 100
@@ -24,14 +24,15 @@ def minimize(
     users_side: Callable[[Problem, Dual, Any], float],
     problem: Problem,
     dual: Dual,
+    factor: Factor,
     rule: Any,
     barrier: float,
     tolerance: float,
 ) -> bool:
     """Lower the dual, less barrier · Σ ln price, until the Newton decrement is within `tolerance`.
 
-    Returns whether it got there. `dual` then holds the sums at its prices, the next step, and the
-    factorized Hessian.
+    Returns whether it got there. `dual` then holds the sums at its prices and the next step, and
+    `factor` the Hessian there.
     """
     for index in range(len(dual.prices)):
         dual.start[index], dual.step[index] = dual.prices[index], 0.0
@@ -56,7 +57,7 @@ def minimize(
             length = _tangents_cross(near, far)
         if not value <= last + _VALUE_NOISE * abs(last):
             return False
-        decrement = _newton_step(problem, dual, tolerance)
+        decrement = _newton_step(problem.cells, dual, factor, tolerance)
         if decrement <= tolerance:
             return True
         for index in range(len(dual.prices)):
@@ -90,10 +91,10 @@ def move_prices(dual: Dual, start: Floats, length: float) -> None:
 
 
 @formula
-def _newton_step(problem: Problem, dual: Dual, tolerance: float) -> float:
+def _newton_step(cells: Table, dual: Dual, factor: Factor, tolerance: float) -> float:
     """Fill `dual.step`, and return the Newton decrement."""
     for index in range(len(dual.step)):
         dual.step[index] = -dual.gradient[index]
-    factorize_hessian(problem.cells, dual.markets, dual.hessian)
-    solve_hessian(problem.cells, dual.markets, dual.hessian, dual.step, 0.03 * tolerance)
+    factorize_hessian(cells, dual.markets, dual.hessian, factor)
+    solve_hessian(cells, dual.markets, dual.hessian, factor, dual.step, 0.03 * tolerance)
     return -dot(dual.gradient, dual.step, len(dual.step))

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Floats, Ints
+from fdsc_gym.common.arrays import Floats, Ints, Table
 from fdsc_gym.common.compiled import as_index, formula, inlined_formula
 from fdsc_gym.common.ranking import ranked, unranked
 from fdsc_gym.slot.prices import link_price
 from fdsc_gym.slot.slot import Problem
-from fdsc_gym.slot.solvers.dual import Dual, link_value
+from fdsc_gym.slot.solvers.dual import link_value
 
 _SHORTLISTS_FROM_CELLS = 24
 _MOST_MOVE = 1.5  # by which any link's price may rise or fall before the shortlists are made anew
@@ -46,12 +46,12 @@ def forget_shortlists(screen: Screen) -> None:
 
 
 @formula
-def post_prices(problem: Problem, dual: Dual, screen: Screen, over_all: bool) -> None:
+def post_prices(problem: Problem, markets: Table, screen: Screen, over_all: bool) -> None:
     """Prepare a pass at the posted prices."""
     rows = screen.rows
     over_all |= len(screen.listed) == 0
     for j in range(len(problem.cells)):
-        cell, market = problem.cells[j], dual.markets[j]
+        cell, market = problem.cells[j], markets[j]
         rows[_BAND, j], rows[_BIT, j] = link_price(cell, market.band_price, 0.0, 0.0), market.bit_price
         rows[_PER_BAND, j] = 1.0 / market.band
         if not over_all and market.band > 0.0:
@@ -65,9 +65,9 @@ def post_prices(problem: Problem, dual: Dual, screen: Screen, over_all: bool) ->
 
 @inlined_formula
 def contenders(
-    problem: Problem, dual: Dual, screen: Screen, user: int, reach: float, part: float
+    problem: Problem, markets: Table, screen: Screen, user: int, reach: float, part: float, links: Table
 ) -> tuple[int, float]:
-    """List in `dual.links` those within `reach` of a user's best. Returns their count and max(0, max f).
+    """List in `links` those within `reach` of a user's best. Returns their count and max(0, max f).
 
     `part` is exp(−reach / δ).
     """
@@ -102,9 +102,9 @@ def contenders(
     for index in range(screen.counts[user] if has_list else len(worth)):
         j = as_index(screen.listed[user, index]) if has_list else index
         if worth[j] >= needed_worth:
-            value = link_value(problem, dual, user, j)
+            value = link_value(problem, markets, user, j)
             if value > best - reach:
-                dual.links[count].cell, dual.links[count].net_value = j, value
+                links[count].cell, links[count].net_value = j, value
                 best = max(best, value)
                 count += 1
     return count, best

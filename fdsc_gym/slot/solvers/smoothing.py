@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.arrays import Floats, Table
 from fdsc_gym.common.compiled import formula, unchecked_kernel
 from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.solvers.dual import (
@@ -15,7 +15,7 @@ from fdsc_gym.slot.solvers.dual import (
     payment_of_all,
     start_prices,
 )
-from fdsc_gym.slot.solvers.hessian import chain_rule, solve_hessian
+from fdsc_gym.slot.solvers.hessian import Factor, chain_rule, solve_hessian
 from fdsc_gym.slot.solvers.newton import minimize, move_prices
 from fdsc_gym.slot.solvers.screening import Screen, contenders, forget_shortlists, post_prices
 
@@ -41,7 +41,7 @@ class _Smoothing(NamedTuple):
 
 @unchecked_kernel
 def follow_path(
-    problem: Problem, dual: Dual, screen: Screen, tolerance_nats: float, association: Floats
+    problem: Problem, dual: Dual, factor: Factor, screen: Screen, tolerance_nats: float, association: Floats
 ) -> tuple[float, float]:
     """Return an upper and a lower limit of the relaxation's optimum, and fill `association` with x.
 
@@ -58,7 +58,7 @@ def follow_path(
         decrement = (100.0 * tolerance_nats**2 if final else _CENTRED) * smoothing * mean_payment
         rule = _Smoothing(smoothing, _CUTOFF if final else _EARLY_CUTOFF, association[:0], screen)
         forget_shortlists(screen)
-        centred = minimize(_smoothed_users, problem, dual, rule, barrier, decrement)
+        centred = minimize(_smoothed_users, problem, dual, factor, rule, barrier, decrement)
         if final:
             lower = feasible_value(problem, dual)
             begin(problem, dual)
@@ -70,7 +70,7 @@ def follow_path(
                 for j in range(len(problem.cells)):
                     association[user, j] = 0.0
         elif centred and is_bold:
-            _predict(problem, dual, barrier)
+            _predict(problem.cells, dual, factor, barrier)
         # Where bits cost far more than band, most links tie, and a bold stride can lose the path.
         if is_bold and not centred:
             smoothing, is_bold = _FIRST_SMOOTHING_NATS, False
@@ -79,13 +79,13 @@ def follow_path(
 
 
 @formula
-def _predict(problem: Problem, dual: Dual, barrier: float) -> None:
+def _predict(cells: Table, dual: Dual, factor: Factor, barrier: float) -> None:
     """Take the pending Newton step, and follow the path's tangent to the next smoothing."""
-    chain_rule(problem.cells, dual.markets, dual.drift)
+    chain_rule(cells, dual.markets, dual.drift)
     for index in range(len(dual.prices)):
         price = dual.prices[index]
         dual.drift[index] = dual.drift[index] - barrier / price if price > 0.0 else 0.0
-    solve_hessian(problem.cells, dual.markets, dual.hessian, dual.drift, 0.0)
+    solve_hessian(cells, dual.markets, dual.hessian, factor, dual.drift, 0.0)
     for index in range(len(dual.prices)):
         dual.step[index] += (1.0 - _SHRINK) * dual.drift[index]
     move_prices(dual, dual.prices, 1.0)
@@ -95,10 +95,12 @@ def _predict(problem: Problem, dual: Dual, barrier: float) -> None:
 def _smoothed_users(problem: Problem, dual: Dual, rule: _Smoothing) -> float:
     """Σ_u max(0, max_j f_j), with each max made τ ln(1 + Σ_j exp(f_j / τ)), where τ = δ · smoothing."""
     exact, value, part = len(rule.association) > 0, 0.0, math.exp(-rule.cutoff * rule.nats)
-    post_prices(problem, dual, rule.screen, exact)
+    post_prices(problem, dual.markets, rule.screen, exact)
     for user in range(len(problem.payment)):
         width = rule.nats * problem.payment[user]
-        count, best = contenders(problem, dual, rule.screen, user, rule.cutoff * width, part)
+        count, best = contenders(
+            problem, dual.markets, rule.screen, user, rule.cutoff * width, part, dual.links
+        )
         total = math.exp(-best / width) if best < rule.cutoff * width else 0.0  # staying unserved
         mean_lag, per_width, kept = total * best, 1.0 / width, 0
         for a in range(count):
