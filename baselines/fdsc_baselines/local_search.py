@@ -15,6 +15,7 @@ from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.utility import UNSERVED, band_fraction
 
 _MOST_MOVES = 1000
+_SAMPLED_ONE_IN = 4
 _MOST_TRIALS = 400
 _ALL_PAIRS_UP_TO = 40  # With more moves, the second user must make room for the first.
 _ALPHA_STAYS_FROM_USERS = 100  # With so many, one user's move hardly changes the best α.
@@ -52,17 +53,11 @@ def improve(problem: Problem, cell: Ints, limits: Floats, lags: Floats, upper: f
     `limits` are those of α, and `lags` are from `link_lags`. Only a link whose lag is within the gap
     can be part of a better association.
     """
-    user, column = np.nonzero(lags < gap)
-    has_choice = np.bincount(user, minlength=len(cell))[user] > 1
-    user, column = user[has_choice], column[has_choice]
-    order, lag = np.flatnonzero(column != cell[user]), lags[user, column]
-    if len(order) > _MOST_MOVES:
-        order = order[lag[order] <= np.partition(lag[order], _MOST_MOVES)[_MOST_MOVES]]
-    order = order[np.argsort(lag[order], kind="stable")][:_MOST_MOVES]
-    movers = np.unique(user[order])  # They may also move back.
-    moves = np.zeros(len(order) + len(movers), _MOVE)
-    moves["user"] = np.concatenate([user[order], movers])
-    moves["cell"] = np.concatenate([column[order], cell[movers]])
+    user, column = _nearest_choices(lags, cell, gap)
+    movers = np.unique(user)  # They may also move back.
+    moves = np.zeros(len(user) + len(movers), _MOVE)
+    moves["user"] = np.concatenate([user, movers])
+    moves["cell"] = np.concatenate([column, cell[movers]])
     moves["cell"][moves["cell"] == len(problem.cells)] = UNSERVED
 
     inps = np.zeros(problem.inp_count, _INP)
@@ -71,6 +66,21 @@ def improve(problem: Problem, cell: Ints, limits: Floats, lags: Floats, upper: f
     search = _Search(*blank_tables(problem, cell), inps, moves, new_nearby(problem))
     _descend(problem, search, lags, upper, _LEAST_GAIN * problem.payment.mean())
     return search.grants["cell"].copy()
+
+
+def _nearest_choices(lags: Floats, cell: Ints, gap: float) -> tuple[Ints, Ints]:
+    """The users and columns of the `_MOST_MOVES` least lags within `gap`, other than the present cells."""
+    is_open = lags < gap
+    is_open[np.count_nonzero(is_open, axis=1) < 2] = False
+    served = np.flatnonzero(cell != UNSERVED)
+    is_open[served, cell[served]] = False
+    # In a large network nearly all are open. Those of a few users already show how far the least can reach.
+    sample = lags[::_SAMPLED_ONE_IN][is_open[::_SAMPLED_ONE_IN]]
+    if len(sample) > _MOST_MOVES:
+        is_open &= lags <= np.partition(sample, _MOST_MOVES)[_MOST_MOVES]
+    places = np.flatnonzero(is_open)
+    least = np.argsort(lags.ravel()[places], kind="stable")[:_MOST_MOVES]
+    return np.divmod(places[least], lags.shape[1])
 
 
 @kernel

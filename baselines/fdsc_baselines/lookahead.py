@@ -65,7 +65,8 @@ class Aware(Tunable, PlanningPolicy):
     def believed_problem(self, observation: Links, memory: Memory) -> Problem:
         last_cell = observation["last_cell"][observation["present"] > 0].astype(np.int64)
         problem = reported_slot(self.scenario, observation).problem
-        return problem._replace(rate_bps=problem.rate_bps * self._kept[last_cell])
+        problem.rate_bps[:] *= self._kept[last_cell]
+        return problem
 
 
 class Lookahead(Aware, Optimum):

@@ -9,8 +9,9 @@ import numpy as np
 from fdsc_gym import seeds
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.envs import FdscEnv, reported_slot
+from fdsc_gym.envs.backstage import truth_of
 from fdsc_gym.network import Scenario, load_scenario
-from fdsc_gym.slot import load_slot, schedule
+from fdsc_gym.slot import schedule
 from fdsc_gym.slot.market import Market
 
 _SAMPLED_USERS = 2000
@@ -45,7 +46,7 @@ def _best_offset_db(scenario: Scenario) -> float:
     problems, powers_db = [], []
     for seed in seeds.TRAINING[: min(_MOST_SAMPLED_SLOTS, math.ceil(_SAMPLED_USERS / scenario.users))]:
         reported = reported_slot(scenario, env.reset(seed=seed)[0])
-        problems.append(load_slot(env.slot_data()).problem)
+        problems.append(truth_of(env).slot.problem)
         powers_db.append(received_power_db(market, reported.mvno, reported.user_gain_db))
 
     def utility(offset_db: float) -> float:

@@ -1,4 +1,4 @@
-"""The door to what no policy may see, for teachers in training and for films. It is internal."""
+"""The door to what no policy may see, for teachers in training, tuning and films. It is internal."""
 
 from typing import NamedTuple
 

@@ -130,14 +130,14 @@ def _report(
 def reported_slot(scenario: Scenario, observation: Mapping[str, Any]) -> Slot:
     """The slot as one `links` observation reports it, for the users who are present, in seat order."""
     present, cells = observation["present"] > 0, len(scenario.market.cells)
-    user_db, backhaul_db, cross_db = (
-        np.array(observation[key], np.float64) for key in ("gain_db", "backhaul_gain_db", "cross_gain_db")
+    backhaul_db, cross_db = (
+        np.array(observation[key], np.float64) for key in ("backhaul_gain_db", "cross_gain_db")
     )
     return Slot(
         reported_market(scenario, observation),
         observation["payment"][present].astype(np.float64),
         observation["mvno"][present].astype(np.int64),
-        user_db.reshape(-1, cells)[present],
+        np.asarray(observation["gain_db"], np.float64).reshape(-1, cells)[present],
         backhaul_db,
         cross_db.reshape(cells, cells),
     )

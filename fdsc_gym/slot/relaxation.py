@@ -70,7 +70,7 @@ def link_lags(problem: Problem, limit: Bound) -> Floats:
         return np.where(used, 0.0, np.inf)
     values = np.zeros((len(problem.payment), len(problem.cells) + 1))
     fill_link_values(problem, limit._dual.markets, values)
-    return values.max(axis=1, keepdims=True) - values
+    return np.subtract(values.max(axis=1, keepdims=True), values, out=values)
 
 
 def prices_of(limit: Bound) -> Floats:
