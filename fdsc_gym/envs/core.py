@@ -146,8 +146,11 @@ class Core:
     def advance(self, envs: Ints) -> None:
         """Move on to the next slot."""
         if _tick(envs, self.clock, self._block):
-            due = envs[self.clock["frame"][envs] == 0].tolist()
-            self._compute_ahead([(env, self.episodes[env], int(self.clock["step"][env])) for env in due])
+            used_up = envs[self.clock["frame"][envs] == 0].tolist()
+            due = [(env, self.episodes[env], int(self.clock["step"][env])) for env in used_up]
+            # Python runs on one thread at a time. So all but the first turn to compiled work early.
+            for group in (due[:1], due[1:]) if envs[0] else (due,):
+                self._compute_ahead(group)
 
     def present(self, env: int) -> Ints:
         """The seats that are taken in the slot that the next play scores."""
