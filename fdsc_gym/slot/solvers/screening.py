@@ -2,7 +2,8 @@
 
 A link's *worth* is r / π', where π' is its price, raised where the user would buy more than the band. Then
 f ≤ δ (ln(δ · worth) − 1). In a large network, a pass over all links also shortlists those near each user's
-best, and later passes keep to those until a price has moved far. The last pass is always over all.
+best. Later passes keep to those and to the cells that have become much cheaper since. They look at all links
+only for a user whose best has become much dearer. The last pass is always over all.
 """
 
 from typing import Any, NamedTuple
@@ -17,7 +18,8 @@ from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.solvers.dual import link_value
 
 _SHORTLISTS_FROM_CELLS = 24
-_MOST_MOVE = 1.5  # by which any link's price may rise or fall before the shortlists are made anew
+_MOST_MOVE = 1.5  # The shortlists allow for prices that rise or fall by this factor.
+_MOST_MOVED_CELLS = 1 / 16  # When more have gone further, the shortlists are made anew.
 _MOST_BITS_PER_HZ = 20.0
 _TANGENTS_ERROR = 0.96
 _LEAST_WORTH = 1e-300
@@ -27,16 +29,17 @@ _BAND, _BIT, _PER_BAND, _WORTH, _SLOW, _FAST = range(6)
 class Screen(NamedTuple):
     rows: Floats  # c + μ, q, 1 / band, a user's worths, and `_extreme_prices` at the last full pass
     least_payment: float
-    listed: Any  # [user, cell]
-    counts: Ints  # of each user's listed links; then whether this pass is over all links
+    listed: Any  # [user, cell], then a row of the cells that have become much cheaper
+    counts: Ints  # of each row of `listed`; then whether this pass is over all links
+    least_worth: Floats  # [user]: its list has every link that can be worth this much
 
 
 def new_screen(problem: Problem, with_shortlists: bool) -> Screen:
     users, cells = problem.rate_bps.shape
-    listed = np.empty(
-        (users if with_shortlists and cells >= _SHORTLISTS_FROM_CELLS else 0, cells + 1), np.int16
-    )
-    return Screen(np.zeros((6, cells)), float(problem.payment.min()), listed, np.zeros(users + 1, np.int64))
+    has_lists = with_shortlists and cells >= _SHORTLISTS_FROM_CELLS
+    listed = np.empty((users + 1 if has_lists else 0, cells + int(_MOST_MOVED_CELLS * cells)), np.int16)
+    counts = np.zeros(users + 2, np.int64)
+    return Screen(np.zeros((6, cells)), float(problem.payment.min()), listed, counts, np.zeros(users))
 
 
 @inlined_formula
@@ -48,7 +51,7 @@ def forget_shortlists(screen: Screen) -> None:
 @formula
 def post_prices(problem: Problem, markets: Table, screen: Screen, over_all: bool) -> None:
     """Prepare a pass at the posted prices."""
-    rows = screen.rows
+    rows, users, moved, cheaper = screen.rows, len(problem.payment), 0, 0
     over_all |= len(screen.listed) == 0
     for j in range(len(problem.cells)):
         cell, market = problem.cells[j], markets[j]
@@ -56,11 +59,13 @@ def post_prices(problem: Problem, markets: Table, screen: Screen, over_all: bool
         rows[_PER_BAND, j] = 1.0 / market.band
         if not over_all and market.band > 0.0:
             slow, fast = _extreme_prices(problem, screen, j)
-            over_all = max(slow / rows[_SLOW, j], rows[_SLOW, j] / slow) > _MOST_MOVE
-            over_all |= max(fast / rows[_FAST, j], rows[_FAST, j] / fast) > _MOST_MOVE
+            slow, fast = slow / rows[_SLOW, j], fast / rows[_FAST, j]
+            screen.listed[users, cheaper], is_cheaper = j, min(slow, fast) * _MOST_MOVE < 1.0
+            cheaper, moved = cheaper + is_cheaper, moved + (is_cheaper or max(slow, fast) > _MOST_MOVE)
+            over_all = rows[_SLOW, j] == 0.0 or moved > _MOST_MOVED_CELLS * len(problem.cells)
     for j in range(len(problem.cells) if over_all and len(screen.listed) else 0):
         rows[_SLOW, j], rows[_FAST, j] = _extreme_prices(problem, screen, j)
-    screen.counts[len(problem.payment)] = over_all
+    screen.counts[users], screen.counts[users + 1] = cheaper, over_all
 
 
 @inlined_formula
@@ -71,43 +76,46 @@ def contenders(
 
     `part` is exp(−reach / δ).
     """
-    payment, rates_bps, worth, rows = (
-        problem.payment[user],
-        problem.rate_bps[user],
-        screen.rows[_WORTH],
-        screen.rows,
-    )
-    over_all, rank = screen.counts[len(problem.payment)] > 0, 0
-    if over_all:
-        band_prices, bit_prices, per_band = rows[_BAND], rows[_BIT], rows[_PER_BAND]
-        for j in range(len(worth)):  # This loop runs on vector instructions.
+    payment, rates_bps, rows = problem.payment[user], problem.rate_bps[user], screen.rows
+    worth, band_prices, bit_prices, per_band = rows[_WORTH], rows[_BAND], rows[_BIT], rows[_PER_BAND]
+    users, listed, rank = len(problem.payment), screen.counts[user], 0
+    over_all = screen.counts[users + 1] > 0
+    if not over_all:
+        for index in range(screen.counts[users]):
+            screen.listed[user, listed] = screen.listed[users, index]
+            listed += 1
+        for index in range(listed):
+            j = as_index(screen.listed[user, index])
             worth[j] = _worth(rates_bps[j], band_prices[j], bit_prices[j], payment * per_band[j])
             rank = max(rank, ranked(worth[j], j))
-    else:
-        for index in range(screen.counts[user]):
-            j = as_index(screen.listed[user, index])
-            worth[j] = _worth(rates_bps[j], rows[_BAND, j], rows[_BIT, j], payment * rows[_PER_BAND, j])
-            rank = max(rank, ranked(worth[j], j))
-    # A worth overstates its link by at most the tangents' error.
-    needed_worth = max(unranked(rank)[0] * _TANGENTS_ERROR * part, _LEAST_WORTH)
-    best, count = 0.0, 0
-    has_list = len(screen.listed) > 0
-    if over_all and has_list:
-        listed, near_worth = 0, needed_worth / _MOST_MOVE**2
+    by_list = not over_all and _needed_worth(rank, part) >= screen.least_worth[user]
+    for j in range(0 if by_list else len(worth)):  # This loop runs on vector instructions.
+        worth[j] = _worth(rates_bps[j], band_prices[j], bit_prices[j], payment * per_band[j])
+        rank = max(rank, ranked(worth[j], j))
+    needed_worth = _needed_worth(rank, part)
+    if over_all and len(screen.listed):
+        listed, near_worth, by_list = 0, needed_worth / _MOST_MOVE**2, True
         for j in range(len(worth)):
             if worth[j] >= near_worth:
                 screen.listed[user, listed] = j
                 listed += 1
-        screen.counts[user] = listed
-    for index in range(screen.counts[user] if has_list else len(worth)):
-        j = as_index(screen.listed[user, index]) if has_list else index
+        screen.counts[user], screen.least_worth[user] = listed, near_worth * _MOST_MOVE
+    best, count = 0.0, 0
+    for index in range(listed if by_list else len(worth)):
+        j = as_index(screen.listed[user, index]) if by_list else index
         if worth[j] >= needed_worth:
-            value = link_value(problem, markets, user, j)
+            value, worth[j] = link_value(problem, markets, user, j), 0.0  # A cell may be listed twice.
             if value > best - reach:
                 links[count].cell, links[count].net_value = j, value
                 best = max(best, value)
                 count += 1
     return count, best
+
+
+@inlined_formula
+def _needed_worth(best_rank: int, part: float) -> float:
+    """A worth overstates its link by at most the tangents' error."""
+    return max(unranked(best_rank)[0] * _TANGENTS_ERROR * part, _LEAST_WORTH)
 
 
 @inlined_formula
