@@ -15,6 +15,7 @@ from fdsc_gym.slot.solvers.screening import Screen, new_screen
 from fdsc_gym.slot.solvers.smoothing import follow_path
 
 TOLERANCE_NATS = 5e-6
+_MOST_LINKS_FOR_CVXPY = 30_000  # There it takes a minute or two.
 
 
 class SolverWarning(RuntimeWarning):
@@ -35,7 +36,7 @@ class Bound:
         gap_nats: the relaxation's optimum is proven to lie within this of `value`, in nats per user.
             NaN if CVXPY stepped in.
         association: the relaxation's fractional association x, [user, cell].
-        solver: "prices", or "cvxpy" if the price method did not converge.
+        solver: "prices", or "cvxpy" if the price method did not converge and CVXPY stepped in.
     """
 
     value: float
@@ -57,6 +58,9 @@ def bound(problem: Problem, alpha: ArrayLike | None = None, warm_start: Bound | 
         result = _by_prices(problem, new_dual(problem, fixed), new_screen(problem, with_shortlists))
         if result.gap_nats <= TOLERANCE_NATS:
             return result
+    if problem.rate_bps.size > _MOST_LINKS_FOR_CVXPY and np.isfinite(result.gap_nats):
+        warn_unconverged(f"The price method stopped at a gap of {result.gap_nats:.2g} nat. The bound holds.")
+        return result
     return _by_cvxpy(problem, fixed, result)
 
 

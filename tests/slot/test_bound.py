@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fdsc_baselines import make_policy
 from fdsc_gym.envs import FdscEnv
 from fdsc_gym.envs.backstage import truth_of
-from fdsc_gym.network import sample_scenario
+from fdsc_gym.network import load_scenario, sample_scenario
 from fdsc_gym.slot import SolverWarning, bound, load_slot, relaxation, schedule
 from fdsc_gym.slot.file import slot_data
 from fdsc_gym.slot.solvers.convex import solve_relaxation
@@ -58,6 +59,28 @@ def test_a_stalled_price_method_falls_back_to_cvxpy_and_says_so(monkeypatch, lim
         limit = bound(problem)
     assert limit.solver == "cvxpy"
     assert abs(problem.nats_per_user(limit.value - EXPECTED["tiny"]["bound"])) < 1e-5
+
+
+def test_a_large_stalled_slot_keeps_its_looser_bound(monkeypatch):
+    problem = case("tiny").problem
+    monkeypatch.setattr(relaxation, "_MOST_LINKS_FOR_CVXPY", problem.rate_bps.size - 1)
+    monkeypatch.setattr(relaxation, "follow_path", lambda *_: (1e12, 1e12 - 0.25 * problem.payment.sum()))
+    with pytest.warns(SolverWarning, match="gap of 0.25 nat. The bound holds"):
+        limit = bound(problem)
+    assert (limit.value, limit.solver, limit.gap_nats) == (1e12, "prices", pytest.approx(0.25))
+
+
+@pytest.mark.filterwarnings("error::fdsc_gym.slot.SolverWarning")
+@pytest.mark.parametrize("seed", [2359, 500368])
+def test_a_sharply_split_user_does_not_stall_the_certificate(seed):
+    """In one slot of each, a small Newton decrement still leaves too much excess demand."""
+    scenario = load_scenario(sample_scenario(seed, most_users=120), episode_slots=30)
+    policy = make_policy("lookahead", scenario)
+    env = FdscEnv(scenario, **policy.env_options)
+    seen = env.reset(seed=seed)[0]
+    for _ in range(30):
+        seen = env.step(policy.predict(seen)[0])[0]
+        assert policy.last_answer.bound.gap_nats <= relaxation.TOLERANCE_NATS
 
 
 @pytest.mark.parametrize("name", ["sectors", "sectors-half", "macros-only", "capped"])

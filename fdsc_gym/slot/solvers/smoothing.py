@@ -25,6 +25,7 @@ _CAREFUL_SHRINK = 0.4
 _LEAST_SMOOTHING_NATS = 1e-9
 _BARRIER = 0.3  # the barrier's part of the duality gap, relative to the smoothing
 _CENTRED = 0.1  # Newton decrement along the path, in smoothings of one user
+_LEAST_DECREMENT = 1e-13
 _FINAL = 2.5  # the gap is about a fifth of the smoothing, so this many tolerances will do
 _CUTOFF = 18.0  # a link this many smoothings below the best has no weight to speak of
 _EARLY_CUTOFF = 11.0  # the same, where the path need not be followed closely
@@ -51,11 +52,11 @@ def follow_path(
     total_payment = payment_of_all(problem)
     unknowns, mean_payment = start_prices(problem, dual, total_payment), total_payment / len(problem.payment)
 
-    smoothing, is_bold = _FIRST_SMOOTHING_NATS, True
+    smoothing, is_bold, final_decrement = _FIRST_SMOOTHING_NATS, True, 100.0 * tolerance_nats**2
     while True:
         barrier = _BARRIER * smoothing * total_payment / unknowns
         final = smoothing <= _FINAL * tolerance_nats
-        decrement = (100.0 * tolerance_nats**2 if final else _CENTRED) * smoothing * mean_payment
+        decrement = (final_decrement if final else _CENTRED) * smoothing * mean_payment
         rule = _Smoothing(smoothing, _CUTOFF if final else _EARLY_CUTOFF, association[:0], screen)
         forget_shortlists(screen)
         centred = minimize(_smoothed_users, problem, dual, factor, rule, barrier, decrement)
@@ -66,6 +67,8 @@ def follow_path(
             upper += finish(problem, dual, 0.0)
             if upper - lower <= tolerance_nats * total_payment or smoothing <= _LEAST_SMOOTHING_NATS:
                 return upper, lower
+            # The decrement allows an excess demand that does not shrink with the smoothing.
+            final_decrement = max(0.01 * final_decrement, _LEAST_DECREMENT)
             for user in range(len(association)):
                 for j in range(len(problem.cells)):
                     association[user, j] = 0.0
