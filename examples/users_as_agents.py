@@ -23,7 +23,7 @@ arguments = parser.parse_args()
 torch.set_num_threads(1)  # A network this small is quickest on one thread.
 torch.manual_seed(arguments.seed)
 
-unit = 3e7 if arguments.reward == "own" else 40 * 3e7  # what one user pays, or all
+unit = 3e7 if arguments.reward == "own" else None  # what one user pays, or by default what all do
 # SuperSuit needs a fixed set of agents, so they are the seats. Short episodes show more networks.
 options = {"reward": arguments.reward, "reward_reference": True, "reward_unit": unit, "episode_slots": 40}
 seats = parallel_env("FDSC-Dynamic-v0", agents="seats", **options)

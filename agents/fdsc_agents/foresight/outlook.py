@@ -142,12 +142,16 @@ class Outlook:
             for feature, mean in _MEANS.items():
                 mean_bps = user_rates_bps(self._cells, belief.past[mean][seat], allowed)
                 links[feature] = np.log(mean_bps[chosen] / rate_bps[chosen])
-            links["handover"] = -_softened(-np.log1p(-self.loss[last_cell[:, None], shortlist]))
+            links["handover"] = -_softened(-self.handover_nats(last_cell[:, None], shortlist))
             self._describe_users(observation, seat, links)
         features = links.view(np.float32).reshape(len(seat), CHOICES, FEATURES)
         limit_features(features.reshape(-1))
         held_alpha = market.alpha if observation["slots_until_alpha"][0] > 0 else None
         return Sight(seat, last_cell, problem, shortlist, features, held_alpha)
+
+    def handover_nats(self, before: Ints, after: Ints) -> Floats:
+        """ln of the part of a slot that is left to a user who goes from one cell to another."""
+        return np.log1p(-self.loss[before, after])
 
     def _market(self, observation: Links, last_cell: Ints, payment: Floats) -> _Market:
         prices = np.array([observation["band_price"], observation["bit_price"]], np.float64)

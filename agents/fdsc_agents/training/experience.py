@@ -74,7 +74,7 @@ class Player:
 
         # A scenario counts by the part of its own regret that is won, so its users' misses set the scale.
         weight = payment[users] / payment.mean()
-        handover = slope * np.log1p(-self._outlook.loss[sight.last_cell[users, None], sight.shortlist[users]])
+        handover = slope * self._outlook.handover_nats(sight.last_cell[users, None], sight.shortlist[users])
         unhindered = np.where(features[..., USABLE], earned - handover, 0.0)
         self._missed_nats.append(float(np.mean(weight * np.clip(unhindered.max(axis=1), 0.0, -WORST_NATS))))
         return {
@@ -91,10 +91,10 @@ class Player:
     def _joined(self, before: Rows, now: Rows) -> Rows:
         """The users who were watched in both slots. `move` is [user, choice before, choice now], in nats."""
         _, earlier, later = np.intersect1d(before["seat"], now["seat"], return_indices=True)
-        loss = self._outlook.loss[before["cell"][earlier, :, None], now["cell"][later, None]]
+        move_nats = self._outlook.handover_nats(before["cell"][earlier, :, None], now["cell"][later, None])
         lessons = {key: values[earlier] for key, values in before.items() if key not in ("seat", "cell")}
         lessons |= {f"next_{key}": now[key][later] for key in ("features", "believed")}
-        return lessons | {"move": now["slope"][later, None] * np.log1p(-loss)}
+        return lessons | {"move": now["slope"][later, None] * move_nats}
 
 
 def _gains_at_prices(sight: Sight, plan: Plan) -> Floats:
