@@ -15,7 +15,7 @@ Row: TypeAlias = Any
 
 def read_only(table: Table) -> Table:
     """A copy of a table that nothing can write to. It rests on bytes, so its flag cannot be set again."""
-    return np.frombuffer(table.tobytes(), table.dtype)
+    return np.frombuffer(table.tobytes(), table.dtype).reshape(table.shape)
 
 
 def table_type(**fields: type) -> np.dtype[Any]:

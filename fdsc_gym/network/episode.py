@@ -60,7 +60,8 @@ class Episode:
 
     def __init__(self, scenario: Scenario, seed: int, replay: Slot | None = None) -> None:
         # Each process has its own stream, so that switching one on leaves the others as they were.
-        sites, users, moves, fades, self._errors = (_stream(seed, number) for number in range(5))
+        sites, users, moves, fades = (_stream(seed, number) for number in range(4))
+        self._errors = None if scenario.reports.exact else _stream(seed, 4)
         self._buildings = Buildings(scenario, _stream(seed, 5)) if scenario.indoor.share else None
         self._scenario, self._replay = scenario, replay
         self.mvno = replay.mvno if replay else scenario.seat_mvno
@@ -115,8 +116,8 @@ class Episode:
         del gain_db  # In a large network, it is the largest array.
         if out.rate_bps.size:
             fill_user_rates(cells, out.gain_db, self._allowed, out.payment, out.rate_bps)
-        if not scenario.reports.exact:
-            self._report(out.gain_db, out.reported_gain_db)
+        if self._errors:
+            self._report(self._errors, out.gain_db, out.reported_gain_db)
             fill_user_rates(cells, out.reported_gain_db, self._allowed, out.payment, out.reported_rate_bps)
 
     def _move(self, fresh: Bools, shelter: Table | None) -> Floats:
@@ -132,10 +133,10 @@ class Episode:
             self._buildings.keep_still(shelter, fresh, position_m)
         return position_m
 
-    def _report(self, gain_db: Floats, reported_db: Floats) -> None:
+    def _report(self, errors: np.random.Generator, gain_db: Floats, reported_db: Floats) -> None:
         """The gains of `delay_slots` ago, each with its own error."""
         reports, past_db = self._scenario.reports, self._past_gain_db
-        fill_gaussian(self._errors, reported_db)
+        fill_gaussian(errors, reported_db)
         late = min(reports.delay_slots, len(gain_db))
         _add_to_errors(past_db[:late].ravel(), reports.error_db, reported_db[:late].ravel())
         _add_to_errors(gain_db[: len(gain_db) - late].ravel(), reports.error_db, reported_db[late:].ravel())

@@ -25,7 +25,7 @@ ANTENNA = table_type(
 
 def antennas_of(scenario: Scenario) -> Table:
     """[cell]: what the scenario says of each cell's antenna. It is read-only."""
-    return _antennas(scenario.inps, scenario.area_m)
+    return antenna_table(scenario.inps, scenario.area_m)
 
 
 def place_sites(scenario: Scenario, rng: np.random.Generator) -> Floats:
@@ -45,7 +45,8 @@ def hexagonal_grid(sites: int) -> Floats:
 
 
 @functools.lru_cache(maxsize=16)
-def _antennas(inps: tuple[Inp, ...], area_m: tuple[float, float]) -> Table:
+def antenna_table(inps: tuple[Inp, ...], area_m: tuple[float, float]) -> Table:
+    """`antennas_of`, from all that it depends on."""
     tables, sites = [], 0
     for index, inp in enumerate(inps):
         table = np.zeros(inp.macros + inp.small_cells, ANTENNA)

@@ -1,15 +1,18 @@
 """What the built-in channels share. They work out each path once per site; this leads from sites to cells."""
 
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Floats, Ints, Table
+from fdsc_gym.common.arrays import Bools, Floats, Ints, Table, read_only
 from fdsc_gym.common.compiled import kernel
 from fdsc_gym.network.channels.sector import column_gain_db, element_gain_dbi
 from fdsc_gym.network.indoors import USER_HEIGHT_M, user_height_m
+from fdsc_gym.network.inp import Inp
 from fdsc_gym.network.scenario import Scenario
-from fdsc_gym.network.sites import antennas_of
+from fdsc_gym.network.sites import antenna_table
 
 USUAL_HEIGHT_M = {"uma": 25.0, "umi": 10.0}  # TR 38.901's, where the scenario states none
 
@@ -28,24 +31,19 @@ class SiteGeometry:
     """
 
     def __init__(self, scenario: Scenario, cell_m: Floats) -> None:
-        settings, cells = scenario.channel, scenario.market.cells
-        self._antennas = antennas = antennas_of(scenario).copy()
-        site, stated = antennas["site"], ~np.isnan(antennas["height_m"])
-        antennas["x_m"], antennas["y_m"] = cell_m.T
-        usual_m = np.where(cells["is_macro"], USUAL_HEIGHT_M[settings.macro_setting], USUAL_HEIGHT_M["umi"])
-        antennas["height_m"] = np.where(stated, antennas["height_m"], usual_m)
-        self._omni_dbi, self._first_macro = settings.macro_antenna_dbi, cells["start"]
-        has_one_macro_each = all(inp.macros == 1 for inp in scenario.inps)
-        self._is_plain = has_one_macro_each and bool(np.isnan(antennas["azimuth_deg"]).all())
+        settings = scenario.channel
+        layout = _layout(scenario.inps, scenario.area_m, settings.macro_setting)
+        self.is_macro = layout.is_macro.copy()  # Writable, as in a copied environment: a kernel takes it.
+        self.has_height, self.height_m = layout.has_height, layout.height_m
+        self.feeder, self._is_plain, self._antennas = layout.feeder, layout.is_plain, layout.antennas
+        self._omni_dbi, self._first_macro = settings.macro_antenna_dbi, scenario.market.cells["start"]
+        if not self._is_plain:
+            self._antennas = layout.antennas.copy()
+            self._antennas["x_m"], self._antennas["y_m"] = cell_m.T
 
-        cell = np.empty(site.max() + 1, np.int64)  # one of each site's
-        cell[site] = np.arange(len(cells))
-        self.place_m, self.is_macro, self.has_height = cell_m[cell], cells["is_macro"][cell], stated[cell]
-        self.height_m = np.bincount(site, antennas["height_m"]) / np.bincount(site)
+        self.place_m = cell_m[layout.cell]
         self.between_m = np.hypot(*(self.place_m[:, None] - self.place_m).T)
-        inp = cells["inp"][cell]
-        self.feeder = _feeders(site[self._first_macro[cell]], np.bincount(inp[self.is_macro])[inp])
-        self.to_feeder_m = self.between_m[self.feeder, np.arange(len(cell))]
+        self.to_feeder_m = self.between_m[self.feeder, np.arange(len(self.place_m))]
 
         antenna_dbi = np.where(self.is_macro, settings.macro_antenna_dbi, settings.small_antenna_dbi)
         self.user_budget_db = antenna_dbi - settings.wall_loss_db
@@ -86,8 +84,37 @@ class SiteGeometry:
         return gain_db
 
 
-def _feeders(first: Ints, count: Ints) -> Ints:
-    return first + np.minimum(np.arange(count.max())[:, None], count - 1)
+class _Layout(NamedTuple):
+    """The part of a `SiteGeometry` that all episodes share."""
+
+    cell: Ints  # one of each site's
+    is_macro: Bools
+    has_height: Bools
+    height_m: Floats
+    feeder: Ints
+    antennas: Table  # [cell], each with a height
+    is_plain: bool  # whether each site is one cell without a sector, and each InP has one macro
+
+
+@functools.lru_cache(maxsize=16)
+def _layout(inps: tuple[Inp, ...], area_m: tuple[float, float], macro_setting: str) -> _Layout:
+    antennas = antenna_table(inps, area_m).copy()
+    site, stated = antennas["site"], ~np.isnan(antennas["height_m"])
+    tier = np.repeat(np.arange(2 * len(inps)), [count for i in inps for count in (i.macros, i.small_cells)])
+    inp, is_macro = tier // 2, tier % 2 == 0
+    usual_m = np.where(is_macro, USUAL_HEIGHT_M[macro_setting], USUAL_HEIGHT_M["umi"])
+    antennas["height_m"] = np.where(stated, antennas["height_m"], usual_m)
+    height_m = np.bincount(site, antennas["height_m"]) / np.bincount(site)
+
+    cell = np.empty(site.max() + 1, np.int64)
+    cell[site] = np.arange(len(site))
+    first = site[np.searchsorted(inp, inp[cell])]
+    macro_sites = np.bincount(inp[cell][is_macro[cell]])[inp[cell]]
+    feeder = first + np.minimum(np.arange(macro_sites.max())[:, None], macro_sites - 1)
+
+    is_plain = is_macro.sum() == len(inps) and np.isnan(antennas["azimuth_deg"]).all()
+    shared = cell, is_macro[cell], stated[cell], height_m, feeder, antennas
+    return _Layout._make([*map(read_only, shared), bool(is_plain)])
 
 
 @kernel
