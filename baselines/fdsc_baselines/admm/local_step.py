@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdsc_baselines.admm.fractions import Fractions
-from fdsc_baselines.admm.shortlist import FLOOR, MARGIN, Shortlist, ceiling, complete, list_link
+from fdsc_baselines.admm.shortlist import (
+    FLOOR,
+    MARGIN,
+    Shortlist,
+    ceiling,
+    complete,
+    list_first_links,
+    list_link,
+)
 from fdsc_gym.common.arrays import Floats, Table, table_type
 from fdsc_gym.common.compiled import as_index, formula, inlined_formula, unchecked_kernel
 from fdsc_gym.slot.prices import link_price, net_value
@@ -79,7 +87,8 @@ def follow(short: Shortlist, old: Fractions, copy: Fractions, new: Fractions) ->
     for entry in range(len(new.x)):
         user, j = as_index(new.user[entry]), as_index(new.cell[entry])
         short.target[user, j] += (2.0 if len(copy.x) else 1.0) * new.x[entry]
-        if not short.is_listed[user, j]:  # Its ceiling no longer holds.
+        # Its ceiling no longer holds. Without one, as in a cold start's even spread, a thin link can wait.
+        if (new.x[entry] > MARGIN or short.users[user].ceiling < math.inf) and not short.is_listed[user, j]:
             list_link(short, user, j)
 
 
@@ -111,6 +120,9 @@ def solve_local(
         )
         layout.last_prices[index] = dual.prices[index]
         dual.prices[index] *= trend if 0.9 < trend < 1.1 else 1.0
+    if not has_ceilings:
+        begin(problem, dual)
+        list_first_links(problem, dual.markets, short)
     while True:
         _lay_out(problem, short, layout)
         if has_ceilings:
@@ -118,7 +130,6 @@ def solve_local(
                 _pulled_users, problem, dual, factor, layout, barrier, accuracy**2 * total_payment
             )
         else:
-            begin(problem, dual)
             _pulled_users(problem, dual, layout)
         for user in range(len(layout.rows)):
             short.users[user].level = layout.rows[user].level

@@ -25,7 +25,11 @@ _USER = table_type(
     ceiling=np.float64,  # the highest of its other links
     level=np.float64,
 )
-_FLOOR_PRICES = table_type(band_price=np.float64, bit_price=np.float64)
+_FLOOR_PRICES = table_type(
+    band_price=np.float64,
+    bit_price=np.float64,
+    fallen=np.int64,  # work space: a list of the cells whose floor just fell
+)
 
 
 class Shortlist(NamedTuple):
@@ -57,9 +61,27 @@ def list_link(short: Shortlist, user: int, j: int) -> None:
 
 
 @formula
+def list_first_links(problem: Problem, markets: Table, short: Shortlist) -> None:
+    """Give each user who has no listed link its best one here, so that it has a level."""
+    for user in range(len(short.users)):
+        best, best_score = -1, -math.inf
+        for own in range(0 if short.users[user].listed else len(problem.cells)):
+            score = _own_score(problem, markets, short, user, own)
+            if score > best_score:
+                best, best_score = own, score
+        if best >= 0:
+            list_link(short, user, short.first_cell + best)
+
+
+@formula
+def _own_score(problem: Problem, markets: Table, short: Shortlist, user: int, own: int) -> float:
+    return short.target[user, short.first_cell + own] + link_value(problem, markets, user, own) / short.rho
+
+
+@formula
 def complete(problem: Problem, markets: Table, short: Shortlist) -> bool:
     """List every link that may matter at the posted prices and the last levels. Returns whether one does."""
-    matters = False
+    matters, fallen = False, 0
     for own in range(len(problem.cells)):
         floor, market = short.floors[own], markets[own]
         band_price = max((1.0 - FLOOR) * market.band_price - short.free_price, 0.0)
@@ -73,13 +95,14 @@ def complete(problem: Problem, markets: Table, short: Shortlist) -> bool:
             )
             continue
         floor.band_price, floor.bit_price = band_price, bit_price
-        for user in range(len(short.users)):
-            matters |= _look_at(problem, markets, short, user, short.first_cell + own)
-    for user in range(len(short.users)):
-        if short.users[user].ceiling > short.users[user].level:
-            short.users[user].ceiling = -math.inf
-            for j in range(short.target.shape[1]):
-                matters |= _look_at(problem, markets, short, user, j)
+        short.floors[fallen].fallen, fallen = short.first_cell + own, fallen + 1
+    for user in range(len(short.users)):  # User by user, as the tables lie in memory.
+        state = short.users[user]
+        is_stale = state.ceiling > state.level
+        state.ceiling = -math.inf if is_stale else state.ceiling
+        for index in range(short.target.shape[1] if is_stale else fallen):
+            j = index if is_stale else short.floors[index].fallen
+            matters |= _look_at(problem, markets, short, user, j)
     return matters
 
 
@@ -94,7 +117,7 @@ def _look_at(problem: Problem, markets: Table, short: Shortlist, user: int, j: i
         return False
     list_link(short, user, j)
     if highest > state.level and 0 <= own < len(problem.cells):
-        return short.target[user, j] + link_value(problem, markets, user, own) / short.rho > state.level
+        return _own_score(problem, markets, short, user, own) > state.level
     return highest > state.level
 
 
