@@ -17,6 +17,7 @@ from fdsc_gym.slot import bound
 Work = Callable[[], object]
 
 _CELLS, _FIRST_COMPARED, _MOST_FOR_CVXPY = (20, 40, 100, 200, 400, 1000), 100, 100
+_ITERATIONS = 30
 _BANDS_AND_PRICES = (1e7, 6.0), (2e7, 4.0), (4e7, 3.0), (2e7, 5.0)
 
 
@@ -56,7 +57,14 @@ def _works(scenario: Scenario) -> Iterator[tuple[str, Work]]:
         yield f"a decision of {name}", lambda: policy.predict(seen, state)  # noqa: B023 (used at once)
     problem = reported_slot(scenario, seen).problem
     yield "the bound", lambda: bound(problem)
-    yield "ADMM's first iteration", lambda: manager_for(problem, AdmmSettings()).iterate()
+
+    def iterate(times: int) -> None:
+        manager = manager_for(problem, AdmmSettings())
+        for _ in range(times):
+            manager.iterate()
+
+    yield "ADMM's first iteration", lambda: iterate(1)
+    yield f"ADMM's first {_ITERATIONS} iterations", lambda: iterate(_ITERATIONS)
     if len(problem.cells) <= _MOST_FOR_CVXPY:
         from fdsc_gym.slot.solvers.convex import solve_relaxation
 
