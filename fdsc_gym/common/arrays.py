@@ -1,5 +1,7 @@
 """Names for the array types in signatures. Shapes stand in the docstrings."""
 
+import functools
+from collections import namedtuple
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +18,16 @@ Row: TypeAlias = Any
 def read_only(table: Table) -> Table:
     """A copy of a table that nothing can write to. It rests on bytes, so its flag cannot be set again."""
     return np.frombuffer(table.tobytes(), table.dtype).reshape(table.shape)
+
+
+def plain_rows(table: Table) -> list[Row]:
+    """A copy of each row, for formulas called from Python, where NumPy's rows are slow to read."""
+    return list(map(_row_type(table.dtype.names)._make, table.tolist()))
+
+
+@functools.cache
+def _row_type(names: tuple[str, ...]) -> Any:
+    return namedtuple("PlainRow", names)
 
 
 def table_type(**fields: type) -> np.dtype[Any]:

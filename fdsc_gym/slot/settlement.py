@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdsc_gym.common.arrays import Floats, Table
+from fdsc_gym.common.arrays import Floats, Table, plain_rows
 from fdsc_gym.common.compiled import formula
 from fdsc_gym.slot.referee import Outcome
 from fdsc_gym.slot.slot import Slot
@@ -52,8 +52,9 @@ def settle(slot: Slot, outcome: Outcome, required_rate_bps: ArrayLike = 0.0, mvn
     mvnos = max(mvnos, int(slot.mvno.max(initial=-1)) + 1, np.size(required_rate_bps))
     cell = np.maximum(outcome.cell, 0)  # An unserved user has no share, so any cell will do.
     load_bps = np.bincount(cell, rate_bps, len(cells))
-    band = np.array([band_fraction(row, outcome.alpha[row.inp]) for row in cells])
-    price = np.array(list(map(backhaul_price, cells, load_bps, slot.problem.backhaul_bps)))
+    rows = plain_rows(cells)
+    band = np.array([band_fraction(row, outcome.alpha[row.inp]) for row in rows])
+    price = np.array(list(map(backhaul_price, rows, load_bps, slot.problem.backhaul_bps)))
     access = outcome.share * (band * cells["access_price"])[cell]
     backhaul = rate_bps * price[cell]
 
