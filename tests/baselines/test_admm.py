@@ -11,11 +11,13 @@ from fdsc_baselines.admm.manager import Manager, even_spread
 from fdsc_baselines.admm.policy import manager_for
 from fdsc_baselines.admm.provider import providers_of
 from fdsc_baselines.admm.shortfall import FAR_NATS
+from fdsc_baselines.admm.shortlist import MARGIN
 from fdsc_baselines.admm.warm_start import WarmManager
 from fdsc_baselines.alternation import AlphaProblem
 from fdsc_baselines.centralized import solve_alpha_convexly
 from fdsc_baselines.methods import solve_by_admm
 from fdsc_gym.common.arrays import read_only
+from fdsc_gym.envs import FdscEnv, reported_slot
 from fdsc_gym.slot import SolverWarning, bound, evaluate, schedule
 from support import CASES, EXPECTED, NETWORKS, assert_feasible, case, halves, slots
 
@@ -50,7 +52,18 @@ def test_algorithm_2_is_feasible_and_near_plain_rounding(names):
 
 @pytest.mark.parametrize("name", ["paper-a", "uneven", "not-virtualized", "tiny", "networks/mixed"])
 def test_the_compiled_local_step_gives_cvxpys_iterates(name):
-    problem, tight = case(name).problem, AdmmSettings(tolerance=1e-6, most_iterations=12)
+    assert_cvxpys_iterates(case(name).problem, 12)
+
+
+def test_a_cold_start_too_thin_to_be_listed_gives_cvxpys_iterates():
+    env = FdscEnv({"users": 12, "small_cells": 12}, observation="links")
+    problem = reported_slot(env.scenario, env.reset(seed=0)[0]).problem
+    assert even_spread(problem.rate_bps > 0).max() < MARGIN
+    assert_cvxpys_iterates(problem, 4)
+
+
+def assert_cvxpys_iterates(problem, iterations):
+    tight = AdmmSettings(tolerance=1e-6, most_iterations=iterations)
     start = even_spread(problem.rate_bps > 0)
     fast, slow = (
         manager_for(problem, tight),
