@@ -6,9 +6,9 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from fdsc_baselines import AdmmSettings, make_policy
-from fdsc_baselines.admm.policy import manager_for
+from fdsc_baselines import make_policy
 from fdsc_bench.speed.figure import Figure, peak_mb, seconds_for, side_by_side
+from fdsc_bench.speed.growth import ITERATIONS, iterate_cold
 from fdsc_bench.speed.stepping import stepper
 from fdsc_gym.envs import FdscEnv, reported_slot
 from fdsc_gym.network import Scenario, load_scenario
@@ -17,7 +17,6 @@ from fdsc_gym.slot import bound
 Work = Callable[[], object]
 
 _CELLS, _FIRST_COMPARED, _MOST_FOR_CVXPY = (20, 40, 100, 200, 400, 1000), 100, 100
-_ITERATIONS = 30
 _BANDS_AND_PRICES = (1e7, 6.0), (2e7, 4.0), (4e7, 3.0), (2e7, 5.0)
 
 
@@ -57,14 +56,8 @@ def _works(scenario: Scenario) -> Iterator[tuple[str, Work]]:
         yield f"a decision of {name}", lambda: policy.predict(seen, state)  # noqa: B023 (used at once)
     problem = reported_slot(scenario, seen).problem
     yield "the bound", lambda: bound(problem)
-
-    def iterate(times: int) -> None:
-        manager = manager_for(problem, AdmmSettings())
-        for _ in range(times):
-            manager.iterate()
-
-    yield "ADMM's first iteration", lambda: iterate(1)
-    yield f"ADMM's first {_ITERATIONS} iterations", lambda: iterate(_ITERATIONS)
+    yield "ADMM's first iteration", lambda: iterate_cold(problem, 1)
+    yield f"ADMM's first {ITERATIONS} iterations", lambda: iterate_cold(problem)
     if len(problem.cells) <= _MOST_FOR_CVXPY:
         from fdsc_gym.slot.solvers.convex import solve_relaxation
 

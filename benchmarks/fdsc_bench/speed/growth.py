@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import gymnasium as gym
 
@@ -13,8 +14,9 @@ from fdsc_baselines.admm.policy import manager_for
 from fdsc_bench.speed.figure import Figure, peak_mb, side_by_side
 from fdsc_bench.speed.slots import first_problem
 from fdsc_bench.speed.stepping import PAPER, stepper
-from fdsc_gym.slot import bound
+from fdsc_gym.slot import Problem, bound
 
+ITERATIONS = 30
 _SMALL_CELLS = 25  # per InP: 52 cells in all
 _LARGEST = """
 import sys, time
@@ -33,15 +35,15 @@ def _steps(users: int) -> Callable[[], object]:
     return stepper(gym.make(PAPER, users=users, small_cells=_SMALL_CELLS), 100)
 
 
+def iterate_cold(problem: Problem, iterations: int = ITERATIONS) -> None:
+    """ADMM's first iterations, with its set-up."""
+    manager = manager_for(problem, AdmmSettings())
+    for _ in range(iterations):
+        manager.iterate()
+
+
 def _iterations(users: int) -> Callable[[], object]:
-    problem = first_problem(0, users=users, small_cells=_SMALL_CELLS)
-
-    def run() -> None:
-        manager = manager_for(problem, AdmmSettings())
-        for _ in range(30):
-            manager.iterate()
-
-    return run
+    return partial(iterate_cold, first_problem(0, users=users, small_cells=_SMALL_CELLS))
 
 
 def _bounds(users: int) -> Callable[[], object]:
@@ -57,7 +59,8 @@ def _peak_mb(prepare: Callable[[int], Callable[[], object]], users: int) -> floa
 
 def measure_growth(quick: bool) -> Iterator[Figure]:
     few = 4 if quick else 400
-    for what, prepare in ("100 steps", _steps), ("30 ADMM iterations", _iterations), ("3 bounds", _bounds):
+    works = {"100 steps": _steps, f"{ITERATIONS} ADMM iterations": _iterations, "3 bounds": _bounds}
+    for what, prepare in works.items():
         small_s, large_s = side_by_side(
             {"few": prepare(few), "many": prepare(10 * few)}, 1 if quick else 5
         ).values()
