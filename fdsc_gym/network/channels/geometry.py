@@ -13,6 +13,7 @@ from fdsc_gym.network.indoors import USER_HEIGHT_M, user_height_m
 from fdsc_gym.network.inp import Inp
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.network.sites import antenna_table
+from fdsc_gym.slot.market import Market
 
 USUAL_HEIGHT_M = {"uma": 25.0, "umi": 10.0}  # TR 38.901's, where the scenario states none
 
@@ -32,7 +33,7 @@ class SiteGeometry:
 
     def __init__(self, scenario: Scenario, cell_m: Floats) -> None:
         settings = scenario.channel
-        layout = _layout(scenario.inps, scenario.area_m, settings.macro_setting)
+        layout = _layout(scenario.market, scenario.inps, scenario.area_m, settings.macro_setting)
         self.is_macro = layout.is_macro.copy()  # Writable, as in a copied environment: a kernel takes it.
         self.has_height, self.height_m = layout.has_height, layout.height_m
         self.feeder, self._is_plain, self._antennas = layout.feeder, layout.is_plain, layout.antennas
@@ -97,18 +98,19 @@ class _Layout(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def _layout(inps: tuple[Inp, ...], area_m: tuple[float, float], macro_setting: str) -> _Layout:
+def _layout(
+    market: Market, inps: tuple[Inp, ...], area_m: tuple[float, float], macro_setting: str
+) -> _Layout:
     antennas = antenna_table(inps, area_m).copy()
     site, stated = antennas["site"], ~np.isnan(antennas["height_m"])
-    tier = np.repeat(np.arange(2 * len(inps)), [count for i in inps for count in (i.macros, i.small_cells)])
-    inp, is_macro = tier // 2, tier % 2 == 0
+    inp, is_macro = market.cells["inp"], market.cells["is_macro"]
     usual_m = np.where(is_macro, USUAL_HEIGHT_M[macro_setting], USUAL_HEIGHT_M["umi"])
     antennas["height_m"] = np.where(stated, antennas["height_m"], usual_m)
     height_m = np.bincount(site, antennas["height_m"]) / np.bincount(site)
 
     cell = np.empty(site.max() + 1, np.int64)
     cell[site] = np.arange(len(site))
-    first = site[np.searchsorted(inp, inp[cell])]
+    first = site[market.cells["start"][cell]]
     macro_sites = np.bincount(inp[cell][is_macro[cell]])[inp[cell]]
     feeder = first + np.minimum(np.arange(macro_sites.max())[:, None], macro_sites - 1)
 
