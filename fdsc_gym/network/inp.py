@@ -25,6 +25,7 @@ Azimuth = Annotated[float | Literal["omni"], WrapValidator(_direction)]
 Tilt = Annotated[float, Field(ge=-90, le=90)]
 Height = Annotated[float, Field(ge=1.5, le=1000)]
 Transmitters = Annotated[tuple[Annotated[int, Field(ge=0)], ...], Field(fail_fast=True)]
+Names = Annotated[tuple[Annotated[str, Field(max_length=200)], ...], Field(fail_fast=True)]
 
 
 class Inp(InpTerms):
@@ -44,6 +45,8 @@ class Inp(InpTerms):
         "small_height_m",
         "macro_transmitters",
         "small_transmitters",
+        "macro_names",
+        "small_names",
     )
 
     wired_price: Price | None = None
@@ -59,6 +62,8 @@ class Inp(InpTerms):
     small_height_m: OneOrMore[Height] | None = None
     macro_transmitters: Transmitters = ()
     small_transmitters: Transmitters = ()
+    macro_names: Names = ()
+    small_names: Names = ()
 
     @property
     def macro_sites(self) -> int:
@@ -99,6 +104,8 @@ class Inp(InpTerms):
             "tilt_deg": {1, self.sectors, self.macros},
             "macro_height_m": {1, self.macros},
             "small_height_m": {1, self.small_cells},
+            "macro_names": {self.macros},
+            "small_names": {self.small_cells},
         }
         for key, allowed in lengths.items():
             if (given := getattr(self, key)) and len(given) not in allowed:

@@ -13,6 +13,8 @@ from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.errors import suggest
 from fdsc_gym.common.models import Frozen
 from fdsc_gym.common.plain import plain
+from fdsc_gym.network.day import Day
+from fdsc_gym.network.energy import EnergySettings
 from fdsc_gym.network.inp import Inp
 from fdsc_gym.network.maps.map_file import MapFile
 from fdsc_gym.network.maps.radio_map import MOST_APART_M, RadioMap
@@ -36,7 +38,8 @@ CHANNEL_MODELS = {
     "tr36814": "fdsc_gym.network.channels.tr36814:Tr36814",
     "tr38901": "fdsc_gym.network.channels.tr38901:Tr38901",
 }
-_KEYS_OF_FORMAT_3 = "mvno_shares", "interference", "traffic"
+_KEYS_OF_FORMAT_3 = "mvno_shares", "interference", "traffic", "energy", "day"
+_INP_KEYS_OF_FORMAT_3 = "macro_names", "small_names"
 _MOST_WAITING_BATCHES = 20_000_000  # in all buffers together
 
 
@@ -221,6 +224,8 @@ class Scenario(Rules):
     mvno_shares: Amounts = ()
     interference: Literal["full", "load"] = "full"
     traffic: tuple[TrafficSettings, ...] = Field(default=(), max_length=MAX_USERS)
+    energy: EnergySettings | None = None
+    day: Day | None = None
 
     @model_validator(mode="after")
     def _in_oldest_format(self) -> Self:
@@ -229,7 +234,8 @@ class Scenario(Rules):
         powers = [power for inp in self.inps for power in (inp.macro_power_dbm, inp.small_power_dbm)]
         is_later = any(part.used_later_keys() for part in parts) or tuple in map(type, powers)
         vars(self)["format"] = 2 if is_later else 1
-        if self.used_later_keys().intersection(_KEYS_OF_FORMAT_3):
+        used = self.used_later_keys().union(*(inp.used_later_keys() for inp in self.inps))
+        if used.intersection(_KEYS_OF_FORMAT_3 + _INP_KEYS_OF_FORMAT_3):
             vars(self)["format"] = 3
         return self
 
@@ -343,9 +349,32 @@ class Scenario(Rules):
         return any(table.is_finite for table in self.traffic)
 
     @property
+    def can_sleep(self) -> bool:
+        return bool(self.energy and self.energy.sleep)
+
+    @property
+    def has_power_control(self) -> bool:
+        return bool(self.energy and self.energy.power_control)
+
+    @property
+    def rates_follow_decisions(self) -> bool:
+        """Whether the links' rates depend on what was decided, so that they cannot be computed ahead."""
+        return self.interference == "load" or self.can_sleep or self.has_power_control
+
+    @property
     def is_live(self) -> bool:
-        """Whether decisions change the later slots' problems, so that a slot's bound ranks no policy."""
-        return self.has_buffers or self.interference == "load"
+        """Whether a slot's bound ranks no policy: decisions change the problem, or energy is paid for."""
+        return self.has_buffers or self.rates_follow_decisions or bool(self.energy and self.energy.price)
+
+    @property
+    def cell_names(self) -> list[str]:
+        """Each cell's name, or its number if it has none."""
+        given = [
+            name
+            for inp in self.inps
+            for name in (inp.macro_names or ("",) * inp.macros) + (inp.small_names or ("",) * inp.small_cells)
+        ]
+        return [name or str(number) for number, name in enumerate(given)]
 
     @property
     def mean_payment(self) -> float:

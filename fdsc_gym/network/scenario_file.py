@@ -30,6 +30,7 @@ _UNPLACED = {"macro_m": None, "macro_sites_m": None, "small_cells_m": None, "don
 _KEYS = (*Scenario.model_fields, *Inp.model_fields)
 _ONE_MACRO = {"macros": 1, "sectors": 1}
 _UNTRACED = {"macro_transmitters": (), "small_transmitters": ()}
+_UNNAMED = {"macro_names": (), "small_names": ()}
 
 Source: TypeAlias = Scenario | PathLike | Mapping[str, Any]
 
@@ -133,6 +134,7 @@ def scenario_of_slot(slot: Slot, scenario: Scenario) -> Scenario:
         mvno_shares=(),
         interference="full",  # The slot states its own activities and demands.
         traffic=(),
+        day=None,
         hotspots={"count": 0, "at_small_cells": False},
         indoor={"share": 0},
         channel={"map": None},
@@ -212,7 +214,7 @@ def _laid_over(values: Mapping[str, Any], changes: Mapping[str, Any], name: str)
         elif key == "traffic":
             merged[key] = _traffic_over(merged.get(key, ()), value)
         elif isinstance(value, Mapping):
-            merged[key] = {**old, **value} if isinstance(old := merged.get(key), Mapping) else value
+            merged[key] = _table_over(merged.get(key), value)
         else:
             merged[key] = value
 
@@ -224,6 +226,15 @@ def _laid_over(values: Mapping[str, Any], changes: Mapping[str, Any], name: str)
         under = _nth(old_inps, index) | (_ONE_MACRO if is_lone else {})
         merged["inps"].append(_inp_under(under, for_all_inps, own))
     return merged
+
+
+def _table_over(table: Any, changes: Any) -> Any:
+    """A key leaves its neighbours as they were, in a table within a table too. A radio map stays whole."""
+    if not isinstance(table, Mapping) or not isinstance(changes, Mapping):
+        return changes
+    return {**table} | {
+        key: value if key == "map" else _table_over(table.get(key), value) for key, value in changes.items()
+    }
 
 
 def _traffic_over(tables: Any, changes: Any) -> Any:
@@ -250,7 +261,7 @@ def _inp_entries(inps: Any, name: str) -> list[Any]:
 
 def _nth(inps: list[dict[str, Any]], index: int) -> dict[str, Any]:
     """An added InP takes an earlier one's terms, but not its sites."""
-    return inps[index % len(inps)] | ({} if index < len(inps) else _UNPLACED | _UNTRACED)
+    return inps[index % len(inps)] | ({} if index < len(inps) else _UNPLACED | _UNTRACED | _UNNAMED)
 
 
 def _inp_under(inp: dict[str, Any], for_all: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:

@@ -130,6 +130,13 @@ def _rules(scenario: Scenario) -> list[_Rule]:
             "nobody gets files. Set traffic.model to 'files'",
         ),
         _Rule(
+            not scenario.has_buffers,
+            "day",
+            "every user always has data. Set traffic.model to 'files' or 'stream'",
+            "traffic.model",
+        ),
+        _Rule(not scenario.can_sleep, "energy.wake_s", "no cell sleeps. Set energy.sleep", "energy.sleep"),
+        _Rule(
             not scenario.indoor.share,
             "indoor.high_loss_share",
             "nobody is indoors. Set indoor.share",

@@ -14,6 +14,7 @@ from pydantic import Field, ValidationInfo, WrapValidator, field_validator
 from fdsc_gym.common.arrays import Bools, Floats, Ints, Table, read_only
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.models import Frozen
+from fdsc_gym.slot.switching import find_cells_up
 from fdsc_gym.slot.topology import lay_out
 
 MAX_USERS = 100_000
@@ -147,6 +148,7 @@ class Market:
         cells["is_awake"] = awake
         for terms, (start, _, end) in zip(inps, bounds, strict=True):
             _describe_inp(cells[start:end], rules, terms)
+        find_cells_up(cells)
         cells["activity"] = cells["is_up"] * activity
         vars(self).update(
             rules=Rules.model_construct(**{key: getattr(rules, key) for key in Rules.model_fields}),
@@ -190,9 +192,26 @@ class Market:
             )
         return Market(self.rules, inps, self.small_cells, *self._state)
 
-    def with_activity(self, activity: ArrayLike) -> "Market":
-        """This market with other activities, [cell]. It is quick enough to be made in every slot."""
+    def with_power(self, factor: Floats) -> "Market":
+        """This market with each cell's power multiplied by its `factor`, [cell]."""
+        power_dbm = 10 * np.log10(factor * self.cells["power_w"]) + 30
+        inps = [
+            terms.model_copy(
+                update={
+                    "macro_power_dbm": tuple(power_dbm[macros].tolist()),
+                    "small_power_dbm": tuple(power_dbm[small].tolist()) or terms.small_power_dbm,
+                }
+            )
+            for terms, macros, small in zip(self.inps, self.macro_spans, self.small_spans, strict=True)
+        ]
+        return Market(self.rules, inps, self.small_cells, *self._state)
+
+    def with_activity(self, activity: ArrayLike, awake: ArrayLike | None = None) -> "Market":
+        """This market with other activities, and other cells awake. It is quick enough for every slot."""
         cells, changed = self.cells.copy(), object.__new__(Market)
+        if awake is not None:
+            cells["is_awake"] = awake
+            find_cells_up(cells)
         cells["activity"] = cells["is_up"] * activity
         vars(changed).update(vars(self), cells=read_only(cells))
         return changed
@@ -233,15 +252,13 @@ def _describe_inp(cells: Table, rules: Rules, terms: InpTerms) -> None:
     )
     is_wireless, donor = terms.wired_price is None, cells["donor"] - cells["start"]
     cells["self_backhauled"] = ~is_macro & is_wireless
-    cells["is_up"] = cells["is_awake"] & (cells["is_awake"][donor] | ~cells["self_backhauled"])
     cells["half_duplex"] = cells["self_backhauled"] & (terms.duplex == "half")
     cells["bandwidth_hz"], cells["shannon_hz"] = terms.bandwidth_hz, terms.efficiency * terms.bandwidth_hz
     cells["most_bps"] = (terms.max_bits_per_hz or math.inf) * terms.bandwidth_hz
     cells["power_w"], cells["donor_power_w"] = power_w, power_w[donor]
     cells["relative_power"] = power_w / np.where(is_macro, power_w[macros - 1], power_w[-1])
     if terms.backhaul_leak_db is not None:
-        feeding = donor[cells["self_backhauled"] & cells["is_up"]]
-        cells["leak_w"][feeding] = 10 ** (terms.backhaul_leak_db / 10) * power_w[feeding]
+        cells["leak_gain"] = 10 ** (terms.backhaul_leak_db / 10)
     cells["user_noise_w"] = _watts(rules.noise_dbm_per_hz + rules.user_noise_figure_db) * terms.bandwidth_hz
     cells["backhaul_noise_w"] = (
         _watts(rules.noise_dbm_per_hz + rules.small_noise_figure_db) * terms.bandwidth_hz

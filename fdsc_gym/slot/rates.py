@@ -136,7 +136,7 @@ def rate_all_links(
     count, at_once = len(cells), min(len(shannon_hz) // len(cells), len(present))
     for at in range(0, at_once * count, count):
         for j in range(count):
-            shannon_hz[at + j] = cells[j].shannon_hz
+            shannon_hz[at + j] = cells[j].shannon_hz * cells[j].is_up
     is_free, first = True, 0
     for index in range(len(allowed)):
         is_free &= allowed[index]

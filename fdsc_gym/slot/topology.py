@@ -24,6 +24,7 @@ CELL = table_type(
     power_w=np.float64,
     donor_power_w=np.float64,
     relative_power=np.float64,  # to the last cell of its tier
+    leak_gain=np.float64,  # λ
     leak_w=np.float64,  # λ P for a macro that feeds a self-backhauled cell which is up, else 0
     shannon_hz=np.float64,  # B times the efficiency
     most_bps=np.float64,  # B times the cap, or infinity
