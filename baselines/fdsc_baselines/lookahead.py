@@ -95,7 +95,8 @@ class Aware(Tunable, PlanningPolicy):
         usual = _DEFAULTS_WITH_RATES if self._uses_rates else _DEFAULTS_WITHOUT_RATES
         defaults = *usual, True, *self.traffic_defaults
         values = [default if value is None else value for value, default in zip(given, defaults, strict=True)]
-        self._adopt(**dict(zip(self.knobs, values, strict=True)))
+        own = zip(Aware.knobs.items(), values, strict=True)  # A subclass may have more.
+        self.tuned_settings = {key: knob.checked(key, value) for (key, knob), value in own}
         for_traffic = {key: self.tuned_settings.pop(key) for key in TrafficTerms._fields}
         self._outlook = Outlook(scenario, TrafficTerms(**for_traffic))
         weight, *self._drifts, reversion_per_m, _ = self.tuned_settings.values()
@@ -113,7 +114,10 @@ class Aware(Tunable, PlanningPolicy):
 
     def act(self, observation: Links, memory: Memory) -> dict[str, Floats]:
         expected = self._from_reports_and_rates if self._uses_rates else self._from_reports
-        believed = {**observation, "gain_db": expected(observation, memory)}
+        return self.act_on_belief({**observation, "gain_db": expected(observation, memory)}, memory)
+
+    def act_on_belief(self, believed: Links, memory: Memory) -> dict[str, Any]:
+        """The action for an observation that holds the expected gains in place of the reported ones."""
         action = super().act(self._outlook(believed, memory), memory)
         return action | {"priority": memory["priority"].copy()} if self.scenario.has_buffers else action
 

@@ -11,6 +11,8 @@ import numpy as np
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.envs import reported_slot
+from fdsc_gym.envs.controls.association import association_action
+from fdsc_gym.envs.controls.full import full_action
 from fdsc_gym.envs.interface import row_of
 from fdsc_gym.network import Scenario
 from fdsc_gym.slot import Problem
@@ -85,7 +87,10 @@ class Policy(ABC):
             elif self._memories.setdefault(row, {}):
                 self._warn_of_other_episode(seen, self._last_seen[row])
             self._last_seen[row] = seen
-            actions.append(self.act(one, self._memories[row]))
+            action = self.act(one, self._memories[row])
+            actions.append(
+                association_action(self.scenario, action) if self.control == "association" else action
+            )
         if state is None or is_ours:  # Any other state is a subclass's own.
             state = tuple(self._memories[row] for row in range(len(rows)))
         if not batched:
@@ -135,8 +140,7 @@ class PlanningPolicy(Policy):
         if present.any():
             held_alpha = alpha if observation["slots_until_alpha"][0] > 0 else None
             cell[present], alpha = self.plan(observation, held_alpha, memory)
-        action = {"cell": cell, "alpha": alpha}
-        return action | {"priority": np.ones(len(cell))} if self.scenario.has_buffers else action
+        return full_action(self.scenario, cell=cell, alpha=alpha)
 
 
 def _forked(memory: Memory) -> Memory:

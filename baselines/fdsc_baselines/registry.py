@@ -12,6 +12,8 @@ from fdsc_baselines.optimum.exhaustive import Exhaustive
 from fdsc_baselines.policy import Policy
 from fdsc_baselines.rules.heuristics import A3, MaxRsrp, RandomCell, RangeExpansion
 from fdsc_baselines.rules.max_weight import MaxWeight
+from fdsc_baselines.sleep.greedy import GreedySleep
+from fdsc_baselines.sleep.threshold import ThresholdSleep
 from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.network import Scenario, load_scenario
 
@@ -23,6 +25,8 @@ _POLICIES: dict[str, type[Policy]] = {
     "lookahead": Lookahead,
     "exhaustive": Exhaustive,
     "max-weight": MaxWeight,
+    "threshold-sleep": ThresholdSleep,
+    "greedy-sleep": GreedySleep,
     "a3": A3,
     "max-rsrp": MaxRsrp,
     "range-expansion": RangeExpansion,

@@ -20,6 +20,13 @@ def read_only(table: Table) -> Table:
     return np.frombuffer(table.tobytes(), table.dtype).reshape(table.shape)
 
 
+def read_only_view(table: Table) -> Table:
+    """The table itself, as the solvers take it. Numba would compile them again for a writable one."""
+    view = table.view()
+    view.flags.writeable = False
+    return view
+
+
 def plain_rows(table: Table) -> list[Row]:
     """A copy of each row, for formulas called from Python, where NumPy's rows are slow to read."""
     return list(map(_row_type(table.dtype.names)._make, table.tolist()))

@@ -8,6 +8,7 @@ PRESET_OF_ID = {
     "FDSC-City-v0": "city",
     "FDSC-Metro-v0": "metro",
     "FDSC-Traffic-v0": "traffic",
+    "FDSC-Energy-v0": "energy",
 }
 
 

@@ -96,5 +96,7 @@ class Game:
         return self.core.step.earnings(info) / self.utility_per_reward
 
     def action_masks(self) -> Bools:
-        """[env, seat · cell]: the cells that each seat may take."""
-        return action_masks(self.started().core.seen, self.core.state)
+        """[env, seat · cell]: the cells that each seat may take, and any further choices of `association`."""
+        core = self.started().core
+        has_sleepers = self.interface.control == "association" and core.scenario.can_sleep
+        return action_masks(core.seen, core.state, core.cell_count * has_sleepers)

@@ -32,7 +32,7 @@ class Interface:
                 raise InputError(f"{name} is {getattr(self, name)!r}. Give True or False.")
         if self.observation is None:
             object.__setattr__(
-                self, "observation", "cells" if self.control in ("bias", "slices") else "links"
+                self, "observation", "cells" if self.control in ("bias", "slices", "sleep") else "links"
             )
         for name, known in ("control", list(CONTROLS)), ("observation", list(OBSERVERS)):
             if (given := getattr(self, name)) not in known:

@@ -31,8 +31,11 @@ class FdscEnv(HasStorableSpec, gym.Env[Any, Any]):
     | `"bias"` | Box in [−1, 1] | a bias per cell, a handover margin, and α per InP on a logit scale |
     | `"association"` | MultiDiscrete | each seat's cell; see `action_masks` |
     | `"full"` | Dict | `cell`, `alpha`, and `share` unless `schedule=True` |
+    | `"slices"` | Box in [−1, 1] | a priority per MVNO |
+    | `"sleep"` | MultiBinary | which cells are awake |
 
-    A new α takes effect only every `alpha_period_slots` steps, starting with the first.
+    A new α takes effect only every `alpha_period_slots` steps, starting with the first. Finite traffic,
+    sleep and power control add entries to the first three: see docs/traffic.md and docs/energy.md.
 
     ## Observation
 
@@ -42,7 +45,8 @@ class FdscEnv(HasStorableSpec, gym.Env[Any, Any]):
 
     ## Reward
 
-    G'_VRM / `reward_unit`. `info` holds the raw `utility`, its parts, and the decision as applied.
+    G'_VRM / `reward_unit`, less any terms for traffic and energy.
+    `info` holds the raw `utility`, its parts, and the decision as applied.
 
     ## Start
 

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.arrays import Floats, table_type
 from fdsc_gym.common.models import Frozen
 
 HOURS_PER_DAY = 24.0
+TIME_OF_DAY = table_type(hour=np.float64, load=np.float64)  # when a slot begins, and its factor on traffic
 # The mean load of the cells in the ITU's 2023 challenge on 5G energy, hour by hour, over its peak.
 _USUAL_LOAD = (
     *(0.80, 0.61, 0.42, 0.29, 0.21, 0.18, 0.18, 0.27, 0.50, 0.65, 0.68, 0.73),

@@ -12,6 +12,7 @@ from fdsc_gym.common.jit import kernel
 from fdsc_gym.network.arrivals import Population
 from fdsc_gym.network.channels.channel import step_to
 from fdsc_gym.network.channels.traced import Traced
+from fdsc_gym.network.day import HOURS_PER_DAY, TIME_OF_DAY
 from fdsc_gym.network.donors import connect_donors
 from fdsc_gym.network.gaussian import fill_gaussian
 from fdsc_gym.network.indoors import Buildings
@@ -26,7 +27,7 @@ _CHANNELS = {name: pkgutil.resolve_name(place) for name, place in CHANNEL_MODELS
 
 
 class Frames(NamedTuple):
-    """Consecutive slots. Arrays are [slot, seat], [slot, seat, 2] or [slot, seat, cell].
+    """Consecutive slots. Arrays are [slot], [slot, seat], [slot, seat, 2] or [slot, seat, cell].
 
     A vacant seat pays nothing. Its rates are 0, as are those of a forbidden link.
     """
@@ -36,6 +37,7 @@ class Frames(NamedTuple):
     position_m: Floats
     speed_mps: Floats
     arrived_bits: Floats
+    time_of_day: Table
     gain_db: Floats
     rate_bps: Floats
     reported_gain_db: Floats
@@ -46,16 +48,18 @@ def new_frames(scenario: Scenario, slots: tuple[int, ...], all_true_rates: bool 
     """Empty frames whose leading axes are `slots`.
 
     A reported array is the true one where both are equal. Else `rate_bps` can be left empty, to skip it.
-    Under load, `rate_bps` is that of cells which always send, and an episode leaves out the reported rates.
+    Where rates follow the decisions, `rate_bps` is that of cells which always send at full power, and an
+    episode leaves out the reported rates.
     """
     shape, cells = (*slots, scenario.seats), len(scenario.market.cells)
     gain_db, rate_bps = reports = np.zeros((*shape, cells)), np.zeros((*shape, cells))
     if not scenario.reports.exact:
         gain_db = np.zeros((*shape, cells))
-    if not scenario.reports.exact or scenario.interference == "load":
+    if not scenario.reports.exact or scenario.rates_follow_decisions:
         rate_bps = np.zeros((*shape, cells if all_true_rates else 0))
     users = np.zeros(shape, bool), np.zeros(shape), np.zeros((*shape, 2)), np.zeros(shape)
-    return Frames(*users, np.zeros(shape), gain_db, rate_bps, *reports)
+    time_of_day = np.ones(slots, TIME_OF_DAY)
+    return Frames(*users, np.zeros(shape), time_of_day, gain_db, rate_bps, *reports)
 
 
 class Users(NamedTuple):
@@ -84,6 +88,7 @@ class Episode:
         self._buildings = Buildings(scenario, _stream(seed, 5)) if scenario.indoor.share else None
         self._offered = OfferedBits(scenario, partial(_stream, seed, 6)) if scenario.has_buffers else None
         self._scenario, self._replay = scenario, replay
+        self._start_hour, self._slots_filled = _start_hour(scenario, seed), 0
         self.mvno = replay.mvno if replay else scenario.seat_mvno
         self.site_m = place_sites(scenario, sites)
         self.azimuth_deg = antennas_of(scenario)["azimuth_deg"].copy()
@@ -129,8 +134,13 @@ class Episode:
 
         out.payment[:] = self._replay.payment if self._replay else payment[warm_up:]
         out.present[:] = present[warm_up:]
+        if scenario.day:
+            elapsed_s = (self._slots_filled + np.arange(len(out.payment))) * scenario.slot_s
+            out.time_of_day["hour"] = hour = scenario.day.hour_after(self._start_hour, elapsed_s)
+            out.time_of_day["load"] = scenario.day.load_at(hour)
+        self._slots_filled += len(out.payment)
         if self._offered:
-            self._offered.fill(out.present, out.arrived_bits)
+            self._offered.fill(out.present, out.time_of_day["load"][:, None], out.arrived_bits)
         out.position_m[:] = position_m[warm_up:]
         _measure_speeds(self._last_m, out.position_m, scenario.slot_s, out.speed_mps)
         _take_gains(gain_db[warm_up:], "user_gain_db", out.gain_db)
@@ -139,7 +149,7 @@ class Episode:
             fill_user_rates(cells, out.gain_db, self._allowed, out.present, out.rate_bps)
         if self._errors:
             self._report(self._errors, out.gain_db, out.reported_gain_db)
-        if self._errors and scenario.interference == "full":
+        if self._errors and not scenario.rates_follow_decisions:
             fill_user_rates(cells, out.reported_gain_db, self._allowed, out.present, out.reported_rate_bps)
 
     def _move(self, fresh: Bools, shelter: Table | None) -> Floats:
@@ -168,6 +178,13 @@ class Episode:
 
 def _stream(seed: int, *numbers: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64([seed, *numbers]))
+
+
+def _start_hour(scenario: Scenario, seed: int) -> float:
+    if not scenario.day:
+        return 0.0
+    stated = scenario.day.start_hour
+    return _stream(seed, 7).uniform(0.0, HOURS_PER_DAY) if stated is None else stated
 
 
 def _make_channel(scenario: Scenario, site_m: Floats, rng: np.random.Generator) -> Any:

@@ -357,9 +357,14 @@ class Scenario(Rules):
         return bool(self.energy and self.energy.power_control)
 
     @property
+    def has_switches(self) -> bool:
+        """Whether a policy can change the cells themselves."""
+        return self.can_sleep or self.has_power_control
+
+    @property
     def rates_follow_decisions(self) -> bool:
         """Whether the links' rates depend on what was decided, so that they cannot be computed ahead."""
-        return self.interference == "load" or self.can_sleep or self.has_power_control
+        return self.interference == "load" or self.has_switches
 
     @property
     def is_live(self) -> bool:

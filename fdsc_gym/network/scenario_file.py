@@ -132,9 +132,10 @@ def scenario_of_slot(slot: Slot, scenario: Scenario) -> Scenario:
         reward_unit=scenario.utility_per_reward,
         arrivals={"enabled": False},
         mvno_shares=(),
-        interference="full",  # The slot states its own activities and demands.
+        interference="full",  # The slot states its own activities, demands and cells.
         traffic=(),
         day=None,
+        energy=scenario.energy and {"sleep": False, "power_control": False},
         hotspots={"count": 0, "at_small_cells": False},
         indoor={"share": 0},
         channel={"map": None},

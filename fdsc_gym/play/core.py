@@ -61,7 +61,7 @@ class Core:
         self.reference = new_state(scenario, size) if with_reference else None
         if replay and len(replay.demand_bps):
             self._start.grants["demand_bps"] = replay.demand_bps
-        changing = self.cell_count if scenario.interference == "load" else 0
+        changing = self.cell_count if scenario.rates_follow_decisions else 0
         self._site_gains_db = np.zeros((size, changing)), np.zeros((size, changing, changing))
         slots = scenario.episode_slots + 1  # The last observation shows one slot more.
         self._block = math.ceil(slots / math.ceil(slots * scenario.seats * self.cell_count / _BLOCK_LINKS))
@@ -103,7 +103,11 @@ class Core:
         """
         if self._trial is None:
             stages = stages_for(self.scenario, self.seen, self._scheduled)
-            self._trial = Step(stages, self.seen, new_state(self.scenario, self.size))
+            # A control that switches cells reports the rates anew, so the trial has a copy of those too.
+            seen = self.seen._replace(rate_bps=np.empty_like(self.seen.rate_bps))
+            self._trial = Step(stages, seen, new_state(self.scenario, self.size))
+        now = np.arange(self.size), self.state.clock["frame"]
+        self._trial.world.rate_bps[now] = self.seen.rate_bps[now]
         copy_state(self.state, self._trial.state)
         return self._trial
 
@@ -138,7 +142,9 @@ class Core:
         episode, present = self.episodes[env], self.present(env)
         market, demand_bps = episode.market, NO_DEMANDS
         if self.is_live:
-            market = market.with_activity(self.state.cells["activity"][env])
+            cells, power_factor = self.state.cells[env], self.state.switches["power_factor"][env]
+            market = market.with_activity(cells["activity"], cells["is_awake"])
+            market = market.with_power(power_factor) if (power_factor != 1).any() else market
             demand_bps = self.state.grants["demand_bps"][env, present]
         return Slot(
             market,
@@ -159,6 +165,7 @@ class Core:
             payment=frames.payment,
             speed_mps=frames.speed_mps,
             arrived_bits=frames.arrived_bits,
+            time_of_day=frames.time_of_day,
             gain_db=frames.gain_db,
             rate_bps=frames.rate_bps,
             backhaul_gain_db=self._site_gains_db[0],

@@ -18,6 +18,6 @@ class Stage:
         terms: those of its keys that are terms of the reward, each with its sign.
     """
 
-    run: Callable[[Ints, World, State], None]
+    run: Callable[[Ints, World, State], object]
     shows: Mapping[str, str] = field(default_factory=dict)
     terms: Mapping[str, int] = field(default_factory=dict)

@@ -16,6 +16,7 @@ from fdsc_gym.slot.topology import CELL
 from fdsc_gym.slot.utility import GRANT, LOAD, NEW_GRANT, UNSERVED
 
 START_ALPHA = 0.5
+NOT_WAKING = -1
 _LINKS_AT_ONCE = 512  # when the rates of the chosen links are computed
 # Without a deadline, a buffer keeps the times of this many arrivals. Further ones join the last of them.
 _MOST_BATCHES = 1024
@@ -49,11 +50,24 @@ BUFFER = table_type(
 )
 BATCH = table_type(step=np.int64, bits=np.float64)  # what is left of one slot's arrivals
 SEARCH = table_type(damping=np.float64, last_gap=np.float64)  # for a cell's activity
+SWITCH = table_type(
+    wants_awake=np.bool_,  # A control writes these two.
+    power_factor=np.float64,
+    awake_from=np.int64,  # the step from which a waking cell is awake, else NOT_WAKING
+    awake=np.bool_,  # The rest describes the slot that was played last.
+    waking=np.bool_,
+    activity=np.float64,
+    power_w=np.float64,  # drawn from the mains
+)
+_NEW_SWITCH = {"wants_awake": True, "power_factor": 1, "awake_from": NOT_WAKING, "awake": True, "activity": 1}
 TOTALS = table_type(
     alpha_was_clipped=np.bool_,
     cost=np.float64,  # the users' mean shortfall from their required rates
     demand_income=np.float64,
     late_cost=np.float64,
+    energy_cost=np.float64,
+    hour=np.float64,
+    day_load=np.float64,
     reference_utility=np.float64,
 )
 
@@ -69,7 +83,7 @@ class Per(NamedTuple):
 class State(NamedTuple):
     """A batch of networks. Between steps it describes the slot that was played last.
 
-    A control writes the next decision into `grants` and `alpha_limits`, and the stages fill in the rest.
+    A control writes the next decision into `grants`, `alpha_limits` and `switches`. The stages do the rest.
     """
 
     clock: Annotated[Table, Per(CLOCK)]
@@ -80,6 +94,7 @@ class State(NamedTuple):
     buffers: Annotated[Table, Per(BUFFER, ("seat",))]
     queues: Annotated[Table, Per(BATCH, ("seat", "batch"))]
     searches: Annotated[Table, Per(SEARCH, ("cell",))]
+    switches: Annotated[Table, Per(SWITCH, ("cell",), _NEW_SWITCH)]
     alpha: Annotated[Floats, Per(np.float64, ("inp",), START_ALPHA)]
     alpha_limits: Annotated[Floats, Per(np.float64, ("inp", "least and most"))]
     scores: Annotated[Table, Per(SCORE)]

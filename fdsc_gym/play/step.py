@@ -5,17 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Ints
+from fdsc_gym.common.arrays import Ints, read_only_view
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.play.stage import Stage
 from fdsc_gym.play.stages.attach import ATTACH
 from fdsc_gym.play.stages.buffers import DRAIN_BUFFERS, FILL_BUFFERS
-from fdsc_gym.play.stages.load import REPORT_RATES, follow_load
-from fdsc_gym.play.stages.rates import COMPUTE_RATES, LOOK_UP_RATES
+from fdsc_gym.play.stages.energy import energy_stage
+from fdsc_gym.play.stages.load import follow_load
+from fdsc_gym.play.stages.rates import COMPUTE_RATES, LOOK_UP_RATES, REPORT_RATES
 from fdsc_gym.play.stages.schedule import SCHEDULE
 from fdsc_gym.play.stages.score import SCORE
 from fdsc_gym.play.stages.shortfall import SHORTFALL
 from fdsc_gym.play.stages.split import HOLD_SPLIT
+from fdsc_gym.play.stages.switch import Switchboard
+from fdsc_gym.play.stages.time_of_day import NOTE_TIME
 from fdsc_gym.play.state import State
 from fdsc_gym.play.world import World
 
@@ -23,29 +26,41 @@ from fdsc_gym.play.world import World
 def opening_stages(scenario: Scenario) -> list[Stage]:
     """What happens when a slot opens, before a policy sees it. These stages get the world as it is seen."""
     stages = [FILL_BUFFERS] if scenario.has_buffers else []
-    return [*stages, REPORT_RATES] if scenario.interference == "load" else stages
+    if scenario.has_switches:
+        stages.append(Stage(Switchboard(scenario).open_slot))
+    if scenario.rates_follow_decisions:
+        stages.append(REPORT_RATES)
+    return stages
 
 
 def stages_for(scenario: Scenario, world: World, scheduled: bool) -> list[Stage]:
     """What happens to a decision. Unless `scheduled`, the policy has set the time shares itself."""
+    stages = [Stage(Switchboard(scenario).switch)] if scenario.has_switches else []
+    stages += [ATTACH, HOLD_SPLIT, *_serving_stages(scenario, world, scheduled)]
+    if scenario.is_live:
+        stages.append(DRAIN_BUFFERS)
+    if scenario.energy:
+        stages.append(energy_stage(scenario.energy, scenario.market.cells))
+    if scenario.day:
+        stages.append(NOTE_TIME)
+    return [*stages, SHORTFALL]
+
+
+def _serving_stages(scenario: Scenario, world: World, scheduled: bool) -> list[Stage]:
+    """From the users' cells to the slot's score."""
     if scenario.interference == "full":
-        rates = LOOK_UP_RATES if world.rate_bps.size else COMPUTE_RATES
-        serving = [rates, SCHEDULE, SCORE] if scheduled else [rates, SCORE]
-    elif scheduled:
-        serving = [follow_load([COMPUTE_RATES, SCHEDULE]), SCORE]
-    else:  # The referee's repairs change the activities, so it takes part in every round.
-        serving = [follow_load([COMPUTE_RATES, SCORE])]
-    buffers = [DRAIN_BUFFERS] if scenario.is_live else []
-    return [ATTACH, HOLD_SPLIT, *serving, *buffers, SHORTFALL]
+        rates = COMPUTE_RATES if scenario.has_switches or not world.rate_bps.size else LOOK_UP_RATES
+        return [rates, SCHEDULE, SCORE] if scheduled else [rates, SCORE]
+    if scheduled:
+        return [follow_load([COMPUTE_RATES, SCHEDULE]), SCORE]
+    return [follow_load([COMPUTE_RATES, SCORE])]  # The referee's repairs change the activities.
 
 
 class Step:
     """Stages, bound to the world and the state that they work on."""
 
     def __init__(self, stages: Sequence[Stage], world: World, state: State) -> None:
-        cells = state.cells.view()
-        cells.flags.writeable = False  # Numba would compile every formula again for a writable table.
-        self.world, self.state = world._replace(cells=cells), state
+        self.world, self.state = world._replace(cells=read_only_view(state.cells)), state
         self._runs = [stage.run for stage in stages]
         self._terms = [term for stage in stages for term in stage.terms.items()]
         self._shown = shown = {

@@ -30,11 +30,12 @@ class World(NamedTuple):
     payment: Floats  # [env, frame, seat]; a vacant seat pays nothing
     speed_mps: Floats  # [env, frame, seat]
     arrived_bits: Floats  # [env, frame, seat]
+    time_of_day: Table  # [env, frame]
     gain_db: Floats  # [env, frame, seat, cell]
     rate_bps: Floats  # the same, or empty if nothing needs it; 0 for a vacant seat or a forbidden link
     backhaul_gain_db: Floats  # [env, cell]; empty unless the backhaul's rate changes within an episode
     cross_gain_db: Floats  # [env, receiving cell, sending cell]; likewise
-    allowed: Bools  # [seat, cell]
+    allowed: Bools  # [seat, cell], while the cell is up
     handover_loss: Floats  # [last cell, next cell]
     terms: Table  # [seat]
     slot_s: float

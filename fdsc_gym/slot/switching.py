@@ -35,6 +35,6 @@ def scale_powers(at_full_power: Table, factor: Floats, cells: Table) -> None:
         cell, full = cells[j], at_full_power[j]
         cell.power_w, cell.access_price = factor[j] * full.power_w, factor[j] * full.access_price
         cell.self_interference_w = factor[j] * full.self_interference_w
-        cell.donor_power_w = factor[cell.donor] * full.donor_power_w
+        cell.donor_power_w = factor[cell.donor] * at_full_power[cell.donor].power_w
         last_of_tier = cell.first_small - 1 if cell.is_macro else cell.end - 1
         cell.relative_power = factor[j] / factor[last_of_tier] * full.relative_power

@@ -12,6 +12,7 @@ from fdsc_baselines.lookahead import after_handovers
 from fdsc_baselines.optimum.certified import optimize
 from fdsc_baselines.policy import Links, Memory, Policy
 from fdsc_gym.common.arrays import Floats, Ints
+from fdsc_gym.envs.controls.full import full_action
 from fdsc_gym.network import Scenario
 from fdsc_gym.slot import Bound, Problem
 from fdsc_gym.slot.scheduler import HELD_ALPHA_RANGE
@@ -47,12 +48,14 @@ def control_for(scenario: Scenario) -> tuple[str, bool]:
     return ("full", True) if scenario.has_buffers else ("association", False)
 
 
-def action_of(observation: Links, view: SlotView, plan: Plan | None) -> Any:
+def action_of(scenario: Scenario, observation: Links, view: SlotView, plan: Plan | None) -> Any:
     """The plan as an action of `control_for`. A slot without users has no plan."""
     cell, alpha = np.zeros(len(observation["present"]), np.int64), observation["alpha"]
     if plan:
         cell[view.seat], alpha = plan.cell, plan.alpha
-    return cell if view.priority is None else {"cell": cell, "alpha": alpha, "priority": view.priority.copy()}
+    if view.priority is None:
+        return cell
+    return full_action(scenario, cell=cell, alpha=alpha, priority=view.priority.copy())
 
 
 class ForesightAgent(Policy):
@@ -71,4 +74,4 @@ class ForesightAgent(Policy):
             memory["features"] = ForesightFeatures(self.scenario, observation)
         view = memory["features"](observation)
         plan = plan_for(view, self._layers, memory["features"].loss) if len(view.seat) else None
-        return action_of(observation, view, plan)
+        return action_of(self.scenario, observation, view, plan)

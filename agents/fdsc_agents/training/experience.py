@@ -46,7 +46,9 @@ class Collector:
             plan = plan_for(view, layers, self._features.loss)
             self._waiting = self._credited(view, plan)
             transitions = before and self._joined(before, self._waiting)
-        self._observation, _, _, is_over, _ = self._env.step(action_of(self._observation, view, plan))
+        self._observation, _, _, is_over, _ = self._env.step(
+            action_of(self._env.scenario, self._observation, view, plan)
+        )
         if is_over:
             self._begin()
         return transitions

@@ -10,6 +10,7 @@ from fdsc_baselines.knobs import Knob, Tunable
 from fdsc_baselines.policy import Links, Memory, Policy
 from fdsc_baselines.rules.rsrp import received_power_db, suited_offset_db, with_offset
 from fdsc_gym.common.arrays import Bools, Floats, Ints
+from fdsc_gym.envs.observations.links import reported_market
 from fdsc_gym.network import Scenario
 from fdsc_gym.network.handover import handover_loss
 from fdsc_gym.slot.utility import UNSERVED
@@ -19,7 +20,8 @@ _OFFSET = Knob(4.0, least=-math.inf)
 
 def _power_db(scenario: Scenario, observation: Links, offset_db: float = 0.0) -> Floats:
     gain_db = observation["gain_db"].reshape(scenario.seats, -1)
-    power_db = received_power_db(scenario.market, observation["mvno"].astype(np.int64), gain_db)
+    market = reported_market(scenario, observation) if "awake" in observation else scenario.market
+    power_db = received_power_db(market, observation["mvno"].astype(np.int64), gain_db)
     return with_offset(scenario.market, power_db, offset_db)
 
 

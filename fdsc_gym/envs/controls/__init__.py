@@ -9,6 +9,7 @@ from fdsc_gym.common.arrays import Ints
 from fdsc_gym.envs.controls.association import AssociationControl
 from fdsc_gym.envs.controls.bias import BiasControl
 from fdsc_gym.envs.controls.full import FullControl
+from fdsc_gym.envs.controls.sleep import SleepControl
 from fdsc_gym.envs.controls.slices import SlicesControl
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.play.state import State
@@ -25,7 +26,7 @@ class Control(Protocol):
         """A clean copy of the action, as [env, ...]. `batch` is () for a single environment."""
 
     def decide(self, checked: Any, envs: Ints, seen: World, state: State) -> None:
-        """Write the decision of these envs: each seat's cell in `state.grants`, and `state.alpha_limits`."""
+        """Write the decision of these envs: into `grants`, `alpha_limits` and `switches` of the state."""
 
 
 # Each is made from the scenario, and from whether the user asked for the scheduler.
@@ -34,4 +35,5 @@ CONTROLS: dict[str, Callable[[Scenario, bool], Control]] = {
     "association": lambda scenario, _: AssociationControl(scenario),
     "full": FullControl,
     "slices": lambda scenario, _: SlicesControl(scenario),
+    "sleep": lambda scenario, _: SleepControl(scenario),
 }

@@ -9,6 +9,7 @@ from gymnasium import spaces
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.jit import unchecked_kernel
 from fdsc_gym.common.jit.ranking import ranked, unranked
+from fdsc_gym.envs.controls.switches import SwitchEntries
 from fdsc_gym.network.handover import dearest_handover_nats
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.play.nominal import nominal_worth, post_nominal_prices, tie_salt
@@ -38,31 +39,41 @@ def usual_margin(scenario: Scenario) -> float:
 
 
 class BiasControl:
-    """A bias per cell, a handover margin, α on a logit scale, and with finite traffic a priority per MVNO."""
+    """A bias per cell, a handover margin, and α on a logit scale.
+
+    With finite traffic a priority per MVNO follows, and then any `SwitchEntries`.
+
+    Attributes:
+        priorities_from, switches_from, width: where these parts begin, and where the action ends.
+    """
 
     scheduled = True
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._priorities = scenario.mvnos if scenario.has_buffers else 0
-        self._width = len(scenario.market.cells) + 1 + len(scenario.inps) + self._priorities
-        self._margin_nats = margin_scale_nats(scenario)
-        self.space: spaces.Space[Any] = spaces.Box(-1.0, 1.0, (self._width,), np.float32)
+    def __init__(self, scenario: Scenario, always_with_priorities: bool = False) -> None:
+        self._margin_nats, self._switches = margin_scale_nats(scenario), SwitchEntries(scenario)
+        self._priorities = scenario.mvnos if scenario.has_buffers or always_with_priorities else 0
+        self.priorities_from = len(scenario.market.cells) + 1 + len(scenario.inps)
+        self.switches_from = self.priorities_from + self._priorities
+        self.width = self.switches_from + self._switches.width
+        self.space: spaces.Space[Any] = spaces.Box(-1.0, 1.0, (self.width,), np.float32)
 
     def check(self, action: Any, batch: tuple[int, ...]) -> Floats:
-        return checked_numbers(action, (*batch, self._width), "The action").reshape(-1, self._width)
+        return checked_numbers(action, (*batch, self.width), "The action").reshape(-1, self.width)
 
     def decide(self, checked: Floats, envs: Ints, seen: World, state: State) -> None:
+        if self._switches.width:
+            self._switches.switch(checked[:, self.switches_from :], envs, seen, state)
         follow_biases(envs, checked, self._margin_nats, seen, state)
         if self._priorities:
-            set_priorities(envs, checked, self._priorities, seen, state)
+            _set_priorities(envs, checked, self.priorities_from, self._priorities, seen, state)
 
 
 @unchecked_kernel
-def set_priorities(envs: Ints, action: Floats, mvnos: int, seen: World, state: State) -> None:
-    """An action's last entries a, one per MVNO and already clipped, give its users the priority 100^a."""
+def _set_priorities(envs: Ints, action: Floats, first: int, mvnos: int, seen: World, state: State) -> None:
+    """The entries a from `first`, one per MVNO and already clipped, give its users the priority 100^a."""
     for env in envs:
         for mvno in range(mvnos):
-            priority = PRIORITY_RANGE[1] ** action[env, action.shape[1] - mvnos + mvno]
+            priority = PRIORITY_RANGE[1] ** action[env, first + mvno]
             for user in range(len(seen.terms)):
                 if seen.terms[user].mvno == mvno:
                     state.grants[env, user].priority = priority

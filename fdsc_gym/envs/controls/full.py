@@ -8,6 +8,8 @@ from gymnasium import spaces
 
 from fdsc_gym.common.arrays import Ints
 from fdsc_gym.common.errors import InputError
+from fdsc_gym.envs.controls.switches import checked_awake
+from fdsc_gym.network.energy import POWER_FACTOR_RANGE
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.play.state import State
 from fdsc_gym.play.world import World
@@ -16,27 +18,41 @@ from fdsc_gym.slot.scheduler import PRIORITY_RANGE
 from fdsc_gym.slot.utility import UNSERVED
 
 
+def full_action(scenario: Scenario, **parts: Any) -> dict[str, Any]:
+    """The scheduled action with these `parts`, and 1 for each other key that the scenario has."""
+    ones = {
+        key: np.ones(width, np.int8 if key == "awake" else np.float64)
+        for key, width in _optional_widths(scenario, scheduled=True).items()
+        if key not in parts
+    }
+    return parts | ones
+
+
+def _optional_widths(scenario: Scenario, scheduled: bool) -> dict[str, int]:
+    """The keys that an action may leave out. They are then 1, which changes nothing."""
+    cells = len(scenario.market.cells)
+    widths = {
+        "priority": scenario.seats * (scheduled and scenario.has_buffers),
+        "awake": cells * scenario.can_sleep,
+        "power": cells * scenario.has_power_control,
+    }
+    return {key: width for key, width in widths.items() if width}
+
+
 class FullControl:
     """A cell per seat, α, and unless `scheduled` the shares too.
 
-    With the scheduler and finite traffic there is also a priority per seat. An action may leave that out.
+    With the scheduler and finite traffic there is also a `priority` per seat. Each cell has `awake` with
+    sleep, and a `power` factor with power control.
     """
 
     def __init__(self, scenario: Scenario, scheduled: bool) -> None:
         self._cells, self.scheduled, seats = len(scenario.market.cells), scheduled, scenario.seats
-        self._widths = {"cell": seats, "share": seats, "alpha": len(scenario.inps)}
+        self._optional = _optional_widths(scenario, scheduled)
+        self._widths = {"cell": seats, "share": seats, "alpha": len(scenario.inps)} | self._optional
         if scheduled:
             del self._widths["share"]
-        parts: dict[str, spaces.Space[Any]] = {
-            key: spaces.Box(0.0, 1.0, (width,), np.float64) for key, width in self._widths.items()
-        }
-        if scheduled and scenario.has_buffers:
-            self._widths["priority"], parts["priority"] = (
-                seats,
-                spaces.Box(*PRIORITY_RANGE, (seats,), np.float64),
-            )
-        parts["cell"] = spaces.MultiDiscrete([self._cells + 1] * seats, start=[UNSERVED] * seats)
-        self.space: spaces.Space[Any] = spaces.Dict(parts)
+        self.space: spaces.Space[Any] = spaces.Dict({key: self._space_of(key) for key in self._widths})
 
     def check(self, action: Any, batch: tuple[int, ...]) -> dict[str, Any]:
         listed = action.ndim == 1 if isinstance(action, np.ndarray) else isinstance(action, Sequence)
@@ -50,7 +66,9 @@ class FullControl:
             if key == "cell":
                 checked[key] = checked_cells(action[key], shape, self._cells, name)
             else:
-                checked[key] = checked_numbers(action[key], shape, name)
+                checked[key] = (checked_awake if key == "awake" else checked_numbers)(
+                    action[key], shape, name
+                )
         return {key: values.reshape(-1, values.shape[-1]) for key, values in checked.items()}
 
     def decide(self, checked: dict[str, Any], envs: Ints, seen: World, state: State) -> None:
@@ -60,15 +78,29 @@ class FullControl:
             state.grants["share"][envs] = checked["share"][envs]
         if "priority" in checked:
             state.grants["priority"][envs] = checked["priority"][envs].clip(*PRIORITY_RANGE)
+        if "awake" in checked:
+            state.switches["wants_awake"][envs] = checked["awake"][envs]
+        if "power" in checked:
+            state.switches["power_factor"][envs] = checked["power"][envs].clip(*POWER_FACTOR_RANGE)
+
+    def _space_of(self, key: str) -> spaces.Space[Any]:
+        width = self._widths[key]
+        if key == "cell":
+            return spaces.MultiDiscrete([self._cells + 1] * width, start=[UNSERVED] * width)
+        if key == "awake":
+            return spaces.MultiBinary(width)
+        least, most = {"priority": PRIORITY_RANGE, "power": POWER_FACTOR_RANGE}.get(key, (0.0, 1.0))
+        return spaces.Box(least, most, (width,), np.float64)
 
     def _whole(self, action: Any, batch: tuple[int, ...]) -> Mapping[str, Any]:
         """The action with all its keys."""
-        if isinstance(action, Mapping) and "priority" in self._widths and "priority" not in action:
-            action = {**action, "priority": np.ones((*batch, self._widths["priority"]))}
+        for key in self._optional if isinstance(action, Mapping) else ():
+            action = action if key in action else {**action, key: np.ones((*batch, self._widths[key]))}
         if not isinstance(action, Mapping) or action.keys() != self._widths.keys():
             got = f"the keys {list(action)}" if isinstance(action, Mapping) else f"a {type(action).__name__}"
             raise InputError(
                 f"The action must be a dict with the keys {list(self._widths)}, but got {got}. "
-                "It has a 'share' unless schedule=True, and a 'priority' only with that and finite traffic."
+                "It has a 'share' unless schedule=True, and a 'priority' only with that and finite traffic. "
+                "'awake' needs energy.sleep, and 'power' needs energy.power_control."
             )
         return action

@@ -8,9 +8,9 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.errors import InputError
-from fdsc_gym.envs.controls.bias import usual_margin
+from fdsc_gym.envs.controls.bias import BiasControl, usual_margin
 from fdsc_gym.envs.game import Game
 from fdsc_gym.envs.interface import Interface
 from fdsc_gym.envs.multi_agent.base import ByAgent, Parallel, is_own, scenario_for
@@ -21,13 +21,17 @@ from fdsc_gym.network.scenario_file import Source
 from fdsc_gym.play.core import FIRST_ENV
 from fdsc_gym.slot.referee import checked_numbers
 
+_OF_OWN_CELLS = "power_w", "awake", "waking"
+
 
 class FdscParallelEnv(Parallel):
     """The `bias` control, split between the agents `inp_0`, `inp_1`, ...
 
     ## Action
 
-    A Box in [−1, 1]: a bias for each of the InP's cells, then its α on a logit scale.
+    A Box in [−1, 1]: a bias for each of the InP's cells, then its α on a logit scale. With sleep, an entry
+    for each of its cells follows, which is awake from 0 up. With power control, so does an entry a for each,
+    for a power factor of min(1, 100^a).
 
     ## Observation
 
@@ -79,9 +83,10 @@ class FdscParallelEnv(Parallel):
         self._observers = {agent: CellsObservation(game.core, inp) for inp, agent in enumerate(agents)}
         self.state_space = game.observer.space
         self.observation_spaces = {agent: observer.space for agent, observer in self._observers.items()}
+        self._places = [_places_in_bias_action(self.scenario, inp) for inp in range(len(agents))]
         self.action_spaces = {
-            agent: spaces.Box(-1.0, 1.0, (inp.macros + inp.small_cells + 1,), np.float32)
-            for agent, inp in zip(agents, self.scenario.inps, strict=True)
+            agent: spaces.Box(-1.0, 1.0, places.shape, np.float32)
+            for agent, places in zip(agents, self._places, strict=True)
         }
 
     def reset(self, seed: int | None = None, options: ByAgent | None = None) -> tuple[ByAgent, ByAgent]:
@@ -94,9 +99,7 @@ class FdscParallelEnv(Parallel):
         if not agents:
             raise ResetNeeded("The episode is over. Call env.reset() before env.step().")
         game.step(self._joined(actions), FIRST_ENV)
-        rewards = [game.reward(game.info(0))] * len(agents)
-        if self._own_reward:
-            rewards = (game.extras[0]["settlement"].inp_utility / game.utility_per_reward).tolist()
+        rewards = self._own_rewards() if self._own_reward else [game.reward(game.info(0))] * len(agents)
         over = self._is_over()
         self.agents = [] if over else agents
         return (
@@ -111,15 +114,29 @@ class FdscParallelEnv(Parallel):
         """The `cells` observation of the whole network, for a central critic."""
         return self._game.started().observer.observe_first()
 
+    def _own_rewards(self) -> list[float]:
+        """Each InP's utility, less what its own cells' energy costs."""
+        game, energy = self._game, self.scenario.energy
+        earned = game.extras[0]["settlement"].inp_utility
+        if energy:
+            inp_w = np.bincount(self.scenario.market.cells["inp"], game.core.state.switches["power_w"][0])
+            earned = earned - energy.price * inp_w
+        rewards: list[float] = (earned / game.utility_per_reward).tolist()
+        return rewards
+
     def _infos(self) -> ByAgent:
         """The arrays over all users would tell an agent of its rivals' channels, so they are left out."""
         info, extras = self._game.info(0), dict(self._game.extras[0])
         if "settlement" not in self._asked:
             extras.pop("settlement", None)
+        spans = self.scenario.market.spans
         totals = {key: value for key, value in info.items() if np.isscalar(value)}
         return {
-            agent: totals | {"alpha": alpha} | (extras and copy.deepcopy(extras))
-            for agent, alpha in zip(self.possible_agents, info["alpha"].tolist(), strict=True)
+            agent: totals
+            | {"alpha": alpha}
+            | {key: info[key][cells] for key in _OF_OWN_CELLS if key in info}
+            | (extras and copy.deepcopy(extras))
+            for agent, alpha, cells in zip(self.possible_agents, info["alpha"].tolist(), spans, strict=True)
         }
 
     def _observe(self) -> ByAgent:
@@ -132,13 +149,21 @@ class FdscParallelEnv(Parallel):
         if not isinstance(actions, Mapping) or actions.keys() != self.action_spaces.keys():
             got = list(actions) if isinstance(actions, Mapping) else f"a {type(actions).__name__}"
             raise InputError(f"Give a dict with an action for each of {self.agents}; got {got}.")
-        parts = [
-            checked_numbers(actions[agent], space.shape, f"The action of {agent}")
-            for agent, space in self.action_spaces.items()
-        ]
-        biases, alphas = [part[:-1] for part in parts], [part[-1] for part in parts]
-        equal_priorities = np.zeros(self.scenario.mvnos * self.scenario.has_buffers)  # They belong to no InP.
-        return np.concatenate([*biases, [self._margin], alphas, equal_priorities])[None]
+        joined = np.zeros(
+            (1, *self._game.control.space.shape)
+        )  # Priorities belong to no InP, and stay equal.
+        joined[0, self._game.core.cell_count] = self._margin
+        for agent, places in zip(self.possible_agents, self._places, strict=True):
+            joined[0, places] = checked_numbers(actions[agent], places.shape, f"The action of {agent}")
+        return joined
+
+
+def _places_in_bias_action(scenario: Scenario, inp: int) -> Ints:
+    """Where each entry of an InP's action stands in the whole network's."""
+    control, cells = BiasControl(scenario), len(scenario.market.cells)
+    own = np.arange(cells)[scenario.market.spans[inp]]
+    switches = [first + own for first in range(control.switches_from, control.width, cells)]
+    return np.concatenate([own, [cells + 1 + inp], *switches])
 
 
 def _margin_action(given: float | None, scenario: Scenario) -> float:

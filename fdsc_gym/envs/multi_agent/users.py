@@ -10,6 +10,7 @@ from gymnasium.error import ResetNeeded
 
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.errors import InputError
+from fdsc_gym.envs.controls.association import association_action
 from fdsc_gym.envs.game import Game
 from fdsc_gym.envs.interface import Interface
 from fdsc_gym.envs.multi_agent.base import ByAgent, Parallel, is_own, scenario_for
@@ -32,7 +33,7 @@ class UserAgentsEnv(Parallel):
 
     ## Action
 
-    Discrete: the user's cell. `info["action_mask"]` has the cells that it may take.
+    Discrete: the user's cell. `info["action_mask"]` has the cells that it may take. All cells stay awake.
 
     ## Observation
 
@@ -100,7 +101,7 @@ class UserAgentsEnv(Parallel):
         game, actors = self._game.started(), self._seat_of
         if not actors:
             raise ResetNeeded("The episode is over. Call env.reset() before env.step().")
-        game.step(self._joined(actions), FIRST_ENV)
+        game.step(association_action(self.scenario, self._joined(actions)), FIRST_ENV)
         info = game.info(0)
         totals = {"utility": info["utility"], "cost": info["cost"], **game.extras[0]}
         earned = self._rewards(info)
@@ -148,7 +149,7 @@ class UserAgentsEnv(Parallel):
         return list(rows), list(rows[:, : self._game.core.cell_count].astype(np.int8))
 
     def _joined(self, actions: Any) -> Ints:
-        """The agents' actions as one `association` action, [1, seat]."""
+        """The cells that the agents chose, [1, seat]."""
         if not isinstance(actions, Mapping):
             raise InputError(
                 f"Give a dict with a cell for each of env.agents; got a {type(actions).__name__}."
@@ -198,7 +199,8 @@ class UserAgentsEnv(Parallel):
         """The seats that were just taken. PettingZoo ends an episode without agents, so empty slots pass."""
         core = self._game.core
         while not (self._is_over() or len(core.present(0))):
-            self._game.step(np.full((1, self.scenario.seats), UNSERVED), FIRST_ENV)
+            nobody = np.full((1, self.scenario.seats), UNSERVED)
+            self._game.step(association_action(self.scenario, nobody), FIRST_ENV)
         return [] if self._is_over() else sorted(set(core.present(0).tolist()) - set(self._seat_of.values()))
 
     def _admit(self, seats: Sequence[int]) -> dict[str, int]:

@@ -21,9 +21,14 @@ _CELL_WIDTH, _MVNO_WIDTH = len(PER_CELL), len(PER_MVNO)
 
 @unchecked_kernel
 def summarize_backlogs(
-    envs: Ints, seen: World, state: State, span: tuple[int, int], skipped: int, out: NDArray[np.float32]
+    envs: Ints,
+    seen: World,
+    state: State,
+    span: tuple[int, int],
+    entries: tuple[int, int],
+    out: NDArray[np.float32],
 ) -> None:
-    """Fill each row of `out` after its first `skipped` entries, for the cells in `span` and their users.
+    """Fill a range of `entries` in each row of `out`, for the cells in `span` and their users.
 
     A user who has no cell yet counts only where the span is the whole network.
     """
@@ -31,7 +36,8 @@ def summarize_backlogs(
     seats, is_whole = state.seats.shape[1], end - first == state.cells.shape[1]
     for row in range(len(envs)):
         env = envs[row]
-        cells, mvnos = out[row, skipped:], out[row, skipped + _CELL_WIDTH * (end - first) :]
+        cells = out[row, entries[0] : entries[1]]
+        mvnos = cells[_CELL_WIDTH * (end - first) :]
         for index in range(len(cells)):
             cells[index] = 0.0
         for j in range(first, end):

@@ -12,6 +12,7 @@ from fdsc_gym.common.jit import formula, unchecked_kernel
 from fdsc_gym.common.jit.ranking import ranked, unranked
 from fdsc_gym.envs.controls.bias import ALPHA_LOGIT_SCALE, BIAS_FACTOR
 from fdsc_gym.envs.observations.backlogs import PER_CELL, PER_MVNO, summarize_backlogs
+from fdsc_gym.envs.observations.energy import OF_THE_DAY, PER_SLEEPER, summarize_day, summarize_sleep
 from fdsc_gym.envs.observations.scales import LIMIT
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.play.core import FIRST_ENV, Core
@@ -29,7 +30,8 @@ _CLOSE = 1 / BIAS_FACTOR  # a runner-up counts if a bias of 1 would make it the 
 class CellsObservation:
     """Eight numbers per cell, then α per InP, then three for the network. docs/environment.md lists them.
 
-    A live network adds the entries of `backlogs.py`. With `inp`, it is made from that InP's own links alone.
+    A live network adds the entries of `backlogs.py`, and then those of `energy.py`. With `inp`, it is made
+    from that InP's own links alone.
     """
 
     def __init__(self, core: Core, inp: int | None = None) -> None:
@@ -41,18 +43,31 @@ class CellsObservation:
         self._width = self._usual_width = CELL_FEATURES * cells + inps + NETWORK_FEATURES
         if core.is_live:
             self._width += len(PER_CELL) * cells + len(PER_MVNO) * core.scenario.mvnos
+        self._live_width, energy = self._width, core.scenario.energy
+        self._wake_slots = energy.wake_slots(core.scenario.slot_s) if energy and energy.sleep else None
+        self._width += len(PER_SLEEPER) * cells * core.scenario.can_sleep
+        self._width += len(OF_THE_DAY) * bool(core.scenario.day)
         self.space: spaces.Space[Any] = spaces.Box(-LIMIT, LIMIT, (self._width,), np.float32)
 
     def observe(self, envs: Ints) -> NDArray[np.float32]:
         out = np.empty((len(envs), self._width), np.float32)
         _summarize(envs, self._core.seen, self._core.state, self._span, self._nominal_payment, out)
         if self._width > self._usual_width:
-            summarize_backlogs(envs, self._core.seen, self._core.state, self._span, self._usual_width, out)
+            self._add_live_entries(envs, out)
         return out
 
     def observe_first(self) -> NDArray[np.float32]:
         observation: NDArray[np.float32] = self.observe(FIRST_ENV)[0]
         return observation
+
+    def _add_live_entries(self, envs: Ints, out: NDArray[np.float32]) -> None:
+        seen, state = self._core.seen, self._core.state
+        if self._live_width > self._usual_width:
+            summarize_backlogs(envs, seen, state, self._span, (self._usual_width, self._live_width), out)
+        if self._wake_slots is not None:
+            summarize_sleep(envs, state, self._span, self._wake_slots, self._live_width, out)
+        if self._core.scenario.day:
+            summarize_day(envs, seen, state, out)
 
 
 def could_be_cells(observations: Any, scenario: Scenario) -> bool:

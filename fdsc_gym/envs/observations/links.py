@@ -10,6 +10,7 @@ from gymnasium import spaces
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.jit import unchecked_kernel
+from fdsc_gym.network.day import HOURS_PER_DAY
 from fdsc_gym.network.scenario import Scenario
 from fdsc_gym.play.core import FIRST_ENV, Core
 from fdsc_gym.play.state import State
@@ -60,13 +61,16 @@ class LinksObservation:
             "slots_until_alpha": (0, scenario.alpha_period_slots, 1),
             "step": (0, scenario.episode_slots, 1),
         }
-        self._is_live = core.is_live
+        self._is_live, self._has_day = core.is_live, bool(scenario.day)
         if self._is_live:
             ranges |= dict.fromkeys(("demand_bps", "backlog_bits", "backlog_age_s"), (0, _HUGE, seats))
             ranges["activity"] = 0, 1, cells
-        self._shows_sleep = bool(core.replay and not core.replay.market.cells["is_awake"].all())
+        has_sleepers = bool(core.replay and not core.replay.market.cells["is_awake"].all())
+        self._shows_sleep = has_sleepers or scenario.can_sleep
         if self._shows_sleep:
-            ranges["awake"] = 0, 1, cells
+            ranges |= {"awake": (0, 1, cells), "slots_until_awake": (0, _HUGE, cells)}
+        if scenario.day:
+            ranges |= {"hour": (0, HOURS_PER_DAY, 1), "day_load": (0, _HUGE, 1)}
         self._shows_donors = any(inp.macros > 1 for inp in scenario.inps)
         if self._shows_donors:
             ranges["donor"] = 0, cells, cells
@@ -79,14 +83,16 @@ class LinksObservation:
     def observe(self, envs: Ints) -> dict[str, Floats]:
         constants = [self._constants(env) for env in envs.tolist()]
         stacked = {key: np.array([own[key] for own in constants]) for key in constants[0]}
-        return self._blank | stacked | self._changing(envs)._asdict() | self._live(envs)
+        return self._blank | stacked | self._changing(envs)._asdict() | self._live(envs) | self._energy(envs)
 
     def observe_first(self) -> dict[str, Floats]:
         observation = self._blank | self._constants(0)
         observation.update(
             zip(_Changing._fields, map(np.ndarray.ravel, self._changing(FIRST_ENV)), strict=True)
         )
-        return observation | self._live(0) if self._is_live else observation
+        return (
+            observation | self._live(0) | self._energy(0) if self._is_live or self._has_day else observation
+        )
 
     def _live(self, envs: Ints | int) -> dict[str, Floats]:
         """The keys of a live network. A user who always has data has a huge demand, and no backlog."""
@@ -100,6 +106,18 @@ class LinksObservation:
             "backlog_age_s": state.buffers["age_slots"][envs] * seen.slot_s,
             "activity": np.array(state.cells["activity"][envs]),
         }
+
+    def _energy(self, envs: Ints | int) -> dict[str, Floats]:
+        """The keys of sleep and of the day. `slots_until_awake` is 0 unless a cell is waking."""
+        state, keys = self._core.state, {}
+        if self._shows_sleep:
+            keys["awake"] = state.cells["is_awake"][envs].astype(np.float64)
+            step = state.clock["step"][envs, None]
+            keys["slots_until_awake"] = np.maximum(state.switches["awake_from"][envs] - step, 0.0)
+        if self._has_day:
+            now = self._core.seen.time_of_day[envs, state.clock["frame"][envs], None]
+            keys["hour"], keys["day_load"] = np.array(now["hour"]), np.array(now["load"])
+        return keys
 
     def _changing(self, envs: Ints) -> _Changing:
         rows = len(envs)
@@ -117,8 +135,6 @@ class LinksObservation:
         }
         if self._shows_donors:
             constants["donor"] = episode.market.cells["donor"].astype(np.float64)
-        if self._shows_sleep:
-            constants["awake"] = episode.market.cells["is_awake"].astype(np.float64)
         return constants
 
 
@@ -169,15 +185,16 @@ def reported_demands(observation: Mapping[str, Any]) -> Floats:
 
 
 def reported_market(scenario: Scenario, observation: Mapping[str, Any]) -> Market:
-    """The scenario's market, with the donors and activities that one `links` observation reports."""
+    """The scenario's market, with the donors, activities and sleep that a `links` observation reports."""
     market = scenario.market
     if "donor" in observation:
         market = _with_donors(market, np.asarray(observation["donor"], np.int64).tobytes())
     elif market.has_open_donors:
         raise InputError("The observation has no 'donor', which several macros need. Keep all of its keys.")
-    if "awake" in observation:
-        market = Market(market.rules, market.inps, market.small_cells, awake=observation["awake"] > 0)
-    return market.with_activity(observation["activity"]) if "activity" in observation else market
+    if "activity" not in observation:
+        return market
+    awake = observation["awake"] > 0 if "awake" in observation else None
+    return market.with_activity(observation["activity"], awake)
 
 
 @functools.lru_cache(maxsize=256)  # Policies ask in every slot, for each episode of a batch.

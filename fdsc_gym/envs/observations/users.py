@@ -102,6 +102,8 @@ def _describe_users(
                     row[_HANDOVER * count + j] = handover[serving, j]
                     row[_CROWD * count + j] = crowd[j]
                     row[_BAND * count + j] = band[j]
+            if not rate_bps[best] > 0.0:  # No cell is up for this user.
+                row[0] = 1.0
             if serving != UNSERVED:
                 row[_IS_SERVING * count + serving] = 1.0
                 row[_CROWD * count + serving] = scaled_crowd(attached[serving] - paid, even_payment)

@@ -9,6 +9,7 @@ from fdsc_gym.envs.rendering.canvas import Box, Canvas, Point
 from fdsc_gym.envs.rendering.coverage import draw_coverage, draw_coverage_key
 from fdsc_gym.envs.rendering.scene import Scene
 from fdsc_gym.envs.rendering.style import (
+    ASLEEP,
     GROUND,
     INK,
     LATE,
@@ -61,11 +62,30 @@ def draw_map(canvas: Canvas, box: Box, scene: Scene) -> None:
     _draw_backlogs(canvas, scene, users, zoom)
     _draw_users(canvas, scene, ends, users, colours, zoom)
     for cell in np.argsort(is_macro, kind="stable").tolist():
+        row = scene.cells[cell]  # A cell that is awake, but cut off by a sleeping donor, is pale.
+        colour = tint(colours[cell], 1.0 if row.is_up else 0.45) if row.is_awake else ASLEEP
         if math.isnan(azimuths_deg[cell]):
-            (_macro if is_macro[cell] else _small_cell)(canvas, colours[cell], sites[cell], site_zoom)
+            (_macro if is_macro[cell] else _small_cell)(canvas, colour, sites[cell], site_zoom)
         else:
-            _sector(canvas, colours[cell], sites[cell], azimuths_deg[cell], site_zoom)
+            _sector(canvas, colour, sites[cell], azimuths_deg[cell], site_zoom)
+        if scene.waking[cell]:
+            canvas.disc(colours[cell], ends[cell], 9 * site_zoom, ring=2)
+    _draw_energy_key(canvas, box.left + _MARGIN, box.top + _MARGIN, scene)
     canvas.clip(None)
+
+
+def _draw_energy_key(canvas: Canvas, left: float, y: float, scene: Scene) -> None:
+    """The time of day, what all cells draw, and the marks of sleep, wherever the scenario has these."""
+    if scene.hour is not None:
+        hours, minutes = divmod(int(60 * scene.hour), 60)
+        left = canvas.text(f"{hours:02}:{minutes:02}", (left, y), INK, 11, bold=True).right + 10
+    if scene.power_w is not None:
+        left = canvas.text(f"{scene.power_w:,.0f} W", (left, y), INK, 11, bold=True).right + 10
+    for name in ("asleep", "waking") if scene.scenario.can_sleep or not scene.cells["is_awake"].all() else ():
+        _small_cell(canvas, ASLEEP, (left + 7, y), 0.7)
+        if name == "waking":
+            canvas.disc(MUTED, (left + 7, y), 8, ring=2)
+        left = canvas.text(name, (left + 19, y), MUTED, 11).right + 8
 
 
 def draw_legend(canvas: Canvas, left: float, y: float, scene: Scene) -> None:
@@ -133,7 +153,7 @@ def _draw_backhaul(
             canvas.line(colour, sites[row.donor], sites[cell], width)
     for cell in small_cells:
         row = scene.cells[cell]
-        if row.first_small - row.start > 1:
+        if row.first_small - row.start > 1 and row.is_up:
             canvas.dashes(colours[cell] if row.self_backhauled else MUTED, sites[row.donor], sites[cell])
 
 

@@ -38,11 +38,14 @@ class Scene:
     Attributes:
         step: the number of slots played. At 0 the first slot is shown, with nobody attached yet.
         schematic: whether the places are made up, because a replayed slot has none.
-        cells: the market's table, with this episode's donors.
+        cells: the market's table, with this episode's donors, and the cells that were awake.
         azimuth_deg: where each sector points, and NaN for other cells.
         waiting: the bits that were left in each user's buffer, in slots of its mean traffic.
         was_late: whether some of its bits were dropped.
         load_bps: L_j, [cell].
+        waking: whether each cell is on its way to being awake.
+        power_w: what all cells drew, or None without a power model.
+        hour: the time of day, or None without a day.
         scores: of the latest slots that a scene was made of.
     """
 
@@ -59,6 +62,9 @@ class Scene:
     waiting: Floats
     was_late: Bools
     load_bps: Floats
+    waking: Bools
+    power_w: float | None
+    hour: float | None
     alpha: Floats
     scores: tuple[Score, ...]
 
@@ -106,11 +112,13 @@ class Recorder:
             site_m, user_m = core.episodes[env].site_m, shown.position_m
         seats, terms = core.state.seats[env, shown.seats], core.seen.terms[shown.seats]
         left_bits = seats["backlog_bits"] - seats["sent_bits"] - seats["late_bits"]
+        switches, scenario, market = core.state.switches[env], core.scenario, core.episodes[env].market
+        hour = core.state.totals["hour"][env] if step else core.seen.time_of_day["hour"][env, 0]
         return Scene(
-            scenario=core.scenario,
+            scenario=scenario,
             step=step,
             schematic=core.replay is not None,
-            cells=shown.problem.cells,
+            cells=market.with_activity(1.0, switches["awake"] if scenario.can_sleep else None).cells,
             site_m=site_m,
             azimuth_deg=core.episodes[env].azimuth_deg,
             user_m=user_m,
@@ -120,6 +128,9 @@ class Recorder:
             waiting=np.where(left_bits >= 1, left_bits / terms["offered_bits"], 0.0),
             was_late=seats["late_bits"] > 0,
             load_bps=core.state.loads["load_bps"][env].copy(),
+            waking=switches["waking"].copy(),
+            power_w=float(switches["power_w"].sum()) if scenario.energy and step else None,
+            hour=float(hour) if scenario.day else None,
             alpha=core.state.alpha[env].copy(),
             scores=self._scores(env, step, shown.problem),
         )

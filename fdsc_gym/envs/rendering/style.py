@@ -10,6 +10,7 @@ GROUND: Colour = 244, 245, 247
 RULE: Colour = 218, 221, 227
 MUTED: Colour = 104, 112, 125
 INK: Colour = 28, 33, 43
+ASLEEP: Colour = 196, 200, 208
 REGRET: Colour = 250, 208, 204
 WAITING: Colour = 253, 219, 120
 LATE: Colour = 240, 110, 110
@@ -37,4 +38,4 @@ def gif_palette(inps: int) -> list[Colour]:
     strong = [INK, MUTED, *map(inp_colour, range(min(inps, 36)))]
     strengths = 1.0, 0.7, 0.45, 0.3, 0.22, 0.1
     tints = [tint(colour, part) for colour in strong for part in strengths]
-    return [PAPER, GROUND, RULE, REGRET, WAITING, LATE, *tints, *GAIN_SHADES]
+    return [PAPER, GROUND, RULE, ASLEEP, REGRET, WAITING, LATE, *tints, *GAIN_SHADES]

@@ -22,7 +22,8 @@ def attach(envs: Ints, world: World, state: State) -> None:
             seat.present, grant.payment = world.present[env, frame, user], world.payment[env, frame, user]
             if not seat.present:
                 seat.serving = grant.cell = UNSERVED
-            seat.is_attached = grant.cell != UNSERVED and world.allowed[user, grant.cell]
+            may_use = world.allowed[user, grant.cell] and world.cells[env, grant.cell].is_up
+            seat.is_attached = grant.cell != UNSERVED and may_use
             seat.lost, seat.handed_over = 0.0, False
             if seat.is_attached:
                 seat.lost = world.handover_loss[seat.serving, grant.cell]

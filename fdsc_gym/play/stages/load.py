@@ -13,11 +13,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from fdsc_gym.common.arrays import Ints
-from fdsc_gym.common.jit import formula, unchecked_kernel
+from fdsc_gym.common.jit import unchecked_kernel
 from fdsc_gym.play.stage import Stage
+from fdsc_gym.play.stages.rates import update_backhaul_rates
 from fdsc_gym.play.state import State
 from fdsc_gym.play.world import World
-from fdsc_gym.slot.rates import rate_all_links, rate_backhauls
 
 _SETTLED = 1e-3
 _MOST_ROUNDS = 60
@@ -50,12 +50,13 @@ def _begin(envs: Ints, world: World, state: State) -> None:
     """Start from what the last slot's shares came to, so that a steady load gets ever closer to its own."""
     for env in envs:
         for j in range(state.cells.shape[1]):
-            state.cells[env, j].activity = min(state.loads[env, j].time_share, 1.0)
+            cell = state.cells[env, j]
+            cell.activity = cell.is_up * min(state.loads[env, j].time_share, 1.0)
             state.searches[env, j].damping, state.searches[env, j].last_gap = 1.0, 0.0
         for user in range(state.seats.shape[1]):
             seat, grant = state.seats[env, user], state.grants[env, user]
             seat.asked_cell, seat.asked_share = grant.cell, grant.share
-        _rate_backhauls(env, world, state)
+        update_backhaul_rates(env, world, state)
 
 
 @unchecked_kernel
@@ -78,31 +79,7 @@ def _next_round(envs: Ints, world: World, state: State) -> int:
         for user in range(state.seats.shape[1]):  # The referee may have cut what a policy asked for.
             seat, grant = state.seats[env, user], state.grants[env, user]
             grant.cell, grant.share = seat.asked_cell, seat.asked_share
-        _rate_backhauls(env, world, state)
+        update_backhaul_rates(env, world, state)
         envs[unsettled] = env
         unsettled += 1
     return unsettled
-
-
-@formula
-def _rate_backhauls(env: int, world: World, state: State) -> None:
-    work, rate_bps = state.per_cell[env, 0], state.per_cell[env, 1]
-    rate_backhauls(world.cells[env], world.backhaul_gain_db[env], world.cross_gain_db[env], work, rate_bps)
-    for j in range(len(rate_bps)):
-        state.loads[env, j].backhaul_bps = rate_bps[j]
-
-
-@unchecked_kernel
-def report_rates(envs: Ints, seen: World, state: State) -> None:
-    """The rates that a manager expects in the coming slot: the reported gains at the last slot's activities.
-
-    Under load these cannot be computed ahead, so this one stage writes into the world that it is given.
-    """
-    for env in envs:
-        frame = state.clock[env].frame
-        gain_db, rate_bps = seen.gain_db[env, frame].reshape(-1), seen.rate_bps[env, frame].reshape(-1)
-        allowed, present = seen.allowed.reshape(-1), seen.present[env, frame]
-        rate_all_links(seen.cells[env], gain_db, allowed, present, state.per_link[env], rate_bps)
-
-
-REPORT_RATES = Stage(report_rates)

@@ -2,12 +2,12 @@
 
     reference utility = G'_VRM with each user on its best cell at nominal prices
 
-That rule has the true rates, a free α and no handover loss. In a live network, buffers and activities
-depend on the policy, so the rule plays with only this slot's arrivals and with cells that always send. Its
-demand income is subtracted, as in the reward.
+That rule has the true rates, a free α and no handover loss. In a live network, buffers and cells
+depend on the policy, so the rule plays with only this slot's arrivals, and with cells that are awake and
+always send at full power. Its demand income is subtracted, as in the reward, but no energy cost.
 """
 
-from fdsc_gym.common.arrays import Ints
+from fdsc_gym.common.arrays import Ints, read_only_view
 from fdsc_gym.common.jit import unchecked_kernel
 from fdsc_gym.common.jit.ranking import ranked, unranked
 from fdsc_gym.play.nominal import nominal_worth, post_nominal_prices, tie_salt
@@ -21,7 +21,10 @@ from fdsc_gym.slot.utility import fair_income
 def reference_stage(own: State) -> Stage:
     """The stage that plays the rule in a state of its `own`, and leaves it as the scheduler did."""
 
+    cells = read_only_view(own.cells)
+
     def measure(envs: Ints, world: World, state: State) -> None:
+        world = world._replace(cells=cells)
         _choose_nominally(envs, world, state, own)
         schedule(envs, world, own)
         earned = own.scores["utility"][envs] - own.totals["demand_income"][envs]

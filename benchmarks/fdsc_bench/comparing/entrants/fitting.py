@@ -38,7 +38,7 @@ _INTERFACES = (
     _Interface("association", "cells"),
     _Interface("association", "users"),
     _Interface("bias", "users"),
-    *(_Interface("slices", seen) for seen in ("cells", "links", "users")),
+    *(_Interface(control, seen) for control in ("slices", "sleep") for seen in ("cells", "links", "users")),
     *(
         _Interface("full", seen, schedule)
         for seen in ("links", "cells", "users")
@@ -79,6 +79,7 @@ def fitted(
         for one in _INTERFACES
         if control in (None, one.control) and observation in (None, one.observation)
         if wrappers or one.control != "full"
+        if scenario.can_sleep or one.control != "sleep"
     ]
     if not interfaces:
         raise InputError(f"No model can have control={control!r} and observation={observation!r} unwrapped.")

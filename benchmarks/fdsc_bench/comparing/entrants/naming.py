@@ -49,6 +49,8 @@ def default_policies(scenario: Scenario) -> list[str]:
     rules = ["optimum", "range-expansion"] if forgetful else ["admm-aware", "lookahead", "optimum", "a3"]
     if scenario.is_live:
         rules = ["admm-aware", "lookahead", "max-weight", "optimum", "a3"]
+    if scenario.can_sleep:
+        rules = ["greedy-sleep", "threshold-sleep", *rules]
     return ["agent", "admm", *rules, "max-rsrp", "random"]
 
 
