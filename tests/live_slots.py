@@ -34,7 +34,9 @@ def assert_feasible_within_demands(slot, outcome):
     assert np.allclose(outcome.rate_bps, rate_bps, rtol=1e-12, atol=0)
     used = np.divide(outcome.share * rate_bps, offered_bps, out=np.zeros(len(band)), where=offered_bps > 0)
     assert_feasible(slot, replace(outcome, share=used))
-    busy = outcome.backhaul_share * slot.market.cells["half_duplex"]
+    table = slot.market.cells
+    busy = outcome.backhaul_share * table["half_duplex"]
+    np.add.at(busy, table["donor"], outcome.backhaul_share * ~table["is_macro"][table["donor"]])
     np.add.at(busy, outcome.cell, outcome.share)
     assert busy.max() <= 1 + 1e-12
 

@@ -100,7 +100,7 @@ def slots(draw, least_users=0, most_users=8, most_small_cells=3, most_inps=3, mo
 
 
 def assert_feasible(slot, outcome):
-    """The paper's constraints, checked without the referee."""
+    """The model's constraints, checked without the referee."""
     cells, problem = slot.market.cells, slot.problem
     served = outcome.cell >= 0
     cell, share = outcome.cell[served], outcome.share[served]
@@ -108,15 +108,18 @@ def assert_feasible(slot, outcome):
     assert ((outcome.alpha >= 0) & (outcome.alpha <= 1)).all()
     assert (outcome.share >= 0).all() and not outcome.share[~served].any()
     assert slot.market.rules.virtualized or (cells["inp"][cell] == slot.mvno[served]).all()
-    wireless = cells["self_backhauled"][cell] & (outcome.alpha[cells["inp"][cell]] < 1)
-    sent_bps = (share * problem.rate_bps[served, cell])[wireless]  # in the small cells' part of the band
-    if len(problem.demand_bps):
-        band = 1 - outcome.alpha[cells["inp"][cell[wireless]]]
-        sent_bps = np.minimum(sent_bps, problem.demand_bps[served][wireless] / band)
-    backhaul_time = sent_bps / problem.backhaul_bps[cell[wireless]]
-    listening = np.bincount(cell[wireless], backhaul_time, len(cells)) * cells["half_duplex"]
-    assert (np.bincount(cell, share, len(cells)) + listening).max() <= 1 + 1e-12
-    assert np.bincount(cells["donor"][cell[wireless]], backhaul_time, 1).max() <= 1 + 1e-12
+    busy, macros_feeding = np.bincount(cell, share, len(cells)).astype(float), np.zeros(len(cells))
+    for user, j in zip(np.flatnonzero(served), cell, strict=True):
+        band = 1 - outcome.alpha[cells["inp"][j]]
+        sent_bps = outcome.share[user] * problem.rate_bps[user, j]  # in the small cells' part of the band
+        if len(problem.demand_bps) and band:
+            sent_bps = min(sent_bps, problem.demand_bps[user] / band)
+        while cells["self_backhauled"][j] and band:
+            backhaul_time, donor = sent_bps / problem.backhaul_bps[j], cells["donor"][j]
+            busy[j] += backhaul_time * cells["half_duplex"][j]
+            (macros_feeding if cells["is_macro"][donor] else busy)[donor] += backhaul_time
+            j = donor
+    assert max(busy.max(), macros_feeding.max()) <= 1 + 1e-12
 
 
 def same(left, right):

@@ -14,7 +14,7 @@ def connect_donors(market: Market, backhaul_gain_db: Floats, cross_gain_db: Floa
     """
     donor, power_w = market.cells["donor"].copy(), market.cells["power_w"]
     for terms, macros, small in zip(market.inps, market.macro_spans, market.small_spans, strict=True):
-        if terms.macros > 1:
+        if terms.macros > 1 or terms.has_tree:
             cross_gain_db[small, macros.start] = backhaul_gain_db[small]
             if terms.donor is None:
                 received_dbw = cross_gain_db[small, macros] + 10 * np.log10(power_w[macros])

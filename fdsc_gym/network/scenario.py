@@ -235,7 +235,9 @@ class Scenario(Rules):
         is_later = any(part.used_later_keys() for part in parts) or tuple in map(type, powers)
         vars(self)["format"] = 2 if is_later else 1
         used = self.used_later_keys().union(*(inp.used_later_keys() for inp in self.inps))
-        if used.intersection(_KEYS_OF_FORMAT_3 + _INP_KEYS_OF_FORMAT_3):
+        if used.intersection(_KEYS_OF_FORMAT_3 + _INP_KEYS_OF_FORMAT_3) or any(
+            inp.has_tree for inp in self.inps
+        ):
             vars(self)["format"] = 3
         return self
 

@@ -75,7 +75,7 @@ def _rules(scenario: Scenario) -> list[_Rule]:
     follows_tracks = mobility.model is None and bool(mobility.tracks)
     walks = mobility.model is None and not mobility.tracks
     has_hotspots = hotspots.count > 0 or hotspots.at_small_cells
-    wireless = [inp for inp in inps if inp.wired_price is None]
+    wireless = [inp for inp in inps if not all(inp.wired_cells(1))]
     has_omni = any(OMNI in inp.azimuth_deg if inp.azimuth_deg else inp.sectors == 1 for inp in inps)
     has_grid = any(inp.macro_sites > 1 and inp.macro_sites_m is None for inp in inps)
     return [

@@ -2,7 +2,7 @@
 
 from fdsc_gym.common.arrays import Floats, Table
 from fdsc_gym.common.jit import formula, inlined_formula
-from fdsc_gym.slot.prices import link_price, nominal_bit_price
+from fdsc_gym.slot.prices import fill_nominal_bit_prices, link_price
 
 _GOLDEN_STEP = 2_654_435_769  # 2³² over the golden ratio, whose multiples spread most evenly
 
@@ -14,8 +14,7 @@ def post_nominal_prices(cells: Table, loads: Table, payment: Floats, bit_price: 
     for paid in payment:
         even_payment += paid
     even_payment /= len(cells)
-    for j in range(len(cells)):
-        bit_price[j] = nominal_bit_price(cells[j], even_payment, loads[j].backhaul_bps)
+    fill_nominal_bit_prices(cells, even_payment, loads["backhaul_bps"], bit_price)
     return even_payment
 
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.arrays import Floats, Table
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.files import PathLike, parsing, read_json, write_text
 from fdsc_gym.common.models import check_format
@@ -29,6 +29,7 @@ class _InpEntry(InpTerms):
     user_gain_db: Any
     backhaul_gain_db: list[Any]
     cross_gain_db: Any
+    relay_gain_db: list[Any] | None = None
     activity: list[Annotated[float, Field(ge=0, le=1)]] | None = Field(default=None, fail_fast=True)
     awake: list[bool] | None = Field(default=None, fail_fast=True)
 
@@ -59,19 +60,22 @@ def slot_data(slot: Slot) -> dict[str, Any]:
     """A slot file's content, as plain lists and numbers. It has the first format that can state it."""
     market = slot.market
     terms = [_plain_terms(inp, count) for inp, count in zip(market.inps, market.small_cells, strict=True)]
-    is_live = slot.is_live
-    is_first_format = not is_live and all(map(_fits_first_format, terms))
+    is_live, is_third_format = slot.is_live, slot.is_live or any(inp.has_tree for inp in market.inps)
+    is_first_format = not is_third_format and all(map(_fits_first_format, terms))
     inps = []
     for own, span, macros, small in zip(
         terms, market.spans, market.macro_spans, market.small_spans, strict=True
     ):
-        from_macros_db = slot.cross_gain_db[small, macros].copy()
-        from_macros_db[np.arange(len(own["donor"])), own["donor"]] = slot.backhaul_gain_db[small]
+        from_donor_db, from_macros_db = slot.backhaul_gain_db[small], slot.cross_gain_db[small, macros].copy()
+        donor, is_relayed = market.cells["donor"][small] - span.start, market.cells["relays"][small] > 0
+        from_macros_db[~is_relayed, donor[~is_relayed]] = from_donor_db[~is_relayed]
         gains = {
             "user_gain_db": slot.user_gain_db[:, span].tolist(),
             "backhaul_gain_db": (from_macros_db[:, 0] if is_first_format else from_macros_db).tolist(),
             "cross_gain_db": slot.cross_gain_db[small, small].tolist(),
         }
+        if is_relayed.any():
+            gains["relay_gain_db"] = np.where(is_relayed, from_donor_db.astype(object), None).tolist()  # type: ignore[call-overload]
         if is_live:
             cells = market.cells[span]
             own |= {"activity": cells["activity"].tolist(), "awake": cells["is_awake"].tolist()}
@@ -82,7 +86,7 @@ def slot_data(slot: Slot) -> dict[str, Any]:
         demand_bps = slot.demand_bps.tolist() or [math.inf] * len(slot.payment)
         users["demand_bps"] = [None if own == math.inf else own for own in demand_bps]
     return {
-        "format": 3 if is_live else 1 if is_first_format else 2,
+        "format": 3 if is_third_format else 1 if is_first_format else 2,
         **dict(market.rules),
         **users,
         "inps": inps,
@@ -91,7 +95,9 @@ def slot_data(slot: Slot) -> dict[str, Any]:
 
 def _plain_terms(terms: InpTerms, small_cells: int) -> dict[str, Any]:
     """With every donor, and with equal powers as one number."""
-    values = {key: getattr(terms, key) for key in InpTerms.model_fields}
+    values = {key: getattr(terms, key) for key in InpTerms.model_fields if key != "wired"}
+    if terms.wired is not None:
+        values["wired"] = list(terms.wired)
     for key in _POWERS:
         if isinstance(powers := values[key], tuple):
             values[key] = list(powers) if len(set(powers)) > 1 else (*powers, 0.0)[0]
@@ -99,7 +105,7 @@ def _plain_terms(terms: InpTerms, small_cells: int) -> dict[str, Any]:
 
 
 def _fits_first_format(terms: dict[str, Any]) -> bool:
-    later = {*InpTerms.later_keys} - {"donor"}
+    later = {*InpTerms.later_keys} - {"donor", "wired"}
     is_plain = all(terms[key] == InpTerms.model_fields[key].default for key in later)
     return is_plain and not any(isinstance(terms[key], list) for key in _POWERS)
 
@@ -139,8 +145,8 @@ def _build(file: _SlotFile) -> Slot:
         from_macros_db = _gains(inp.backhaul_gain_db, name + "backhaul_gain_db", **axes).reshape(
             count, inp.macros
         )
-        backhaul_db[small] = from_macros_db[np.arange(count), market.cells["donor"][small] - macros.start]
-        if inp.macros > 1:
+        backhaul_db[small] = _from_donors_db(inp, market.cells[small], from_macros_db, name)
+        if inp.macros > 1 or market.cells["relays"][small].any():
             cross_db[small, macros] = from_macros_db
         cross_db[small, small] = _gains(
             inp.cross_gain_db, name + "cross_gain_db", receiver=count, sender=count
@@ -148,6 +154,28 @@ def _build(file: _SlotFile) -> Slot:
     demand_bps = np.array([math.inf if own is None else own for own in file.demand_bps or ()], np.float64)
     mvno, limits = np.array(file.mvno, np.int64), demand_bps if np.isfinite(demand_bps).any() else NO_DEMANDS
     return Slot(market, np.array(file.payment), mvno, user_db, backhaul_db, cross_db, limits)
+
+
+def _from_donors_db(inp: _InpEntry, small_cells: Table, from_macros_db: Floats, name: str) -> Floats:
+    """Each small cell's gain from its donor: a column of `backhaul_gain_db`, or its `relay_gain_db`."""
+    name, count = name + "relay_gain_db", len(small_cells)
+    given = [None] * count if inp.relay_gain_db is None else inp.relay_gain_db
+    if len(given) != count:
+        raise InputError(
+            f"{name} has {len(given)} entries, for {count} small cells. "
+            "Give one for each, with null where the donor is no small cell."
+        )
+    donor, is_relayed = small_cells["donor"] - small_cells["start"], small_cells["relays"] > 0
+    is_given = np.array([gain_db is not None for gain_db in given], bool)
+    for index in np.flatnonzero(is_relayed & ~is_given):
+        raise InputError(
+            f"{name}[{index}] is missing, but the donor of cell {inp.macros + index} is the small cell "
+            f"{donor[index]}. Give the gain of the link between them."
+        )
+    for index in np.flatnonzero(is_given & ~is_relayed)[:1]:
+        warnings.warn(f"{name}[{index}] has no effect, since no small cell feeds that cell.", stacklevel=1)
+    relay_db = _gains([MIN_GAIN_DB if own is None else own for own in given], name, small_cell=count)
+    return np.where(is_relayed, relay_db, from_macros_db[np.arange(count), donor * ~is_relayed])
 
 
 def _per_cell(file: _SlotFile, key: str, default: Any) -> list[Any]:
@@ -173,9 +201,11 @@ def _terms(inp: _InpEntry, version: int, name: str) -> InpTerms:
     if version == 1 and inp.macros > 1:
         raise InputError(f"{name}.macros is {inp.macros}, which needs format 2. Set format to 2.")
     if inp.macros > 1 and small_cells and inp.donor is None:
-        raise InputError(f"{name}.donor is missing. Give each small cell the number of a macro of its InP.")
+        raise InputError(f"{name}.donor is missing. Give each small cell the number of a cell of its InP.")
     values = {key: getattr(inp, key) for key in InpTerms.model_fields}
-    return InpTerms.model_validate(values | ({"donor": None} if inp.macros == 1 else {}))
+    return InpTerms.model_validate(
+        values | ({"donor": None} if inp.macros == 1 and not any(inp.donor or ()) else {})
+    )
 
 
 def _gains(values: Any, name: str, **axes: int) -> Floats:

@@ -9,13 +9,13 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, ValidationInfo, WrapValidator, field_validator
+from pydantic import Field, WrapValidator, field_validator
 
 from fdsc_gym.common.arrays import Bools, Floats, Ints, Table, read_only
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.models import Frozen
 from fdsc_gym.slot.switching import find_cells_up
-from fdsc_gym.slot.topology import lay_out
+from fdsc_gym.slot.topology import check_tree, lay_out
 
 MAX_USERS = 100_000
 MAX_CELLS = 1_000
@@ -49,8 +49,10 @@ class InpTerms(Frozen):
 
     Attributes:
         wired_price: the price per bit/s of a wired backhaul, or None for self-backhaul.
+        wired: for each small cell, whether it has a wire. By default all do if there is a `wired_price`.
         macros: K. A sector is a macro.
-        donor: for each small cell, a macro's number within the InP. A scenario may leave it open.
+        donor: for each small cell, the number of the cell that feeds it: within the InP, the macros first.
+            It means nothing for a wired cell. A scenario may leave it open.
         backhaul_leak_db: λ, the part of a donor's signal that others than its small cell receive.
         efficiency, max_bits_per_hz: a factor and a cap on Shannon's rate.
     """
@@ -62,6 +64,7 @@ class InpTerms(Frozen):
         "backhaul_leak_db",
         "efficiency",
         "max_bits_per_hz",
+        "wired",
     )
 
     bandwidth_hz: float = Field(gt=0, le=1e12)
@@ -77,6 +80,7 @@ class InpTerms(Frozen):
     backhaul_leak_db: float | None = Field(default=None, ge=-400, le=0)
     efficiency: float = Field(default=1.0, gt=0, le=1)
     max_bits_per_hz: float | None = Field(default=None, gt=0, le=1e3)
+    wired: tuple[bool, ...] | None = Field(default=None, max_length=MAX_CELLS)
 
     @field_validator("self_interference_db")
     @classmethod
@@ -92,22 +96,28 @@ class InpTerms(Frozen):
             warnings.warn(f"self_interference_db: {told}", stacklevel=1)
         return gain_db
 
-    @field_validator("donor")
-    @classmethod
-    def _own_macros(cls, donor: tuple[int, ...] | None, given: ValidationInfo) -> tuple[int, ...] | None:
-        macros = given.data.get("macros", MAX_CELLS)
-        for macro in donor or ():
-            if not 0 <= macro < macros:
-                raise ValueError(f"{macro} is no macro of this InP. Number its own from 0 to {macros - 1}.")
-        return donor
+    @property
+    def has_tree(self) -> bool:
+        """Whether it lists its wired cells or has a small donor, which only format 3 can state."""
+        return self.wired is not None or max(self.donor or [0]) >= self.macros
+
+    def wired_cells(self, small_cells: int) -> tuple[bool, ...]:
+        """For each small cell, whether it has a wire."""
+        return self.wired or (self.wired_price is not None,) * small_cells
 
     def check_cells(self, small_cells: int) -> None:
-        """Refuse a list that has not one entry for each cell of its tier."""
-        counts = {"macro_power_dbm": self.macros, "small_power_dbm": small_cells, "donor": small_cells}
-        for key, count in counts.items():
+        """Refuse a list that has not one entry for each cell of its tier, or a backhaul that cannot work."""
+        for key in "macro_power_dbm", "small_power_dbm", "donor", "wired":
+            count, tier = (self.macros, "macros") if "macro" in key else (small_cells, "small cells")
             if isinstance(given := getattr(self, key), tuple) and len(given) != count:
-                tier = "macros" if key == "macro_power_dbm" else "small cells"
                 raise ValueError(f"{key} has {len(given)} entries, for {count} {tier}. Give one for each.")
+        if any(self.wired or ()) and self.wired_price is None:
+            raise ValueError(
+                "wired gives some cells a wire, but there is no wired_price. "
+                "Give the price per bit/s of a wire, or 0 if it is free."
+            )
+        if self.donor:
+            check_tree(self.macros, self.donor, self.wired_cells(small_cells))
 
 
 class Rules(Frozen):
@@ -143,7 +153,8 @@ class Market:
     ) -> None:
         """`activity` and `awake` are one value for all cells, or [cell]."""
         donors = [terms.donor or [0] * count for terms, count in zip(inps, small_cells, strict=True)]
-        cells = lay_out([terms.macros for terms in inps], donors)
+        wired = [terms.wired_cells(count) for terms, count in zip(inps, small_cells, strict=True)]
+        cells = lay_out([terms.macros for terms in inps], donors, wired)
         bounds = list(dict.fromkeys(cells[["start", "first_small", "end"]].tolist()))
         cells["is_awake"] = awake
         for terms, (start, _, end) in zip(inps, bounds, strict=True):
@@ -180,16 +191,15 @@ class Market:
 
     def with_donors(self, donor: Ints) -> "Market":
         """This market with these donors: a cell's number for each cell. A macro's entry is ignored."""
-        inps = [
-            terms.model_copy(update={"donor": tuple((donor[small] - macros.start).astype(int).tolist())})
-            if terms.macros > 1
-            else terms
-            for terms, macros, small in zip(self.inps, self.macro_spans, self.small_spans, strict=True)
-        ]
-        if any(not 0 <= macro < terms.macros for terms in inps for macro in terms.donor or ()):
-            raise InputError(
-                "A donor is no macro of its small cell's InP. Give the environment's own donors."
-            )
+        inps = []
+        for terms, span, small in zip(self.inps, self.spans, self.small_spans, strict=True):
+            own = tuple((donor[small] - span.start).astype(int).tolist())
+            try:
+                check_tree(terms.macros, own, terms.wired_cells(len(own)))
+            except ValueError as error:
+                raise InputError(f"inps[{len(inps)}]: {error}") from None
+            is_implied = terms.macros == 1 and terms.donor is None and not any(own)
+            inps.append(terms if is_implied else terms.model_copy(update={"donor": own}))
         return Market(self.rules, inps, self.small_cells, *self._state)
 
     def with_power(self, factor: Floats) -> "Market":
@@ -218,9 +228,12 @@ class Market:
 
     @property
     def interferes(self) -> Bools:
-        """[receiving, sending]: a small cell hears its InP's other small cells, and its macros if several."""
+        """[receiving, sending]: a small cell hears its InP's other small cells, and macros that feed others.
+
+        A lone macro thus counts only for a cell that has a small donor.
+        """
         cells, small = self.cells, ~self.cells["is_macro"]
-        heard = small | (cells["first_small"] - cells["start"] > 1)
+        heard = small | (cells["first_small"] - cells["start"] > 1) | (cells["relays"] > 0)[:, None]
         return (
             (cells["inp"][:, None] == cells["inp"]) & small[:, None] & heard & ~np.eye(len(cells), dtype=bool)
         )
@@ -250,8 +263,7 @@ def _describe_inp(cells: Table, rules: Rules, terms: InpTerms) -> None:
     power_w = np.array(
         [_watts(dbm) for dbm in (*np.broadcast_to(terms.macro_power_dbm, macros).tolist(), *small_dbm)]
     )
-    is_wireless, donor = terms.wired_price is None, cells["donor"] - cells["start"]
-    cells["self_backhauled"] = ~is_macro & is_wireless
+    donor = cells["donor"] - cells["start"]
     cells["half_duplex"] = cells["self_backhauled"] & (terms.duplex == "half")
     cells["bandwidth_hz"], cells["shannon_hz"] = terms.bandwidth_hz, terms.efficiency * terms.bandwidth_hz
     cells["most_bps"] = (terms.max_bits_per_hz or math.inf) * terms.bandwidth_hz
@@ -269,4 +281,4 @@ def _describe_inp(cells: Table, rules: Rules, terms: InpTerms) -> None:
         ]
     billed_power_w = np.where(is_macro, power_w, terms.small_cell_weight * power_w)
     cells["access_price"] = terms.price * terms.bandwidth_hz * billed_power_w
-    cells["wired_price"][macros:] = terms.wired_price or 0.0
+    cells["wired_price"][~is_macro & ~cells["self_backhauled"]] = terms.wired_price or 0.0

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from fdsc_gym.common.arrays import Floats, Ints, Row, Table, table_type
 from fdsc_gym.common.errors import InputError
-from fdsc_gym.common.jit import formula, kernel, unchecked_kernel
+from fdsc_gym.common.jit import formula, inlined_formula, kernel, unchecked_kernel
 from fdsc_gym.slot.slot import Problem
-from fdsc_gym.slot.topology import CELL
+from fdsc_gym.slot.topology import CELL, sum_over_fed_cells
 from fdsc_gym.slot.utility import (
     LOAD,
     UNSERVED,
@@ -156,8 +156,12 @@ def judge(cells: Table, grants: Table, loads: Table, alpha: Floats, score: Row) 
     """Make the decision in `grants` and `alpha` feasible, in place, and fill in what follows from it."""
     score.repaired = _clip_and_drop(grants, alpha)
     _sum_loads(cells, grants, loads, alpha)
-    if _fit_cells(cells, grants, loads, alpha, score):
-        _sum_loads(cells, grants, loads, alpha)
+    most_relays = 0
+    for cell in cells:
+        most_relays = max(most_relays, cell.relays)
+    for relays in range(most_relays, -1, -1):  # from the leaves up, since what they lose frees their relays
+        if _fit_cells(cells, grants, loads, alpha, score, relays):
+            _sum_loads(cells, grants, loads, alpha)
     if _fit_backhauls(cells, grants, loads, alpha, score):
         _sum_loads(cells, grants, loads, alpha)
 
@@ -167,7 +171,7 @@ def judge(cells: Table, grants: Table, loads: Table, alpha: Floats, score: Row) 
     for j in range(len(cells)):
         cell, load = cells[j], loads[j]
         score.access_cost += access_cost(cell, load.time_share * band_fraction(cell, alpha[cell.inp]))
-        score.backhaul_cost += backhaul_cost(cell, load.load_bps, load.backhaul_bps)
+        score.backhaul_cost += backhaul_cost(cell, load.carried_bps, load.backhaul_bps)
     score.utility = score.income - score.access_cost - score.backhaul_cost
 
 
@@ -190,7 +194,7 @@ def _clip_and_drop(grants: Table, alpha: Floats) -> bool:
 
 @formula
 def _sum_loads(cells: Table, grants: Table, loads: Table, alpha: Floats) -> None:
-    """C_u = min(y_u band(j) r_uj, d_u), L_j = Σ C_u, and z_j = L_j / ((1 − α) b_j)."""
+    """C_u = min(y_u band(j) r_uj, d_u), L_j = Σ C_u, and z_j = T_j / ((1 − α) b_j)."""
     for load in loads:
         load.payment = load.time_share = load.load_bps = load.backhaul_share = load.fed_share = 0.0
     for grant in grants:
@@ -202,22 +206,30 @@ def _sum_loads(cells: Table, grants: Table, loads: Table, alpha: Floats) -> None
             load.payment += grant.payment
             load.time_share += grant.share
             load.load_bps += grant.rate_bps
+    for load in loads:
+        load.carried_bps = load.load_bps
+    sum_over_fed_cells(cells, loads["carried_bps"])
     for j in range(len(cells)):
         cell, load = cells[j], loads[j]
-        if cell.self_backhauled and load.load_bps > 0.0:
-            load.backhaul_share = load.load_bps / (band_fraction(cell, alpha[cell.inp]) * load.backhaul_bps)
+        if cell.self_backhauled and load.carried_bps > 0.0:
+            band = band_fraction(cell, alpha[cell.inp])
+            load.backhaul_share = load.carried_bps / (band * load.backhaul_bps)
             loads[cell.donor].fed_share += load.backhaul_share
 
 
 @formula
-def _fit_cells(cells: Table, grants: Table, loads: Table, alpha: Floats, score: Row) -> bool:
-    """Scale shares down until each cell's own limit holds. Returns whether any was."""
+def _fit_cells(cells: Table, grants: Table, loads: Table, alpha: Floats, score: Row, relays: int) -> bool:
+    """Scale shares down until each cell behind this many relays keeps its limit. Returns whether any was.
+
+    A relay's limit scales the users of all cells behind it, as well as its own.
+    """
     scaled = False
     for grant in grants:
-        if grant.cell != UNSERVED:
-            cell, load = cells[grant.cell], loads[grant.cell]
-            busy = busy_share(cell, load.time_share, load.backhaul_share)
-            if busy > 1.0 and cell.half_duplex:
+        if grant.cell != UNSERVED and cells[grant.cell].relays >= relays:
+            j = _on_way(cells, grant.cell, relays)
+            cell, load = cells[j], loads[j]
+            busy = busy_share(cell, load.time_share, load.fed_share, load.backhaul_share)
+            if busy > 1.0 and (cell.half_duplex or j != grant.cell):
                 _drop_unused_time(grant, band_fraction(cell, alpha[cell.inp]))
             scaled |= _fit(grant, busy, score)
     return scaled
@@ -225,15 +237,23 @@ def _fit_cells(cells: Table, grants: Table, loads: Table, alpha: Floats, score: 
 
 @formula
 def _fit_backhauls(cells: Table, grants: Table, loads: Table, alpha: Floats, score: Row) -> bool:
-    """Scale small-cell shares down until Σ z ≤ 1 for each donor. Returns whether any was."""
+    """Scale small-cell shares down until Σ z ≤ 1 for each macro. Returns whether any was."""
     scaled = False
     for grant in grants:
-        if grant.cell != UNSERVED and not cells[grant.cell].is_macro:
-            cell = cells[grant.cell]
-            if loads[cell.donor].fed_share > 1.0:
-                _drop_unused_time(grant, band_fraction(cell, alpha[cell.inp]))
-            scaled |= _fit(grant, loads[cell.donor].fed_share, score)
+        if grant.cell != UNSERVED:
+            first = cells[_on_way(cells, grant.cell, 0)]
+            if first.self_backhauled and loads[first.donor].fed_share > 1.0:
+                _drop_unused_time(grant, band_fraction(first, alpha[first.inp]))
+                scaled |= _fit(grant, loads[first.donor].fed_share, score)
     return scaled
+
+
+@inlined_formula
+def _on_way(cells: Table, j: int, relays: int) -> int:
+    """The cell on j's way that lies behind this many relays."""
+    while cells[j].relays > relays:
+        j = cells[j].donor
+    return j
 
 
 @formula

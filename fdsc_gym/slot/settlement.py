@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from fdsc_gym.common.arrays import Floats, plain_rows
 from fdsc_gym.slot.referee import Outcome
 from fdsc_gym.slot.slot import Slot
+from fdsc_gym.slot.topology import sum_along_ways, sum_over_fed_cells
 from fdsc_gym.slot.utility import UNSERVED, backhaul_price, band_fraction, fair_income
 
 
@@ -50,17 +51,22 @@ def settle(slot: Slot, outcome: Outcome, required_rate_bps: ArrayLike = 0.0, mvn
     cells, rate_bps, users = slot.market.cells, outcome.rate_bps, max(len(slot.payment), 1)
     mvnos = max(mvnos, int(slot.mvno.max(initial=-1)) + 1, np.size(required_rate_bps))
     cell = np.maximum(outcome.cell, 0)  # An unserved user has no share, so any cell will do.
-    load_bps = np.bincount(cell, rate_bps, len(cells))
     rows = plain_rows(cells)
     band = np.array([band_fraction(row, outcome.alpha[row.inp]) for row in rows])
-    price = np.array(list(map(backhaul_price, rows, load_bps, slot.problem.backhaul_bps)))
+    carried_bps = np.bincount(cell, rate_bps, len(cells))
+    sum_over_fed_cells(rows, carried_bps)
+    # A user pays for every hop on its way. The InP keeps what is not for a wire.
+    price = np.array(list(map(backhaul_price, rows, carried_bps, slot.problem.backhaul_bps)))
+    kept_price = price * cells["self_backhauled"]
+    sum_along_ways(rows, price)
+    sum_along_ways(rows, kept_price)
     access = outcome.share * (band * cells["access_price"])[cell]
     backhaul = rate_bps * price[cell]
 
     inp = cells["inp"][cell]
     bill = np.zeros((len(slot.market.inps), mvnos))
     np.add.at(bill, (inp, slot.mvno), access + backhaul)
-    kept = access + backhaul * cells["self_backhauled"][cell]
+    kept = access + rate_bps * kept_price[cell]
     income = list(map(fair_income, slot.payment.tolist(), rate_bps.tolist()))
     squares = float(rate_bps @ rate_bps)
     required_bps = np.broadcast_to(np.asarray(required_rate_bps), mvnos)[slot.mvno]

@@ -94,7 +94,8 @@ class Slot:
         payment: δ_u, [user].
         mvno: each user's MVNO, [user].
         user_gain_db: h_uj, [user, cell].
-        backhaul_gain_db: h_jd from each small cell's donor, [cell]. A macro's entry is ignored.
+        backhaul_gain_db: h_jd from each small cell's donor, be that a macro or a small cell, [cell].
+            A macro's entry is ignored.
         cross_gain_db: h_jk, [receiving cell, sending cell]. Only `market.interferes` pairs count,
             and a donor's is in `backhaul_gain_db`.
         demand_bps: as in `Problem`.

@@ -32,12 +32,13 @@ LOAD = table_type(
     payment=np.float64,  # Σ δ_u of its users
     weight=np.float64,  # Σ `weight_of` the users that the scheduler serves
     time_share=np.float64,  # Σ y_u
-    load_bps=np.float64,  # L_j
+    load_bps=np.float64,  # L_j, of its own users
+    carried_bps=np.float64,  # T_j, which is L_j plus the T of the small cells that a small cell feeds
     backhaul_share=np.float64,  # z_j
-    fed_share=np.float64,  # for a donor, Σ z_j of its small cells
+    fed_share=np.float64,  # for a donor, Σ z_j of the cells that it feeds
     band_price=np.float64,  # μ_j
     bit_price=np.float64,  # all that a bit/s costs at the margin
-    time_price=np.float64,  # for a donor, ν
+    time_price=np.float64,  # for a macro, ν
     first_user=np.int64,
     has_demands=np.bool_,  # whether one of the users on that list has a limit
     log_price_ratio=np.float64,  # the scheduler's unknown
@@ -71,9 +72,16 @@ def usable_band(band: float, demand_bps: float, rate_bps: float) -> float:
 
 
 @formula
-def busy_share(cell: Row, time_share: float, backhaul_share: float) -> float:
-    """What a cell's own limit holds to 1: Σ y, and in half duplex z too, since it cannot listen and send."""
-    return time_share + backhaul_share if cell.half_duplex else time_share
+def sending_share(cell: Row, time_share: float, fed_share: float) -> float:
+    """The time in which a cell sends on its users' band: Σ y, and a relay's Σ z of the cells it feeds."""
+    return time_share if cell.is_macro else time_share + fed_share
+
+
+@formula
+def busy_share(cell: Row, time_share: float, fed_share: float, backhaul_share: float) -> float:
+    """What a cell's own limit holds to 1. In half duplex it cannot listen while it sends, so its z counts."""
+    sending = sending_share(cell, time_share, fed_share)
+    return sending + backhaul_share if cell.half_duplex else sending
 
 
 @formula
@@ -83,9 +91,9 @@ def fair_income(payment: float, rate_bps: float) -> float:
 
 
 @formula
-def backhaul_price(cell: Row, load_bps: float, backhaul_bps: float) -> float:
-    """g_j per bit/s: (1 − α) P z = P L / b under self-backhaul, else the wired price."""
-    return cell.donor_power_w * load_bps / backhaul_bps if cell.self_backhauled else cell.wired_price
+def backhaul_price(cell: Row, carried_bps: float, backhaul_bps: float) -> float:
+    """g_j per bit/s: (1 − α) P z = P T / b under self-backhaul, else the wired price."""
+    return cell.donor_power_w * carried_bps / backhaul_bps if cell.self_backhauled else cell.wired_price
 
 
 @inlined_formula
@@ -95,12 +103,12 @@ def access_cost(cell: Row, band_used: float) -> float:
 
 
 @inlined_formula
-def backhaul_cost(cell: Row, load_bps: float, backhaul_bps: float) -> float:
-    """A cell's part of Q: g_j L_j."""
-    return backhaul_price(cell, load_bps, backhaul_bps) * load_bps
+def backhaul_cost(cell: Row, carried_bps: float, backhaul_bps: float) -> float:
+    """A cell's part of Q: g_j T_j."""
+    return backhaul_price(cell, carried_bps, backhaul_bps) * carried_bps
 
 
 @formula
-def cell_cost(cell: Row, band_used: float, load_bps: float, backhaul_bps: float) -> float:
+def cell_cost(cell: Row, band_used: float, carried_bps: float, backhaul_bps: float) -> float:
     """A cell's part of γT + Q."""
-    return access_cost(cell, band_used) + backhaul_cost(cell, load_bps, backhaul_bps)
+    return access_cost(cell, band_used) + backhaul_cost(cell, carried_bps, backhaul_bps)

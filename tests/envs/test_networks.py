@@ -69,7 +69,7 @@ def test_only_several_macros_add_donors_to_the_observation():
     env = gym.make(PAPER, observation="links", **WIDER)
     observation, _ = env.reset(seed=0)
     assert same(observation["donor"], truth_of(env).slot.market.cells["donor"])
-    with pytest.raises(InputError, match="no macro of its small cell's InP"):
+    with pytest.raises(InputError, match="is no cell of this InP"):
         reported_slot(env.scenario, observation | {"donor": np.zeros(16)})
     del observation["donor"]
     with pytest.raises(InputError, match="has no 'donor'"):

@@ -151,7 +151,7 @@ def test_hotspots_stand_at_the_small_cells(unroll):
 @pytest.mark.parametrize(
     ("options", "told"),
     [
-        ({"macros": 2, "donor": [0, 1, 2, 0]}, r"inps\[0\].donor: 2 is no macro of this InP"),
+        ({"macros": 2, "donor": [0, 1, 6, 0]}, r"inps\[0\]: the donor of cell 4 is 6, which is no cell"),
         ({"donor": [0]}, "donor has 1 entries, for 4 small cells"),
         ({"macros": 2, "macro_power_dbm": [40] * 3}, "macro_power_dbm has 3 entries"),
         ({"macros": 4, "sectors": 3}, "macros is 4, but sectors is 3"),

@@ -107,7 +107,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "told"),
     [
-        ({"donor": [3]}, r"inps\[0\]\.donor: 3 is no macro of this InP"),
+        ({"donor": [4]}, r"inps\[0\]: the donor of cell 3 is 4, which is no cell of this InP"),
         ({"donor": [0, 1]}, "donor has 2 entries, for 1 small cells"),
         ({"donor": None}, "donor is missing"),
         ({"macro_power_dbm": [46, 46]}, "macro_power_dbm has 2 entries, for 3 macros"),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from fdsc_gym.common.arrays import Row, Table
 from fdsc_gym.common.jit import formula, inlined_formula
 from fdsc_gym.slot.prices import bit_price, load_price_slope, nominal_bit_price, own_time_per_bps
-from fdsc_gym.slot.topology import NO_CELL, Span
+from fdsc_gym.slot.topology import Span
 from fdsc_gym.slot.utility import busy_share, weight_of
 
 END_OF_LIST = -1
@@ -164,23 +164,24 @@ def clear_cell(cell: Row, load: Row, grants: Table, band: float, time_price: flo
 @formula
 def _clear_donor(cells: Table, loads: Table, grants: Table, donor: int, band: float) -> tuple[float, float]:
     """Clear a donor's small cells. Returns Σ μ_j + ν, and the part of their band which is in use."""
-    payment, j = 0.0, cells[donor].next_fed
-    while j != NO_CELL:
-        payment, j = payment + loads[j].weight, cells[j].next_fed
+    payment, first, end = 0.0, cells[donor].first_below, cells[donor].end_below
+    for place in range(first, end):
+        payment += loads[cells[place].top_down].weight
     # Users spend at most their payments, so ν Σ L/b ≤ Σ δ.
     time_price, low, high = 0.0, 0.0, 2.0 * payment / band
     price = in_use = 0.0
     for step in range(MOST_STEPS):
-        price, in_use, backhaul_band, decline, j = time_price, 0.0, 0.0, 0.0, cells[donor].next_fed
-        while j != NO_CELL:
+        price, in_use, backhaul_band, decline = time_price, 0.0, 0.0, 0.0
+        for place in range(first, end):
+            j = cells[place].top_down
             cell, load, own_band = cells[j], loads[j], 0.0
             response = clear_cell(cell, load, grants, band, time_price)
             if cell.self_backhauled and load.weight > 0.0:
                 own_band = load.load_bps / load.backhaul_bps
                 backhaul_band += own_band
                 decline += response / load.backhaul_bps
-            in_use = max(in_use, busy_share(cell, load.time_share, own_band / band if own_band else 0.0))
-            price, j = price + load.band_price, cell.next_fed
+            busy = busy_share(cell, load.time_share, 0.0, own_band / band if own_band else 0.0)
+            price, in_use = price + load.band_price, max(in_use, busy)
         loads[donor].time_price = time_price
         backhaul_time = backhaul_band / band if payment > 0.0 else 0.0
         in_use = max(in_use, backhaul_time)

@@ -11,9 +11,10 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.arrays import Floats, Table
 from fdsc_gym.slot.prices import link_price, nominal_bit_price
 from fdsc_gym.slot.slot import Problem
+from fdsc_gym.slot.topology import sum_along_ways
 
 # Shorter steps get Clarabel past most stalls in the exponential cone.
 _ATTEMPTS: tuple[dict[str, Any], ...] = (
@@ -54,10 +55,11 @@ class Statement:
         self.x = cp.Variable(len(payment), nonneg=True)
         scaled = cp.Variable(len(payment), nonneg=True)
         band_used = _membership(self.cell, len(cells), likely) @ scaled
-        carried_bps = _membership(self.cell, len(cells), likely * rate_bps)
+        carried_bps = _behind(cells) @ _membership(self.cell, len(cells), likely * rate_bps)
         per_backhaul_bps = cells["self_backhauled"] / np.where(is_macro, 1.0, problem.backhaul_bps)
         backhaul_band = sparse.diags(per_backhaul_bps) @ carried_bps
-        of_donor = _membership(cells["donor"], len(cells))[is_macro]
+        fed_band = _membership(cells["donor"], len(cells)) @ backhaul_band
+        listening_band = sparse.diags(1.0 * cells["half_duplex"]) @ backhaul_band
         weight = np.sqrt(cells["donor_power_w"] * per_backhaul_bps / self.unit)
 
         log_rate = cp.multiply(np.log(likely * rate_bps), self.x) - cp.rel_entr(self.x, scaled)
@@ -68,8 +70,8 @@ class Statement:
         self.objective = income - access_cost - wired_cost - self_backhaul_cost
         self.constraints = [
             cp.multiply(likely / link_cap, scaled) <= self.x,
-            band_used + (sparse.diags(1.0 * cells["half_duplex"]) @ backhaul_band) @ scaled <= band,
-            (of_donor @ backhaul_band) @ scaled <= (in_inp.T @ (1 - split))[is_macro],
+            band_used + (sparse.diags(1.0 * ~is_macro) @ fed_band + listening_band) @ scaled <= band,
+            fed_band[is_macro] @ scaled <= (in_inp.T @ (1 - split))[is_macro],
         ]
 
 
@@ -120,13 +122,24 @@ def _membership(group: Any, groups: int, weight: Any = 1.0) -> Any:
     return sparse.csr_matrix((np.broadcast_to(weight, items.shape), (group, items)), (groups, len(items)))
 
 
+def _behind(cells: Table) -> Any:
+    """A sparse [cell, cell] matrix that turns the cells' own loads L_j into their T_j."""
+    on_way = np.eye(len(cells))
+    sum_along_ways(cells, on_way)
+    return sparse.csr_matrix(on_way.T)
+
+
 def _nominal_prices(problem: Problem) -> Floats:
-    """[user, cell]: link prices under an even load, where backhaul time is dear too."""
-    even = problem.payment.sum() / len(problem.cells)
-    prices = np.empty(problem.rate_bps.shape)
-    for j, (cell, backhaul_bps) in enumerate(zip(problem.cells, problem.backhaul_bps, strict=True)):
-        per_bit = nominal_bit_price(cell, even, backhaul_bps) + (
-            even / backhaul_bps if cell.self_backhauled else 0
-        )
-        prices[:, j] = link_price(cell, even, per_bit, problem.rate_bps[:, j])
-    return prices
+    """[user, cell]: link prices under an even load, where a macro's backhaul time is dear too."""
+    cells, even = problem.cells, problem.payment.sum() / len(problem.cells)
+    per_bit = np.array(
+        [
+            nominal_bit_price(cell, even, backhaul_bps)
+            + (even / backhaul_bps if cell.self_backhauled and not cell.relays else 0)
+            for cell, backhaul_bps in zip(cells, problem.backhaul_bps, strict=True)
+        ]
+    )
+    sum_along_ways(cells, per_bit)
+    return np.column_stack(
+        [link_price(cell, even, per_bit[j], problem.rate_bps[:, j]) for j, cell in enumerate(cells)]
+    )

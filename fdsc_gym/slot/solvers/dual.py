@@ -4,8 +4,9 @@ The bound and ADMM's local step differ only in how a user spreads itself over it
 that rule, and sums its users with `add_user`, between `begin` and `finish`.
 
 Prices form one vector with two entries per cell: [2j] is μ_j, and [2j + 1] is e_j for a self-backhauled
-cell and ν for a macro. With α free, both parts of a band have one price at the optimum, so an InP with
-small cells is kept *balanced*: Σ μ_macro = Σ μ_small + Σ ν.
+cell and ν for a macro. A relay needs no ν, since its μ is the price of all its time. With α free, both parts
+of a band have one price at the optimum, so an InP with small cells is kept *balanced*:
+Σ μ_macro = Σ μ_small + Σ ν.
 """
 
 import math
@@ -23,10 +24,11 @@ from fdsc_gym.slot.prices import (
     net_value,
     nominal_bit_price,
     own_time_per_bps,
+    time_price_index,
 )
 from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.solvers.hessian import Hessian, chain_rule, new_hessian
-from fdsc_gym.slot.topology import Span, inp_count, is_feeding, span_of
+from fdsc_gym.slot.topology import Span, inp_count, is_feeding, span_of, sum_along_ways, sum_over_fed_cells
 from fdsc_gym.slot.utility import band_fraction, busy_share, cell_cost, usable_band
 
 _MARKET = table_type(
@@ -36,8 +38,9 @@ _MARKET = table_type(
     time_per_bps=np.float64,  # dq/dν
     own_time_per_bps=np.float64,  # dq/dμ
     band_used=np.float64,  # Σ x s
-    load_bps=np.float64,
-    fed_band=np.float64,  # for a donor, Σ L / b of its small cells
+    load_bps=np.float64,  # L_j
+    carried_bps=np.float64,  # T_j
+    fed_band=np.float64,  # for a donor, Σ T / b of the cells that it feeds
     payment=np.float64,  # Σ x δ
     net_value=np.float64,  # Σ x f
     # The second derivatives in the cell's own posted prices (μ, q).
@@ -123,7 +126,7 @@ def start_prices(problem: Problem, dual: Dual, total_payment: float) -> int:
         if cell.self_backhauled:  # e = 2 P z (1 − α) ≤ 2 P
             nominal = min(nominal_bit_price(cell, even_payment, backhaul_bps), cell.donor_power_w)
             prices[2 * j + 1] = prices[2 * j + 1] or nominal
-        elif is_feeding(cells, j) and dual.markets[cell.next_fed].band > 0.0:
+        elif is_feeding(cells, j) and dual.markets[cell.first_small].band > 0.0:
             prices[2 * j + 1] = prices[2 * j + 1] or even_payment
         else:
             prices[2 * j + 1] = 0.0
@@ -168,12 +171,13 @@ def begin(problem: Problem, dual: Dual) -> None:
                 prices[2 * j] *= small_price / macro_price
     for j in range(len(cells)):
         cell, market = cells[j], dual.markets[j]
-        market.band_price, time_price = prices[2 * j], prices[2 * cell.donor + 1]
+        market.band_price, time_price = prices[2 * j], prices[time_price_index(cell)]
         market.bit_price = bit_price(
             cell, prices[2 * j + 1], time_price, problem.backhaul_bps[j], prices[2 * j]
         )
         market.band_used = market.load_bps = market.fed_band = market.payment = market.net_value = 0.0
         market.band_band = market.band_bit = market.bit_bit = dual.drift[2 * j] = dual.drift[2 * j + 1] = 0.0
+    sum_along_ways(cells, dual.markets["bit_price"])
     dual.hessian.counts[0] = 0
 
 
@@ -303,16 +307,18 @@ def _macro_band(dual: Dual, span: Span, barrier: float) -> float:
 def feasible_value(problem: Problem, dual: Dual) -> float:
     """The relaxation's objective at the users' last choices, scaled down until they fit."""
     cells, markets, value = problem.cells, dual.markets, 0.0
+    for market in markets:
+        market.carried_bps, market.fed_band = market.load_bps, 0.0
+    sum_over_fed_cells(cells, markets["carried_bps"])
+    for j in range(len(cells)):
+        markets[cells[j].donor].fed_band += markets[j].carried_bps * markets[j].time_per_bps
     for inp in range(inp_count(cells)):
         span, macro_used, small_used = span_of(cells, inp), 0.0, 0.0
-        for j in range(span.start, span.first_small):
-            macro_used, markets[j].fed_band = max(macro_used, markets[j].band_used), 0.0
+        for market in markets[span.start : span.first_small]:
+            macro_used, small_used = max(macro_used, market.band_used), max(small_used, market.fed_band)
         for j in range(span.first_small, span.end):
-            donor, backhaul_band = markets[cells[j].donor], markets[j].load_bps * markets[j].time_per_bps
-            donor.fed_band += backhaul_band
-            small_used = max(
-                small_used, donor.fed_band, busy_share(cells[j], markets[j].band_used, backhaul_band)
-            )
+            own, backhaul_band = markets[j], markets[j].carried_bps * markets[j].time_per_bps
+            small_used = max(small_used, busy_share(cells[j], own.band_used, own.fed_band, backhaul_band))
         for j in range(span.start, span.end):
             cell, market = cells[j], markets[j]
             used = (
@@ -323,7 +329,6 @@ def feasible_value(problem: Problem, dual: Dual) -> float:
                 paid = link_price(cell, market.band_price, 0.0, 0.0) * market.band_used
                 paid += market.bit_price * market.load_bps
                 value += market.net_value + paid + market.payment * math.log(scale)
-                value -= cell_cost(
-                    cell, scale * market.band_used, scale * market.load_bps, problem.backhaul_bps[j]
-                )
+            band_used, carried_bps = scale * market.band_used, scale * market.carried_bps
+            value -= cell_cost(cell, band_used, carried_bps, problem.backhaul_bps[j])
     return value

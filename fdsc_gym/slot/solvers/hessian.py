@@ -11,6 +11,7 @@ import numpy as np
 
 from fdsc_gym.common.arrays import Floats, Ints, Row, Table, table_type
 from fdsc_gym.common.jit import formula, inlined_formula
+from fdsc_gym.slot.prices import time_price_index
 from fdsc_gym.slot.solvers.sparse import (
     RIDGE,
     System,
@@ -23,11 +24,14 @@ from fdsc_gym.slot.solvers.sparse import (
     solve,
     solve_dense,
 )
+from fdsc_gym.slot.topology import sum_along_ways, sum_over_fed_cells
 
 _WEAKEST = 1.0  # of a user's own curvature
 _MOST_GRADIENTS = 30
 _RESIDUAL = 1e-3  # of the first one, squared
 _SPLIT_LINKS_PER_USER = 64  # room for; a user beyond it adds only to its cells' blocks
+
+_Block = tuple[float, float, float, float]  # second derivatives in μμ, μq, qμ and qq
 
 # A link of a split user. Two of them are coupled by −pull · pull · (1, r)(1, r)ᵀ in their posted (μ, q).
 _SPLIT = table_type(
@@ -74,11 +78,12 @@ def chained(market: Row, by_band: float, by_bit: float) -> tuple[float, float, f
 
 @formula
 def chain_rule(cells: Table, markets: Table, derivative: Floats) -> None:
-    """`chained` for a whole vector, in place. A donor comes before its small cells."""
+    """`chained` for a whole vector, in place. A relay's prices are in the q of all cells behind it."""
+    sum_over_fed_cells(cells, derivative[1::2])
     for j in range(len(cells)):
         derivative[2 * j], by_load, by_time = chained(markets[j], derivative[2 * j], derivative[2 * j + 1])
         derivative[2 * j + 1] = by_load if cells[j].self_backhauled else 0.0
-        derivative[2 * cells[j].donor + 1] += by_time
+        derivative[time_price_index(cells[j])] += by_time
 
 
 @formula
@@ -127,11 +132,32 @@ def factorize_hessian(cells: Table, markets: Table, hessian: Hessian, factor: Fa
 
 
 @inlined_formula
-def _add_block(
-    cells: Table, markets: Table, system: System, j: int, k: int, block: tuple[float, float, float, float]
-) -> None:
+def _add_block(cells: Table, markets: Table, system: System, j: int, k: int, block: _Block) -> None:
     """Add second derivatives in (μ_j, q_j) × (μ_k, q_k), and their transpose, by the chain rule."""
-    rows, columns = (2 * j, 2 * j + 1, 2 * cells[j].donor + 1), (2 * k, 2 * k + 1, 2 * cells[k].donor + 1)
+    _add_for_hops(cells, markets, system, j, k, block)
+    if cells[j].relays or cells[k].relays:
+        _add_for_relays(cells, markets, system, j, k, block)
+
+
+@formula
+def _add_for_relays(cells: Table, markets: Table, system: System, j: int, k: int, block: _Block) -> None:
+    """The same for all other pairs of hops on the two ways. A relay's hop acts through q alone."""
+    _, band_bit, bit_band, bit_bit = block
+    one = j
+    for _ in range(max(cells[j].hops, 1)):
+        other = k
+        for _ in range(max(cells[k].hops, 1)):
+            if one != j or other != k:
+                through_bits = 0.0, band_bit if one == j else 0.0, bit_band if other == k else 0.0, bit_bit
+                _add_for_hops(cells, markets, system, one, other, through_bits)
+            other = cells[other].donor
+        one = cells[one].donor
+
+
+@inlined_formula
+def _add_for_hops(cells: Table, markets: Table, system: System, j: int, k: int, block: _Block) -> None:
+    rows = 2 * j, 2 * j + 1, time_price_index(cells[j])
+    columns = 2 * k, 2 * k + 1, time_price_index(cells[k])
     by_band, by_bit = chained(markets[j], block[0], block[2]), chained(markets[j], block[1], block[3])
     for row in range(3 if cells[j].self_backhauled else 1):
         entries = chained(markets[k], by_band[row], by_bit[row])
@@ -199,9 +225,12 @@ def _multiply(
     splits, first = hessian.splits, 0
     for j in range(len(cells)):
         own, band = markets[j], vector[2 * j]
-        bit = own.own_time_per_bps * band + own.time_per_bps * vector[2 * cells[j].donor + 1]
+        bit = own.own_time_per_bps * band + own.time_per_bps * vector[time_price_index(cells[j])]
         bit += vector[2 * j + 1] if cells[j].self_backhauled else 0.0
         posted[2 * j], posted[2 * j + 1] = band, bit
+    sum_along_ways(cells, posted[1::2])
+    for j in range(len(cells)):
+        own, band, bit = markets[j], posted[2 * j], posted[2 * j + 1]
         out[2 * j], out[2 * j + 1] = (
             own.band_band * band + own.band_bit * bit,
             own.band_bit * band + own.bit_bit * bit,
