@@ -6,9 +6,10 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from fdsc_gym.slot import bound, schedule
+from fdsc_gym.slot import bound, evaluate, schedule
 from fdsc_gym.slot.referee import ONE_SLOT, SCORE, blank_tables, cell_rows
 from fdsc_gym.slot.scheduler import alpha_limits, schedule_slots
+from live_slots import assert_feasible_within_demands
 from support import assert_feasible
 
 
@@ -92,6 +93,25 @@ def prioritized(problem, cell, alpha, priority):
     return grants["share"], scores["utility"][0]
 
 
+def assert_scored_as_stated(problem, cell, share, alpha):
+    """The referee's score of a repaired decision, against sums that follow each user's bits up its way."""
+    outcome, cells = evaluate(problem, cell, share, alpha), problem.cells
+    utility, carried_bps = 0.0, np.zeros(len(cells))
+    for user in np.flatnonzero(outcome.cell >= 0):
+        j, own_alpha = cell[user], alpha[cells["inp"][cell[user]]]
+        bought = outcome.share[user] * (own_alpha if cells["is_macro"][j] else 1 - own_alpha)
+        rate_bps = min(bought * problem.rate_bps[user, j], demands_bps(problem)[user])
+        utility += problem.payment[user] * np.log(max(rate_bps, 1)) - bought * cells["access_price"][j]
+        while cells["self_backhauled"][j]:
+            carried_bps[j] += rate_bps
+            j = cells["donor"][j]
+        utility -= cells["wired_price"][j] * rate_bps
+    fed = cells["self_backhauled"]
+    utility -= cells["power_w"][cells["donor"][fed]] @ (carried_bps[fed] ** 2 / problem.backhaul_bps[fed])
+    assert outcome.utility == pytest.approx(utility, rel=1e-9)
+    return outcome
+
+
 def check_against_cvxpy(slot, seed):
     problem, rng = slot.problem, np.random.default_rng([seed, 1])
     cell = (problem.rate_bps * rng.lognormal(0, 1, problem.rate_bps.shape)).argmax(axis=1)
@@ -102,6 +122,8 @@ def check_against_cvxpy(slot, seed):
         assert abs(problem.nats_per_user(limit.value - optimum_by_cvxpy(problem, alpha))) < 2e-5
         assert abs(problem.nats_per_user(outcome.utility - optimum_by_cvxpy(problem, alpha, cell))) < 2e-5
         assert_feasible(slot, outcome)
+        share = np.random.default_rng([seed, 3]).random(len(cell))
+        assert_feasible_within_demands(slot, assert_scored_as_stated(problem, cell, share, outcome.alpha))
         share, value = prioritized(problem, cell, alpha, priority)
         assert abs(scaled.nats_per_user(value - optimum_by_cvxpy(scaled, alpha, cell))) < 2e-5
         assert share == pytest.approx(schedule(scaled, cell, alpha).share, rel=1e-6)

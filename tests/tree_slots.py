@@ -8,13 +8,34 @@ from hypothesis import strategies as st
 from fdsc_gym.slot import load_slot
 from fdsc_gym.slot.file import slot_data
 from live_slots import live_slots, random_slot
-from support import DATA
+from support import DATA, case_data
 
 KNOWN_TREES = json.loads((DATA / "relays" / "expected.json").read_text())
+LINK_BPS = 4e6
 
 
 def known_tree(name):
     return load_slot(DATA / "relays" / f"{name}.json")
+
+
+def line_data(users=1, **changes):
+    """A macro, and three small cells in a row behind it. Every link is at the cap, and carries `LINK_BPS`."""
+    inp = case_data("tiny")["inps"][0] | {
+        "bandwidth_hz": 1e7,
+        "max_bits_per_hz": LINK_BPS / 1e7,
+        "macro_power_dbm": 40,
+        "small_power_dbm": 30,
+        "price": 0,
+        "self_interference_db": -150,
+        "wired_price": None,
+        "donor": [0, 1, 2],
+        "user_gain_db": [[-70] * 4] * users,
+        "backhaul_gain_db": [[-60]] * 3,
+        "relay_gain_db": [None, -60, -60],
+        "cross_gain_db": [[-150] * 3] * 3,
+    }
+    of_users = {"payment": [1e9] * users, "mvno": [0] * users}
+    return case_data("tiny") | {"format": 3, "inps": [inp | changes]} | of_users
 
 
 def with_trees(slot, rng, most_hops=5, extremes=0.0):

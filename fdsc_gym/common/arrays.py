@@ -37,6 +37,6 @@ def _row_type(names: tuple[str, ...]) -> Any:
     return namedtuple("PlainRow", names)
 
 
-def table_type(**fields: type) -> np.dtype[Any]:
+def table_type(**fields: type | np.dtype[Any]) -> np.dtype[Any]:
     """The dtype of a table whose rows have these fields."""
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from fdsc_gym.common.arrays import Floats, Ints, Row, Table
 from fdsc_gym.common.errors import InputError
-from fdsc_gym.common.jit import formula, unchecked_kernel
+from fdsc_gym.common.jit import formula, inlined_formula, unchecked_kernel
 from fdsc_gym.slot.prices import demand, link_price
 from fdsc_gym.slot.referee import ONE_SLOT, SCORE, Outcome, blank_tables, cell_rows, checked_numbers, judged
 from fdsc_gym.slot.slot import Problem
 from fdsc_gym.slot.solvers.best_split import clear_best
 from fdsc_gym.slot.solvers.clearing import END_OF_LIST, add_to_cell, empty_cell, start_cell
-from fdsc_gym.slot.topology import Span, span_of
+from fdsc_gym.slot.topology import Span, is_relay, span_of
 from fdsc_gym.slot.utility import MIN_RATE_BPS, band_fraction, cell_cost, fair_income, usable_band, weight_of
 
 # An α that will be held for several slots leaves each tier some band for the users who come to it.
@@ -86,7 +86,7 @@ def schedule_inp(
     for grant in grants:
         if span.start <= grant.cell < span.end:
             cell = cells[grant.cell]
-            backhaul_bps = loads[grant.cell].backhaul_bps if cell.self_backhauled else math.inf
+            backhaul_bps = _slowest_hop_bps(cells, loads, grant.cell)
             band = band_fraction(cell, most if cell.is_macro else least)
             grant.left_out = min(min(grant.link_bps, backhaul_bps) * band, grant.demand_bps) <= MIN_RATE_BPS
     alpha, utility, lowest_bps = _serve(cells, grants, loads, span, least, most, 0.0)
@@ -101,6 +101,14 @@ def schedule_inp(
             return alpha, without
         alpha, utility, _ = _serve(cells, grants, loads, span, least, most, 0.0)
     return alpha, utility
+
+
+@inlined_formula
+def _slowest_hop_bps(cells: Table, loads: Table, j: int) -> float:
+    slowest_bps = math.inf
+    while cells[j].self_backhauled:
+        slowest_bps, j = min(slowest_bps, loads[j].backhaul_bps), cells[j].donor
+    return slowest_bps
 
 
 @formula
@@ -145,4 +153,5 @@ def grant_shares(cell: Row, load: Row, grants: Table, band: float) -> tuple[floa
         grant.is_content = bought == usable < band and earned > bought * price
         lowest_bps = lowest_bps if grant.is_content else min(lowest_bps, grant.rate_bps)
         user = grant.next_in_cell
-    return income - cell_cost(cell, load.time_share * band, load_bps, load.backhaul_bps), lowest_bps
+    carried_bps = load.carried_bps if is_relay(cell) else load_bps
+    return income - cell_cost(cell, load.time_share * band, carried_bps, load.backhaul_bps), lowest_bps

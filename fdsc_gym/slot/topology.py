@@ -77,6 +77,11 @@ def is_feeding(cells: Table, j: int) -> bool:
     return cells[j].is_macro and cells[j].feeds
 
 
+@inlined_formula
+def is_relay(cell: Row) -> bool:
+    return cell.feeds and not cell.is_macro
+
+
 @formula
 def sum_along_ways(cells: Table | list[Row], values: Any) -> None:
     """Add to each cell's value those of the relays on its way, in place. So hops' prices become ways'.

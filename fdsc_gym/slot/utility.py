@@ -21,10 +21,29 @@ GRANT = table_type(
     rate_bps=np.float64,
     next_in_cell=np.int64,  # the scheduler's list of each cell's users
     left_out=np.bool_,  # by the scheduler, as not worth serving
+    bought=np.float64,  # these three are the scheduler's unknowns behind a relay: s, d / r − s, and λ
+    unmet=np.float64,
+    demand_price=np.float64,
     is_content=np.bool_,  # whether the scheduler met its demand, for less than that earns
 )
 
 NEW_GRANT = {"priority": 1.0, "demand_bps": math.inf, "cell": UNSERVED}  # Its other columns start at 0.
+
+# The work space of `solvers/relays.py` for one cell. For a macro, it is about its backhaul time.
+_TREE_SEARCH = table_type(
+    weight=np.float64,  # of all users who take some of this cell's time
+    spare=np.float64,  # the band that its limit leaves
+    load_price=np.float64,  # e_j
+    asked=np.float64,  # the band that its buyers ask for
+    asked_bps=np.float64,
+    band_band=np.float64,  # these three say how fast those two fall as μ and q rise
+    band_bit=np.float64,
+    bit_bit=np.float64,
+    spare_step=np.float64,
+    load_price_step=np.float64,
+    time_price_step=np.float64,
+    bit_price_step=np.float64,
+)
 
 # What one cell carries in a slot, and at which prices.
 LOAD = table_type(
@@ -38,10 +57,11 @@ LOAD = table_type(
     fed_share=np.float64,  # for a donor, Σ z_j of the cells that it feeds
     band_price=np.float64,  # μ_j
     bit_price=np.float64,  # all that a bit/s costs at the margin
-    time_price=np.float64,  # for a macro, ν
+    time_price=np.float64,  # for a donor: a macro's ν, or a relay's μ
     first_user=np.int64,
     has_demands=np.bool_,  # whether one of the users on that list has a limit
     log_price_ratio=np.float64,  # the scheduler's unknown
+    search=_TREE_SEARCH,
 )
 
 

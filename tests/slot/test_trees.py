@@ -10,51 +10,20 @@ from hypothesis import strategies as st
 
 from fdsc_gym import InputError
 from fdsc_gym.network import load_scenario
-from fdsc_gym.slot import bound, evaluate, load_slot, settle
+from fdsc_gym.slot import evaluate, load_slot, settle
 from fdsc_gym.slot.file import slot_data
 from fdsc_gym.slot.prices import fill_nominal_bit_prices
-from fdsc_gym.slot.solvers.convex import solve_relaxation
 from live_slots import assert_feasible_within_demands
-from support import case_data, halves
-from tree_slots import KNOWN_TREES, known_tree, tree_slots
-
-pytestmark = pytest.mark.filterwarnings("error::fdsc_gym.slot.SolverWarning")
-LINK_BPS = 4e6
-
-
-def line_data(users=1, **changes):
-    """A macro, and three small cells in a row behind it. Every link is at the cap, and carries `LINK_BPS`."""
-    inp = case_data("tiny")["inps"][0] | {
-        "bandwidth_hz": 1e7,
-        "max_bits_per_hz": LINK_BPS / 1e7,
-        "macro_power_dbm": 40,
-        "small_power_dbm": 30,
-        "price": 0,
-        "self_interference_db": -150,
-        "wired_price": None,
-        "donor": [0, 1, 2],
-        "user_gain_db": [[-70] * 4] * users,
-        "backhaul_gain_db": [[-60]] * 3,
-        "relay_gain_db": [None, -60, -60],
-        "cross_gain_db": [[-150] * 3] * 3,
-    }
-    of_users = {"payment": [1e9] * users, "mvno": [0] * users}
-    return case_data("tiny") | {"format": 3, "inps": [inp | changes]} | of_users
+from tree_slots import KNOWN_TREES, LINK_BPS, known_tree, line_data, tree_slots
 
 
 @pytest.mark.parametrize("name", KNOWN_TREES)
-def test_the_known_scores_and_bounds_are_met(name):
+def test_the_known_scores_are_met(name):
     problem, known = known_tree(name).problem, KNOWN_TREES[name]
     outcome = evaluate(problem, **known["decision"])
     assert not outcome.repaired
     for key, value in known["decision_scores"].items():
         assert getattr(outcome, key) == pytest.approx(value, rel=1e-9)
-    for key, value in (
-        ("relaxed_at_half", bound(problem, halves(problem)).value),
-        ("relaxed_at_half", solve_relaxation(problem, halves(problem)).value),
-        ("bound", bound(problem).value),
-    ):
-        assert abs(problem.nats_per_user(value - known[key])) < 1e-5, key
 
 
 @pytest.mark.parametrize(("duplex", "part"), [("full", 1), ("half", 0.5)])

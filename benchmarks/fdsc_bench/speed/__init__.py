@@ -6,6 +6,7 @@ from fdsc_bench.speed.growth import measure_growth
 from fdsc_bench.speed.solvers import measure_admm, measure_bound, measure_optimum
 from fdsc_bench.speed.startup import measure_startup
 from fdsc_bench.speed.stepping import measure_steps, measure_training
+from fdsc_bench.speed.trees import measure_trees
 
 PARTS = {
     "steps": measure_steps,
@@ -14,6 +15,7 @@ PARTS = {
     "admm": measure_admm,
     "growth": measure_growth,
     "cells": measure_cells,
+    "trees": measure_trees,
     "metro": measure_metro,
     "startup": measure_startup,
     "frames": measure_frames,

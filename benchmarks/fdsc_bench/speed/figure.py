@@ -30,11 +30,11 @@ class Figure:
         )
 
 
-def seconds_for(work: Callable[[], object]) -> float:
-    """The wall time of one call."""
-    started = time.perf_counter()
+def seconds_for(work: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
+    """The time of one call: wall time, unless another `clock` is given."""
+    started = clock()
     work()
-    return time.perf_counter() - started
+    return clock() - started
 
 
 def peak_mb(work: Callable[[], object]) -> float:
@@ -48,9 +48,11 @@ def peak_mb(work: Callable[[], object]) -> float:
         tracemalloc.stop()
 
 
-def side_by_side(works: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+def side_by_side(
+    works: Mapping[str, Callable[[], object]], rounds: int, clock: Callable[[], float] = time.perf_counter
+) -> dict[str, float]:
     """Each work's median time. After a warm-up they take turns, so that any load slows all alike."""
     for work in works.values():
         work()
-    times = [[seconds_for(work) for work in works.values()] for _ in range(rounds)]
+    times = [[seconds_for(work, clock) for work in works.values()] for _ in range(rounds)]
     return dict(zip(works, map(statistics.median, zip(*times, strict=True)), strict=True))

@@ -82,7 +82,7 @@ class UserAgentsEnv(Parallel):
             self.possible_agents, row_space(core.cell_count, core.is_live)
         )
         self.action_spaces = {agent: spaces.Discrete(core.cell_count) for agent in self.possible_agents}
-        self._spare = np.zeros(given.seats, GRANT), np.zeros(1, LOAD)
+        self._spare = np.zeros(given.seats, GRANT), np.zeros(len(given.market.cells), LOAD)
         self._seat_of: dict[str, int] = {}  # of the agents who are live
         self._arrived = 0
 

@@ -9,9 +9,10 @@ from fdsc_gym.slot.solvers.clearing import (
     TOLERANCE,
     bracketed,
     clear_cell,
-    clear_inp,
+    clear_one_hop,
     least_link_price,
 )
+from fdsc_gym.slot.solvers.relays import clear_tree
 from fdsc_gym.slot.topology import Span
 from fdsc_gym.slot.utility import usable_band, weight_of
 
@@ -58,6 +59,23 @@ def clear_best(cells: Table, loads: Table, grants: Table, span: Span, least: flo
         guess = min(max(secant, min(alpha, wanted)), max(alpha, wanted))
         alpha = min(max(bracketed(guess, low, high, step), least), most)
     return alpha
+
+
+@formula
+def clear_inp(cells: Table, loads: Table, grants: Table, span: Span, alpha: float) -> tuple[float, float]:
+    """Clear one InP's cells at a given α.
+
+    Returns the price of the small cells' band, Σ μ_j + Σ ν, and the part of that band which is in use.
+    """
+    price = in_use = 0.0
+    for macro in range(span.start, span.first_small):
+        clear_cell(cells[macro], loads[macro], grants, alpha, 0.0)
+        if cells[macro].has_relays:
+            own_price, own_use = clear_tree(cells, loads, grants, macro, 1.0 - alpha)
+        else:
+            own_price, own_use = clear_one_hop(cells, loads, grants, macro, 1.0 - alpha)
+        price, in_use = price + own_price, max(in_use, own_use)
+    return price, in_use
 
 
 @formula

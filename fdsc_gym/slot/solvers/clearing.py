@@ -12,7 +12,6 @@ from typing import NamedTuple
 from fdsc_gym.common.arrays import Row, Table
 from fdsc_gym.common.jit import formula, inlined_formula
 from fdsc_gym.slot.prices import bit_price, load_price_slope, nominal_bit_price, own_time_per_bps
-from fdsc_gym.slot.topology import Span
 from fdsc_gym.slot.utility import busy_share, weight_of
 
 END_OF_LIST = -1
@@ -162,8 +161,11 @@ def clear_cell(cell: Row, load: Row, grants: Table, band: float, time_price: flo
 
 
 @formula
-def _clear_donor(cells: Table, loads: Table, grants: Table, donor: int, band: float) -> tuple[float, float]:
-    """Clear a donor's small cells. Returns Σ μ_j + ν, and the part of their band which is in use."""
+def clear_one_hop(cells: Table, loads: Table, grants: Table, donor: int, band: float) -> tuple[float, float]:
+    """Clear a macro's small cells, if none is a relay.
+
+    Returns Σ μ_j + ν, and the part of their band which is in use.
+    """
     payment, first, end = 0.0, cells[donor].first_below, cells[donor].end_below
     for place in range(first, end):
         payment += loads[cells[place].top_down].weight
@@ -191,18 +193,4 @@ def _clear_donor(cells: Table, loads: Table, grants: Table, donor: int, band: fl
         # Newton's step on 1 / Σ z, which is nearly linear in ν.
         guess = time_price + (backhaul_time - 1.0) * backhaul_band / decline
         time_price = bracketed(guess, low, high, step)
-    return price, in_use
-
-
-@formula
-def clear_inp(cells: Table, loads: Table, grants: Table, span: Span, alpha: float) -> tuple[float, float]:
-    """Clear one InP's cells at a given α.
-
-    Returns the price of the small cells' band, Σ μ_j + Σ ν, and the part of that band which is in use.
-    """
-    price = in_use = 0.0
-    for macro in range(span.start, span.first_small):
-        clear_cell(cells[macro], loads[macro], grants, alpha, 0.0)
-        own_price, own_use = _clear_donor(cells, loads, grants, macro, 1.0 - alpha)
-        price, in_use = price + own_price, max(in_use, own_use)
     return price, in_use

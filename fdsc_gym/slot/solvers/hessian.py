@@ -134,22 +134,14 @@ def factorize_hessian(cells: Table, markets: Table, hessian: Hessian, factor: Fa
 @inlined_formula
 def _add_block(cells: Table, markets: Table, system: System, j: int, k: int, block: _Block) -> None:
     """Add second derivatives in (μ_j, q_j) × (μ_k, q_k), and their transpose, by the chain rule."""
-    _add_for_hops(cells, markets, system, j, k, block)
-    if cells[j].relays or cells[k].relays:
-        _add_for_relays(cells, markets, system, j, k, block)
-
-
-@formula
-def _add_for_relays(cells: Table, markets: Table, system: System, j: int, k: int, block: _Block) -> None:
-    """The same for all other pairs of hops on the two ways. A relay's hop acts through q alone."""
-    _, band_bit, bit_band, bit_bit = block
     one = j
     for _ in range(max(cells[j].hops, 1)):
         other = k
         for _ in range(max(cells[k].hops, 1)):
-            if one != j or other != k:
-                through_bits = 0.0, band_bit if one == j else 0.0, bit_band if other == k else 0.0, bit_bit
-                _add_for_hops(cells, markets, system, one, other, through_bits)
+            # A relay's hop is in the q of a cell behind it, but not in its μ.
+            is_own, is_others_own = one == j, other == k
+            part = block[0] * (is_own & is_others_own), block[1] * is_own, block[2] * is_others_own, block[3]
+            _add_for_hops(cells, markets, system, one, other, part)
             other = cells[other].donor
         one = cells[one].donor
 
