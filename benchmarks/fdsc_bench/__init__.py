@@ -13,16 +13,29 @@ if TYPE_CHECKING:
     from fdsc_bench.run_comparison import compare
     from fdsc_bench.suite.results import SuiteResults
     from fdsc_bench.suite.run import run_suite
+    from fdsc_bench.sweeping.results import Sweep
+    from fdsc_bench.sweeping.run import sweep
 
-__all__ = ["Comparison", "SuiteResults", "Wrapped", "compare", "record_dataset", "run_suite"]
+__all__ = [
+    "Comparison",
+    "SuiteResults",
+    "Sweep",
+    "Wrapped",
+    "compare",
+    "record_dataset",
+    "run_suite",
+    "sweep",
+]
 
 _MODULE_OF = {
     "Comparison": "comparing.results",
     "SuiteResults": "suite.results",
+    "Sweep": "sweeping.results",
     "Wrapped": "comparing.entrants",
     "compare": "run_comparison",
     "record_dataset": "datasets.record",
     "run_suite": "suite.run",
+    "sweep": "sweeping.run",
 }
 
 

@@ -1,8 +1,9 @@
-"""Tables and sentences that fit a terminal of 80 columns."""
+"""Tables and sentences that fit a terminal of 80 columns, or a notebook."""
 
 import itertools
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from html import escape
 from typing import NamedTuple
 
 from rich.cells import cell_len
@@ -11,7 +12,7 @@ from fdsc_gym.common.text import printable
 
 WIDTH = 80
 _GAP = "  "
-_LONGEST_LABEL = 30  # A longer one gets a line of its own.
+LONGEST_LABEL = 30  # A longer one gets a line of its own.
 
 
 class Table(NamedTuple):
@@ -33,7 +34,7 @@ def text_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
         for column, header in enumerate(headers)
     ]
     labels = [headers[0], *(row[0] for row in rows)]
-    widths[0] = max(width for width in (0, *map(cell_len, labels)) if width <= _LONGEST_LABEL)
+    widths[0] = max(width for width in (0, *map(cell_len, labels)) if width <= LONGEST_LABEL)
     parts = [[0]]
     for column in range(1, len(headers)):
         if len(parts[-1]) > 1 and sum(widths[own] + len(_GAP) for own in parts[-1]) + widths[column] > WIDTH:
@@ -47,6 +48,19 @@ def text_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
             _table([headers[column] for column in part], shown, [widths[column] for column in part])
         )
     return "\n\n".join(tables)
+
+
+def html_of(parts: Iterable[str | Table]) -> str:
+    """Paragraphs and tables, for a notebook."""
+
+    def within(tag: str, texts: Iterable[str]) -> str:
+        return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+
+    def table(headers: Sequence[str], rows: list[list[str]]) -> str:
+        body = "".join(f"<tr>{within('th', row[:1])}{within('td', row[1:])}</tr>" for row in rows)
+        return f"<table><thead><tr>{within('th', headers)}</tr></thead><tbody>{body}</tbody></table>"
+
+    return "".join(within("p", [part]) if isinstance(part, str) else table(*part) for part in parts)
 
 
 def _table(headers: list[str], rows: list[list[str]], widths: list[int]) -> str:

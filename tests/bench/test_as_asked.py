@@ -11,7 +11,7 @@ import pytest
 from fdsc_baselines import make_policy
 from fdsc_bench import Comparison, Wrapped, compare, run_suite
 from fdsc_bench.comparing.provenance import scenario_and_base
-from fdsc_bench.report.charts import looks_of
+from fdsc_bench.report.drawing import looks_of
 from fdsc_bench.report.episode_csv import episodes_csv
 from fdsc_bench.report.latex import latex_table
 from fdsc_bench.report.page import html_page

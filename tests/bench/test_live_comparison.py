@@ -104,6 +104,7 @@ def test_users_who_always_have_data_are_left_out_of_the_figures_of_traffic(tmp_p
 
 def test_episodes_are_resumed(tmp_path, monkeypatch):
     monkeypatch.setattr("fdsc_bench.report.html_page", lambda *_: "")
+    monkeypatch.setattr("fdsc_bench.report.charts_of", lambda *_: {})
     first = run(["a3"], out=tmp_path)
     monkeypatch.setattr("fdsc_bench.comparing.agenda.play_episode", None)
     assert run(["a3"], out=tmp_path) == first

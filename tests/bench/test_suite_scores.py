@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from fdsc_bench.statistics import interval
-from fdsc_bench.suite.scores import Stratum, geometric_mean, interquartile_mean, mean_interval, scored
+from fdsc_bench.statistics import interval, mean_interval
+from fdsc_bench.suite.scores import Stratum, geometric_mean, interquartile_mean, scored
 from fdsc_bench.suite.tasks import TASKS
 
 RATIOS = np.geomspace(0.7, 1.2, len(TASKS))[np.random.default_rng(0).permutation(len(TASKS))]

@@ -16,6 +16,7 @@ from fdsc_bench.cli import (
     solve,
     speed,
     suite,
+    sweep,
     train,
     tune,
 )
@@ -32,8 +33,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = solve.solve, compare.compare, scenario.scenario, train.train, render.render, reproduce.reproduce
-for _command in (*_COMMANDS, suite.suite, tune.tune, dataset.dataset, curves.curves, speed.speed):
+for _command in (
+    *(solve.solve, compare.compare, sweep.sweep, scenario.scenario, train.train, render.render),
+    *(reproduce.reproduce, suite.suite, tune.tune, dataset.dataset, curves.curves, speed.speed),
+):
     app.command(cls=Interruptible)(_command)
 
 

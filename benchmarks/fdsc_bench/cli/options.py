@@ -8,12 +8,31 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
+from fdsc_baselines import POLICY_NAMES
 from fdsc_gym import ENV_IDS
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.text import printable
+
+_POLICIES_HELP = (
+    f"Any of agent, {', '.join(POLICY_NAMES)}; your own module:Class; a folder from fdsc train; "
+    "a file from fdsc tune; or a Stable-Baselines3 .zip. Wrappers follow a +, the innermost first: "
+    "model.zip+wrappers.py:wrap+vecnormalize.pkl. A .zip or .pkl runs code: load only one that you trust."
+)
 
 Env = Annotated[str, Option(metavar="ID", help=f"{', '.join(ENV_IDS[:-1])} or {ENV_IDS[-1]}.")]
 ScenarioFile = Annotated[
     str | None, Option(metavar="FILE", help="A TOML file, laid over the environment's preset.")
+]
+Policies = Annotated[str | None, Option(metavar="A,B,...", help=_POLICIES_HELP)]
+Pools = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=A,B,...", help="One row for several training runs of a method. May be repeated."),
+]
+Episodes = Annotated[int, Option(metavar="N", help="How many episodes each policy plays.")]
+FirstSeed = Annotated[int, Option(help="The first episode's seed. The default starts the test range.")]
+Trace = Annotated[Path | None, Option(metavar="DIR", help="Write a JSON line per step here.")]
+Hindsight = Annotated[
+    bool, Option("--hindsight", help="Add the floor that no policy's regret can get below.")
 ]
 Jobs = Annotated[int | None, Option(metavar="N", help="Start a local Dask cluster of N processes.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Use your own Dask scheduler.")]
@@ -29,6 +48,17 @@ def comma_separated(text: str) -> list[str]:
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
+def pools_from(given: list[str] | None) -> dict[str, list[str]]:
+    """Each pool's runs, from the values of `--pool`."""
+    pools: dict[str, list[str]] = {}
+    for text in given or ():
+        name, equals, runs = (part.strip() for part in text.partition("="))
+        if not (name and equals) or name in pools:
+            raise InputError(f"--pool is {text!r}. Give a name of its own and the runs: ours=run-1,run-2.")
+        pools[name] = comma_separated(runs)
+    return pools
+
+
 def print_json(content: Any) -> None:
     print(json.dumps(content, allow_nan=False))
 
@@ -36,7 +66,7 @@ def print_json(content: Any) -> None:
 def print_results(
     results: Any, notes_of: Callable[[Any], list[str]], as_json: bool, out: Path | None
 ) -> None:
-    """Print a `Comparison` or `SuiteResults`, and exit with 1 if a policy failed."""
+    """Print the results of a comparison, a sweep or the suite, and exit with 1 if a policy failed."""
     if as_json:
         print_json(summary := results.summary())
         for note in notes_of(summary):

@@ -12,19 +12,13 @@ from fdsc_bench.suite.run import run_suite
 from fdsc_bench.suite.tables import notes_of
 from fdsc_bench.suite.tasks import TASKS
 from fdsc_gym import seeds
-from fdsc_gym.common.errors import InputError
 
 
 def suite(
     policies: Annotated[
         str | None, Option(metavar="A,B,...", help="As for fdsc compare. By default, the built-in ones.")
     ] = None,
-    pool: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME=A,B,...", help="One row for several training runs of a method. May be repeated."
-        ),
-    ] = None,
+    pool: options.Pools = None,
     baselines: Annotated[
         str, Option(metavar="A,B,...", help="These play in any case, tuned for each scenario.")
     ] = ",".join(BASELINES),
@@ -47,7 +41,7 @@ def suite(
     with contextlib.redirect_stdout(sys.stderr):  # A user's policy may print.
         results = run_suite(
             None if policies is None else options.comma_separated(policies),
-            pools=_pools(pool or []),
+            pools=options.pools_from(pool),
             baselines=options.comma_separated(baselines),
             scenarios=None if scenarios is None else options.comma_separated(scenarios),
             episodes=episodes,
@@ -58,13 +52,3 @@ def suite(
             time_limit_s=time_limit,
         )
     options.print_results(results, notes_of, as_json, out)
-
-
-def _pools(given: list[str]) -> dict[str, list[str]]:
-    pools: dict[str, list[str]] = {}
-    for text in given:
-        name, equals, runs = (part.strip() for part in text.partition("="))
-        if not (name and equals) or name in pools:
-            raise InputError(f"--pool is {text!r}. Give a name of its own and the runs: ours=run-1,run-2.")
-        pools[name] = options.comma_separated(runs)
-    return pools

@@ -105,6 +105,15 @@ class Workers:
                         client.run(tidy_up, on_error="ignore", callback_timeout=CONNECT_S)
 
     @contextlib.contextmanager
+    def kept_running(self) -> Iterator["Workers"]:
+        """Workers for several runs in a row: a local cluster is started only once."""
+        if self.jobs in (None, 1):
+            yield self
+            return
+        with self.client() as client:
+            yield Workers(cluster=client.scheduler.address)
+
+    @contextlib.contextmanager
     def client(self, most_jobs: int = sys.maxsize) -> Iterator[Any]:
         """A Dask client. A local cluster listens on loopback only, and has no dashboard."""
         require_extra("cluster", "distributed")

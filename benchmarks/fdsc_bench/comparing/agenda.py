@@ -128,6 +128,12 @@ class Agenda:
                     self._warn_of_change(name, file)
         return [results[name, seed] for name in self._entrants for seed in self._seeds]
 
+    def check_finished(self) -> None:
+        """Refuse, without playing, if the ledger holds episodes of another version of a policy."""
+        for name in self._entrants:
+            for seed in self._seeds:
+                self._kept(name, seed)
+
     def join_traces(self, episodes: list[Played], folder: Path) -> None:
         """Write one file per policy, with the steps of these episodes in order."""
         alike = Counter(name.casefold() for name in self._entrants)

@@ -33,7 +33,7 @@ def scenario_and_base(env: str, scenario: Source | None) -> tuple[Scenario, str 
         )
     preset = preset_of(env)
     network = load_scenario(scenario, base=preset)
-    base = _stated_base(scenario) or _likely_base(network, preset)
+    base = stated_base(scenario) or _likely_base(network, preset)
     # A Scenario is whole, as is a file with a base of its own, so nothing of the id's preset shows through.
     if base == preset or (network is not scenario and network != load_scenario(scenario, base=base)):
         return network, None
@@ -46,7 +46,8 @@ def scenario_and_base(env: str, scenario: Source | None) -> tuple[Scenario, str 
     return network, base
 
 
-def _stated_base(source: Source | None) -> str | None:
+def stated_base(source: Source | None) -> str | None:
+    """The preset that a source names, if it does."""
     if source is None or isinstance(source, Scenario):
         return None
     if isinstance(source, str) and source in PRESETS:

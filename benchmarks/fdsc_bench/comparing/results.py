@@ -5,15 +5,16 @@ from collections.abc import Iterable
 from typing import Any, ClassVar, Literal, Self, TypeGuard
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from fdsc_baselines import POLICY_NAMES
 from fdsc_baselines.admm.policy import Admm
 from fdsc_baselines.hindsight.episode import Hindsight
 from fdsc_bench.comparing.play import FULL_BUFFER_FIGURES, SETTLED, TRAFFIC_COLUMNS, Failed, Played
+from fdsc_bench.comparing.pools import mean_of, pooled_episode
 from fdsc_bench.comparing.table import WHY_NO_REGRET, as_html, as_text
 from fdsc_bench.comparing.waiting import TRAFFIC_FIGURES
-from fdsc_bench.statistics import chance_below_zero, interval
+from fdsc_bench.statistics import Samples, chance_below_zero
 from fdsc_gym.common.console import displayable
 from fdsc_gym.common.errors import InputError, require_extra
 from fdsc_gym.common.files import PathLike, read_json
@@ -28,11 +29,12 @@ COLUMNS = (
     *("bound", "episodes", "solver_warnings", "regret_minus_admm", "regret_minus_rival"),
     *("chance_to_beat_admm", "episodes_won_from_admm", "episodes_paired_with_admm"),
 )
+POOL_COLUMNS = ("runs", "regret_by_run", "loss_by_run")
 LIVE_COLUMNS = (*COLUMNS, "loss", "loss_minus_admm", "loss_minus_rival", *TRAFFIC_COLUMNS)
 
 
 class StoredResults(Frozen):
-    """What the results of a comparison and of the suite share: their format, and how they are stored."""
+    """What the results of a comparison, a sweep and the suite share: how they are stored."""
 
     newest_format: ClassVar[int] = 1
 
@@ -40,7 +42,7 @@ class StoredResults(Frozen):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read the `results.json` of `compare`, or the `suite.json` of `run_suite`, from beside a report."""
+        """Read the `results.json`, `sweep.json` or `suite.json` from beside a report."""
         content = read_json(path)
         check_format(content, cls.newest_format, str(path))
         return cls.checked(content, str(path))
@@ -61,7 +63,10 @@ class Settings(Frozen):
 class Comparison(StoredResults):
     """Every policy's result on every episode. `print` it for the table."""
 
-    later_keys = ("warnings", "hindsight", "metrics", "classes", "time_limit_s", "scenario_base", "ranked_by")
+    later_keys = (
+        *("warnings", "hindsight", "metrics", "classes", "time_limit_s", "scenario_base", "ranked_by"),
+        *("pools", "only_in_pools"),
+    )
     newest_format = 2
 
     format: Literal[1, 2] = 1  # type: ignore[assignment]  # 2 if it is ranked by loss
@@ -79,15 +84,66 @@ class Comparison(StoredResults):
     time_limit_s: float | None = None
     scenario_base: str | None = None  # the preset whose constants the scenario has, if not that of `env`
     ranked_by: Literal["regret", "loss"] = "regret"
+    pools: dict[str, list[str]] = Field(default_factory=dict)  # each one's runs, which are among `entrants`
+    only_in_pools: list[str] = Field(default_factory=list)  # the runs that have no row of their own
+
+    @model_validator(mode="after")
+    def _has_its_runs(self) -> Self:
+        if not all(runs and self.entrants.keys() >= set(runs) for runs in self.pools.values()):
+            raise ValueError("a pool's runs are missing. Run the comparison again.")
+        return self
+
+    @property
+    def rows(self) -> list[str]:
+        """The names of the policies and pools that the tables show."""
+        return [*self._single_rows, *self.pools]
+
+    @property
+    def figures(self) -> tuple[str, ...]:
+        """The figures that this scenario's episodes have."""
+        if self.ranked_by == "regret":
+            return FIGURES
+        left_out = "regret", *(FULL_BUFFER_FIGURES if any(self._has_buffer) else ())
+        return "loss", *TRAFFIC_COLUMNS, *(key for key in FIGURES if key not in left_out)
 
     def played_by(self, policy: str) -> list[Played]:
-        """A policy's finished episodes, in the order of the seeds."""
-        return [episode for episode in self.episodes if episode.policy == policy]
+        """A policy's finished episodes, in the order of the seeds. A pool's are means over its runs."""
+        runs = self._runs_of(policy)
+        if policy not in self.pools:
+            return runs[0]
+        return [pooled_episode(policy, own) for own in zip(*runs, strict=True)]
+
+    def samples(self, policy: str, figure: str) -> Samples:
+        """A row's values of a metric, or of a figure that is one number."""
+
+        def value(one: Played) -> float | None:
+            return one.metrics.get(figure) if figure in self.metrics else getattr(one, figure)
+
+        return Samples.of([{one.seed: value(one) for one in run} for run in self._runs_of(policy)])
+
+    def all_samples(self, policy: str) -> dict[str, Samples]:
+        """A row's values of every figure that it has, under the names of the columns of `episode_rows`."""
+        runs = [{one.seed: _columns(one, self._column_keys) for one in run} for run in self._runs_of(policy)]
+        names = dict.fromkeys(name for run in runs for columns in run.values() for name in columns)
+        found = {
+            name: Samples.of([{seed: columns.get(name) for seed, columns in run.items()} for run in runs])
+            for name in names
+        }
+        return {name: samples for name, samples in found.items() if samples.seeds}
+
+    def least_of(self, figure: str) -> float:
+        """The value that a figure cannot fall below, and at which its interval ends."""
+        # A user who always has data earns a positive reward, so with one a loss can be below 0.
+        is_signed = not all(self._has_buffer) if figure == "loss" else "utility" in figure
+        return -np.inf if is_signed or figure in ("bound", *self.metrics) else 0.0
+
+    def differences(self, policy: str, other: str) -> Samples:
+        """A row's regret or loss less another's, on each episode that both finished."""
+        return self.samples(policy, self.ranked_by).less(self.samples(other, self.ranked_by))
 
     def paired_differences(self, policy: str, other: str) -> list[float]:
-        """A policy's regret or loss less another's, on each episode that both finished."""
-        others = {episode.seed: episode.score for episode in self.played_by(other)}
-        return [own.score - others[own.seed] for own in self.played_by(policy) if own.seed in others]
+        """`differences`, as a number for each episode."""
+        return self.differences(policy, other).by_episode.tolist()
 
     def paired_regrets(self, policy: str, other: str) -> list[float]:
         """`paired_differences`, for a comparison that is ranked by regret."""
@@ -98,7 +154,7 @@ class Comparison(StoredResults):
     def summary(self) -> dict[str, Any]:
         """Means per slot for each policy, best first, as `fdsc compare --json` prints them."""
         baseline = self._strongest_baseline()
-        policies = {name: self._summary_of(name, baseline) for name in self.entrants if self.played_by(name)}
+        policies = {name: self._summary_of(name, baseline) for name in self.rows if self._runs_of(name)[0]}
         # A mean over fewer episodes cannot be ranked against the others, so it comes after them.
         ranked = sorted(
             policies, key=lambda name: (-policies[name]["episodes"], policies[name][self.ranked_by])
@@ -115,6 +171,7 @@ class Comparison(StoredResults):
             "bound": float(np.mean(list(bounds.values()))) if bounds else None,
             **({"hindsight": self._mean_hindsight()} if self.hindsight else {}),
             **({"metrics": self.metrics} if self.metrics else {}),
+            **({"pools": self.pools} if self.pools else {}),
             "admm": self.admm,
             "strongest_rival": baseline,
             "policies": {name: policies[name] for name in ranked},
@@ -125,40 +182,36 @@ class Comparison(StoredResults):
     @property
     def admm(self) -> str | None:
         """The policy that all are paired with: ADMM, if possible without settings, or else `admm`."""
-        found = [name for name in self.entrants if self.is_admm(name)]
+        found = [name for name in self._single_rows if self.is_admm(name)]
         found.sort(key=lambda name: (name != ADMM, self.entrants[name] != ADMM))
-        return next(iter(found), ADMM if ADMM in self.entrants else None)
+        return next(iter(found), ADMM if ADMM in self._single_rows else None)
 
     def is_admm(self, policy: str) -> bool:
         """Whether it is the paper's algorithm, whatever the user called it."""
         return self._baseline_of(policy) in (ADMM, Admm.__name__)
 
     def episode_rows(self) -> list[dict[str, Any]]:
-        """One row per policy and episode. A failed episode has its step and error, and no figures."""
+        """One row per policy and episode, then the pools'. A failed one has only its step and error."""
         numbers = {seed: number for number, seed in enumerate(self.seeds)}
         head = {"format": self.format, "env": self.settings.env, "scenario": self.settings.scenario["name"]}
         head |= {"scenario_base": self.scenario_base} if self.scenario_base else {}
-        results: list[Played | Failed] = [*self.episodes, *self.failures]
-        keys = *(["bound"] if self.ranked_by == "regret" else []), *self._figures, "solver_warnings"
+        singles: list[Played | Failed] = [*self.episodes, *self.failures]
+        results = [(one, 1) for one in singles]
+        results += [(one, len(runs)) for pool, runs in self.pools.items() for one in self.played_by(pool)]
         return [
             head
             | {"policy": one.policy, "episode": numbers[one.seed], "seed": one.seed}
-            | _columns(one, keys)
-            for one in results
+            | ({"runs": runs} if self.pools else {})
+            | _columns(one, (*self._column_keys, "solver_warnings"))
+            for one, runs in results
         ]
 
     def to_dataframe(self) -> Any:
         """The rows of `episodes.csv`, one per policy and episode, as a pandas `DataFrame`."""
-        require_extra("notebook", "pandas")
-        import pandas
-
-        return pandas.DataFrame(
-            {key: np.nan if value is None else value for key, value in row.items()}
-            for row in self.episode_rows()
-        )
+        return dataframe_of(self.episode_rows())
 
     def __repr__(self) -> str:
-        return f"<Comparison of {list(self.entrants)} in {len(self.seeds)} episodes of {self.settings.env}>"
+        return f"<Comparison of {self.rows} in {len(self.seeds)} episodes of {self.settings.env}>"
 
     def _repr_html_(self) -> str:
         return as_html(self.summary())
@@ -172,12 +225,20 @@ class Comparison(StoredResults):
         return [table["model"] != "full" for table in self.settings.scenario.get("traffic", ())] or [False]
 
     @property
-    def _figures(self) -> tuple[str, ...]:
-        """The figures that this scenario's episodes have."""
-        if self.ranked_by == "regret":
-            return FIGURES
-        left_out = "regret", *(FULL_BUFFER_FIGURES if any(self._has_buffer) else ())
-        return "loss", *TRAFFIC_COLUMNS, *(key for key in FIGURES if key not in left_out)
+    def _single_rows(self) -> list[str]:
+        return [name for name in self.entrants if name not in self.only_in_pools]
+
+    @property
+    def _column_keys(self) -> tuple[str, ...]:
+        return *(["bound"] if self.ranked_by == "regret" else []), *self.figures
+
+    def _runs_of(self, policy: str) -> list[list[Played]]:
+        """[run][episode], for the episodes that all runs of a row finished."""
+        runs = [
+            [one for one in self.episodes if one.policy == run] for run in self.pools.get(policy, [policy])
+        ]
+        finished = set.intersection(*({one.seed for one in run} for run in runs))
+        return [[one for one in run if one.seed in finished] for run in runs]
 
     def _mean_hindsight(self) -> dict[str, float]:
         keys = "bound", "utility", "regret_floor", "regret"
@@ -187,7 +248,7 @@ class Comparison(StoredResults):
         """The built-in, unlearned policy with the best score, of those that finished every episode."""
         scores = {
             name: float(np.mean([one.score for one in played]))
-            for name in self.entrants
+            for name in self._single_rows
             if self._baseline_of(name) and len(played := self.played_by(name)) == len(self.seeds)
         }
         return min(scores, key=scores.__getitem__, default=None)
@@ -206,44 +267,45 @@ class Comparison(StoredResults):
     def _summary_of(self, policy: str, baseline: str | None) -> dict[str, Any]:
         played = self.played_by(policy)
         ranking = self.ranked_by
-        summary = {key: _mean([getattr(one, key) for one in played]) for key in self._figures}
-        # A user who always has data earns a positive reward, so with one a loss can be below 0.
-        least = 0.0 if ranking == "regret" or all(self._has_buffer) else -np.inf
-        summary[f"{ranking}_ci"] = list(interval([one.score for one in played], least))
-        for key in TRAFFIC_FIGURES if ranking == "loss" else ():
-            given = [value for one in played if (value := getattr(one, key)) is not None]
-            summary[f"{key}_ci"] = list(interval(given, least=0.0))
+        summary = {key: mean_of([getattr(one, key) for one in played]) for key in self.figures}
+        for key in ranking, *(TRAFFIC_FIGURES if ranking == "loss" else ()):
+            summary[f"{key}_ci"] = list(self.samples(policy, key).interval(self.least_of(key)))
         summary["episodes"] = len(played)
         summary["solver_warnings"] = sum(one.solver_warnings for one in played)
+        if policy in self.pools:
+            summary["runs"] = self.pools[policy]
+            summary[f"{ranking}_by_run"] = self.samples(policy, ranking).values.mean(axis=1).tolist()
         for name in self.metrics:
-            if values := [one.metrics[name] for one in played if name in one.metrics]:
-                summary[name], summary[f"{name}_ci"] = float(np.mean(values)), list(interval(values))
+            summary |= mean_and_interval(name, self.samples(policy, name))
         admm = self.admm
-        if admm is not None and policy != admm and (differences := self.paired_differences(policy, admm)):
-            summary[f"{ranking}_minus_admm"] = float(np.mean(differences))
-            summary[f"{ranking}_minus_admm_ci"] = list(interval(differences))
-            summary["chance_to_beat_admm"] = chance_below_zero(differences)
-            summary["episodes_won_from_admm"] = sum(difference < 0 for difference in differences)
-            summary["episodes_paired_with_admm"] = len(differences)
+        if admm is not None and policy != admm and (differences := self.differences(policy, admm)).seeds:
+            summary |= mean_and_interval(f"{ranking}_minus_admm", differences)
+            summary["chance_to_beat_admm"] = chance_below_zero(differences.values)
+            summary["episodes_won_from_admm"] = int((differences.by_episode < 0).sum())
+            summary["episodes_paired_with_admm"] = len(differences.seeds)
         if baseline is not None and policy != baseline:
-            differences = self.paired_differences(policy, baseline)
-            summary[f"{ranking}_minus_rival"] = float(np.mean(differences))
-            summary[f"{ranking}_minus_rival_ci"] = list(interval(differences))
+            summary |= mean_and_interval(f"{ranking}_minus_rival", self.differences(policy, baseline))
         return summary
+
+
+def mean_and_interval(key: str, samples: Samples) -> dict[str, Any]:
+    """A summary's `key` and `key_ci`, or neither if there are no samples."""
+    return {key: samples.mean, f"{key}_ci": list(samples.interval())} if samples.seeds else {}
+
+
+def dataframe_of(rows: Iterable[dict[str, Any]]) -> Any:
+    """A pandas `DataFrame`, with NaN for None."""
+    require_extra("notebook", "pandas")
+    import pandas
+
+    return pandas.DataFrame(
+        {key: np.nan if value is None else value for key, value in row.items()} for row in rows
+    )
 
 
 def is_baseline_class(name: str | None) -> TypeGuard[str]:
     """Whether this `module:Class` is a baseline's, with no wrapper after it."""
     return name is not None and name.startswith("fdsc_baselines.") and "+" not in name
-
-
-def _mean(values: list[Any]) -> Any:
-    """The mean over the episodes that have this figure, or None. One per party is averaged for each."""
-    if not (given := [value for value in values if value is not None]):
-        return None
-    if any(isinstance(value, list) and None in value for value in given):
-        return [_mean(list(own)) for own in zip(*given, strict=True)]
-    return np.mean(given, axis=0).tolist()
 
 
 def _columns(result: Played | Failed, keys: Iterable[str]) -> dict[str, Any]:

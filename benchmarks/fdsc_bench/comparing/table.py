@@ -1,10 +1,8 @@
 """A comparison's summary as rows of text, shared by the terminal and the reports."""
 
-from collections.abc import Iterable
-from html import escape
 from typing import Any
 
-from fdsc_bench.terminal import Table, paragraph, text_table
+from fdsc_bench.terminal import Table, html_of, paragraph, text_table
 from fdsc_gym.common.text import printable
 
 WHY_NO_REGRET = (
@@ -131,7 +129,18 @@ def meaning_of(summary: dict[str, Any]) -> str:
 
 def remarks_of(summary: dict[str, Any]) -> list[str]:
     """The sentences that explain the table."""
-    return whole_slots_of(summary) + floor_of(summary) + baseline_of(summary)
+    return whole_slots_of(summary) + floor_of(summary) + baseline_of(summary) + pools_of(summary)
+
+
+def pools_of(summary: dict[str, Any]) -> list[str]:
+    """A sentence for each row of several training runs."""
+    ranking = ranking_of(summary)
+    return [
+        f"{name} pools {len(own['runs'])} training runs, and its intervals cover the luck of training. "
+        f"The {ranking} of each run is {', '.join(f'{mean:.3f}' for mean in own[f'{ranking}_by_run'])}."
+        for name, own in summary["policies"].items()
+        if name in summary.get("pools", ())
+    ]
 
 
 def baseline_of(summary: dict[str, Any]) -> list[str]:
@@ -190,15 +199,7 @@ def as_text(summary: dict[str, Any]) -> str:
 
 def as_html(summary: dict[str, Any]) -> str:
     """The table for a notebook."""
-
-    def within(tag: str, texts: Iterable[str]) -> str:
-        return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
-
-    page = within("p", [title_of(summary)])
-    for headers, rows in _tables_of(summary):
-        body = "".join(f"<tr>{within('th', row[:1])}{within('td', row[1:])}</tr>" for row in rows)
-        page += f"<table><thead><tr>{within('th', headers)}</tr></thead><tbody>{body}</tbody></table>"
-    return page + within("p", remarks_of(summary) + notes_of(summary))
+    return html_of([title_of(summary), *_tables_of(summary), *remarks_of(summary), *notes_of(summary)])
 
 
 def _tables_of(summary: dict[str, Any]) -> list[Table]:

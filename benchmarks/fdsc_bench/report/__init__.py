@@ -4,23 +4,24 @@ import json
 from pathlib import Path
 
 from fdsc_bench.comparing.results import Comparison
+from fdsc_bench.report.charts import charts_of
+from fdsc_bench.report.drawing import drawn, write_files
 from fdsc_bench.report.episode_csv import episodes_csv
 from fdsc_bench.report.latex import latex_table
 from fdsc_bench.report.page import html_page
 from fdsc_bench.report.rerun import SCENARIO_FILE, scenario_toml
-from fdsc_gym.common.files import write_text
 
 
 def write_report(comparison: Comparison, folder: Path) -> None:
     """Write the page and the data. All are made before any is written, so that they stay in step."""
     summary = comparison.summary()
+    charts = drawn(charts_of(comparison, summary))
     texts = {
         "results.json": comparison.stored(),
         "summary.json": json.dumps(summary, indent=1, allow_nan=False) + "\n",
         "episodes.csv": episodes_csv(comparison),
         "table.tex": latex_table(summary),
         SCENARIO_FILE: scenario_toml(comparison),
-        "report.html": html_page(comparison, summary),
+        "report.html": html_page(comparison, summary, charts),
     }
-    for name, text in texts.items():
-        write_text(folder / name, text)
+    write_files(folder, texts, charts)

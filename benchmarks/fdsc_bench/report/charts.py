@@ -1,209 +1,195 @@
-"""The report's charts, as SVG. A policy keeps its colour, line and marker, so all read in grey too."""
+"""A comparison's charts. A policy keeps its colour, line and marker, so all read in grey too."""
 
-import io
-import warnings
-from collections.abc import Callable, Collection, Iterable
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
 
 from fdsc_bench.comparing.results import Comparison
+from fdsc_bench.comparing.table import paired_baselines_of
+from fdsc_bench.report.drawing import (
+    GUIDE_LINE,
+    Chart,
+    add_legend,
+    curves_height_in,
+    label_rows,
+    looks_of,
+    rows_height_in,
+    short_label,
+)
 from fdsc_bench.report.scales import logarithmic, nats, percentage
-from fdsc_bench.statistics import interval
-from fdsc_gym.common.text import printable
+from fdsc_bench.statistics import Samples
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#7b3fbf")
-_MARKERS = "osD^vPX*"
-_DASHES = (5, 2), (5, 1.5, 1, 1.5), (1, 1.5), (9, 2), (5, 1.5, 1, 1.5, 1, 1.5), (2.5, 2.5), (9, 1.5, 3, 1.5)
-_LINES = ("-", *((0, dashes) for dashes in _DASHES))
 MOST_TICKS = 200  # More episodes than this would only swell the page.
-_STYLE: dict[Any, Any] = {
-    "svg.fonttype": "none",  # The browser draws the text, so a name in any script shows.
-    "svg.hashsalt": "fdsc-gym",
-    "text.parse_math": False,
-    "text.usetex": False,
-    "font.size": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "grid.color": "#e6e6e6",
-}
-_WIDTH_IN = 5.0
-_LONGEST_LABEL = 22
 _LEAST_FLOOR_NATS = 5e-4  # A lower floor reads as 0 in the table, and would stretch the log scale.
 _RATE_RANGE = 1000  # a poor policy's tail can run many more powers of ten below the top
 
-Samples = dict[str, list[float]]
+Scale = Callable[[Axis], None]
 
 
-class Charts:
-    """Draws the policies of a comparison in the order of `ranking`."""
+class Quantity(NamedTuple):
+    """What an axis shows. The CSV has it as it is, under `key`; the chart has it in multiples of `unit`."""
+
+    key: str
+    label: str
+    unit: float = 1.0
+    scale: Scale = lambda axis: None
+
+
+def charts_of(comparison: Comparison, summary: dict[str, Any]) -> dict[str, Chart]:
+    """Each chart of a comparison's report, under the name of its files."""
+    if not summary["policies"]:
+        return {}
+    own = _Charts(comparison, list(summary["policies"]))
+    charts = {
+        "ranking": own.ranking(),
+        **{key: own.against(key, name) for key, name in paired_baselines_of(summary).items()},
+        "over_time": own.over_time(),
+        "handovers": own.dots(Quantity("handover_rate", "users handed over per slot (%)", 0.01, percentage)),
+        "decision_time": own.dots(Quantity("decision_ms", "time per decision (ms)", 1, logarithmic)),
+    }
+    if any(one.rate_percentiles_bps for one in comparison.episodes):
+        charts["user_rates"] = own.user_rates()
+    if any(one.file_rate_percentiles_bps for one in comparison.episodes):
+        charts["file_rates"] = own.file_rates()
+    if any(one.backlog_bits_by_slot for one in comparison.episodes):
+        charts["backlog"] = own.by_slot(
+            Quantity("backlog_bits", "bits waiting, of all users (Mbit)", 1e6, logarithmic)
+        )
+    return charts
+
+
+def ranking_unit_of(comparison: Comparison) -> str:
+    """The end of an axis's label, for the figure that ranks the policies."""
+    in_nats = comparison.settings.scenario.get("reward_unit") is None or comparison.ranked_by == "regret"
+    return " (nats per user)" * in_nats
+
+
+class _Charts:
+    """Draws the rows of a comparison in the order of `ranking`."""
 
     def __init__(self, comparison: Comparison, ranking: list[str]) -> None:
         self._comparison = comparison
         self._played = {name: comparison.played_by(name) for name in ranking}
         self._looks, self._figure = looks_of(ranking), comparison.ranked_by
-        self._unit = " (nats per user)" * (
-            comparison.settings.scenario.get("reward_unit") is None or self._figure == "regret"
-        )
+        self._unit = ranking_unit_of(comparison)
         # Users who always have data can make a loss negative, and then only its differences have a meaning.
         self._is_signed = any((one.loss or 0) < 0 for one in comparison.episodes)
 
-    def ranking(self) -> str:
+    def ranking(self) -> Chart:
         floors = [one.regret_floor for one in self._comparison.hindsight]
 
         def with_hindsight_floor(axis: Axis) -> None:
             if floors and np.mean(floors) >= _LEAST_FLOOR_NATS:
-                floor, ends = [np.mean(floors)] * 2, [-1, len(self._played)]
-                axis.axes.plot(floor, ends, "--", color="#555555", linewidth=1)
+                axis.axes.plot([np.mean(floors)] * 2, [-1, len(self._played)], "--", **GUIDE_LINE)
             self._scale(axis)
 
-        label = self._figure + self._unit
-        return self._dots(self._samples(self._figure), label, with_hindsight_floor, self._is_signed)
+        quantity = Quantity(self._figure, self._figure + self._unit, 1, with_hindsight_floor)
+        chart = self.dots(quantity, self._is_signed)
+        if floors:
+            chart.numbers.append({"policy": "hindsight floor", "figure": "regret", "mean": np.mean(floors)})
+        return chart
 
-    def against(self, other: str) -> str:
-        paired = {
-            name: self._comparison.paired_differences(name, other) for name in self._played if name != other
-        }
-
+    def against(self, key: str, other: str) -> Chart:
         def around_zero(axis: Axis) -> None:
-            axis.axes.axvline(0, color="#555555", linewidth=1)
+            axis.axes.axvline(0, **GUIDE_LINE)
             nats(axis)
 
-        samples = {name: values for name, values in paired.items() if values}
-        return self._dots(
-            samples, f"{self._figure} less {short_label(other)}'s{self._unit}", around_zero, signed=True
+        label = f"{self._figure} less {short_label(other)}'s{self._unit}"
+        paired = {name: self._comparison.differences(name, other) for name in self._played if name != other}
+        return self._dots(paired, Quantity(key, label, 1, around_zero), -np.inf, signed=True)
+
+    def dots(self, quantity: Quantity, signed: bool = False) -> Chart:
+        """For a figure that is one number in each episode."""
+        samples = {name: self._comparison.samples(name, quantity.key) for name in self._played}
+        return self._dots(samples, quantity, self._comparison.least_of(quantity.key), signed)
+
+    def over_time(self) -> Chart:
+        return self.by_slot(Quantity(self._figure, self._figure + self._unit, 1, self._scale))
+
+    def by_slot(self, quantity: Quantity) -> Chart:
+        """For a figure that an episode keeps for each slot."""
+        slot_s = self._comparison.settings.scenario["slot_s"]
+        means = {name: np.mean(own, axis=0) for name, own in self._lists(f"{quantity.key}_by_slot").items()}
+        curves = {name: (slot_s * np.arange(len(own)), own) for name, own in means.items()}
+        return self._curves(curves, Quantity("time_s", "time in the episode (s)"), quantity)
+
+    def user_rates(self) -> Chart:
+        pooled = self._distributions("rate_percentiles_bps")
+        curves = {name: (bps[bps > 0], shares[bps > 0]) for name, (bps, shares) in pooled.items()}
+        rate = Quantity("rate_bps", "user's rate (Mbit/s)", 1e6, lambda axis: logarithmic(axis, _RATE_RANGE))
+        return self._curves(
+            curves, rate, Quantity("share_at_or_below", "users at or below (%, pooled)", 0.01)
         )
 
-    def handovers(self) -> str:
-        percent = {name: [100 * rate for rate in own] for name, own in self._samples("handover_rate").items()}
-        return self._dots(percent, "users handed over per slot (%)", percentage)
-
-    def decision_time(self) -> str:
-        return self._dots(self._samples("decision_ms"), "time per decision (ms)", logarithmic)
-
-    def over_time(self) -> str:
-        return self._by_slot(self._figure, 1, self._figure + self._unit, self._scale)
-
-    def backlog(self) -> str:
-        return self._by_slot("backlog_bits", 1e6, "bits waiting, of all users (Mbit)", logarithmic)
-
-    def rates(self) -> str:
-        pooled = self._pooled("rate_percentiles_bps")
-        curves = {name: (mbps[mbps > 0], shares[mbps > 0]) for name, (mbps, shares) in pooled.items()}
-        labels = "user's rate (Mbit/s)", "users at or below (%, pooled)"
-        return self._curves(curves, labels, lambda axes: logarithmic(axes.xaxis, _RATE_RANGE))
-
-    def file_rates(self) -> str:
+    def file_rates(self) -> Chart:
         """The scale is linear, since a file that lost bits has the rate 0."""
-        labels = "file's rate (Mbit/s)", "files at or below (%, pooled)"
-        return self._curves(self._pooled("file_rate_percentiles_bps"), labels, lambda axes: None)
+        rate = Quantity("file_rate_bps", "file's rate (Mbit/s)", 1e6)
+        share = Quantity("share_at_or_below", "files at or below (%, pooled)", 0.01)
+        return self._curves(self._distributions("file_rate_percentiles_bps"), rate, share)
 
     def _scale(self, axis: Axis) -> None:
         if not self._is_signed:
             nats(axis)
 
-    def _by_slot(self, figure: str, unit: float, label: str, scale: Callable[[Axis], None]) -> str:
-        slot_s = self._comparison.settings.scenario["slot_s"]
-        means = {name: np.mean(own, axis=0) for name, own in self._samples(f"{figure}_by_slot").items()}
-        curves = {name: (slot_s * np.arange(len(own)), own / unit) for name, own in means.items()}
-        return self._curves(curves, ("time in the episode (s)", label), lambda axes: scale(axes.yaxis))
+    def _distributions(self, percentiles: str) -> dict[str, Any]:
+        """Each episode's percentiles are evenly spaced, so together they sample all its rates."""
+        shares = np.arange(1, 200) / 200
+        return {name: (np.quantile(own, shares), shares) for name, own in self._lists(percentiles).items()}
 
-    def _pooled(self, percentiles: str) -> dict[str, Any]:
-        """Each episode's percentiles are evenly spaced, so pooled they sample all its rates."""
-        shares, samples = np.linspace(0.5, 99.5, 199), self._samples(percentiles)
-        return {name: (np.percentile(own, shares) / 1e6, shares) for name, own in samples.items() if own}
-
-    def _samples(self, figure: str) -> Samples:
-        """Each policy's values, from the episodes that have this figure."""
+    def _lists(self, figure: str) -> dict[str, list[list[float]]]:
+        """Each row's values, from the episodes that have this figure."""
         return {
-            name: [value for one in played if (value := getattr(one, figure)) is not None]
+            name: given
             for name, played in self._played.items()
+            if (given := [value for one in played if (value := getattr(one, figure)) is not None])
         }
 
-    def _dots(self, samples: Samples, label: str, scale: Callable[[Axis], None], signed: bool = False) -> str:
+    def _dots(self, samples: dict[str, Samples], quantity: Quantity, least: float, signed: bool) -> Chart:
         """A row per policy: its episodes as faint ticks, and their mean with its 95% interval."""
+        samples, unit = {name: own for name, own in samples.items() if own.seeds}, quantity.unit
 
         def draw(axes: Axes) -> None:
             down_to_zero = []
-            for row, (name, values) in enumerate(samples.items()):
-                look, (low, high) = self._looks[name], interval(values)
-                ranks = np.linspace(0, len(values) - 1, min(len(values), MOST_TICKS)).round().astype(int)
-                ticks = np.sort(values)[ranks]
-                axes.plot(ticks, [row + 0.25] * len(ticks), "|", color=look["color"], alpha=0.4, markersize=5)
+            for row, (name, own) in enumerate(samples.items()):
+                look, (low, high), count = self._looks[name], own.interval(least), len(own.seeds)
+                ranks = np.linspace(0, count - 1, min(count, MOST_TICKS)).round().astype(int)
+                ticks = np.sort(own.by_episode)[ranks] / unit
+                axes.plot(ticks, [row + 0.25] * len(ticks), "|", color=look["color"], alpha=0.4)
                 if low is not None and high is not None:
                     if low <= 0 and not signed:
-                        low = float(np.mean(values))
-                        down_to_zero.append((row, low, look["color"]))
-                    axes.plot([low, high], [row, row], color=look["color"], linewidth=2)
-                axes.plot(np.mean(values), row, **look)
+                        low = own.mean
+                        down_to_zero.append((row, low / unit, look["color"]))
+                    axes.plot([low / unit, high / unit], [row, row], color=look["color"], linewidth=1.4)
+                axes.plot(own.mean / unit, row, **look, markersize=4.5)
             label_rows(axes, samples)
-            axes.set_xlabel(label)
-            scale(axes.xaxis)
+            axes.set_xlabel(quantity.label, loc="right" if len(quantity.label) > 36 else "center")
+            quantity.scale(axes.xaxis)
             axes.set_xlim(axes.get_xlim())
             for row, mean, colour in down_to_zero:  # Drawn last: a 0 would rule out the log scale.
-                axes.plot([0, mean], [row, row], color=colour, linewidth=2, zorder=1.9)
+                axes.plot([0, mean], [row, row], color=colour, linewidth=1.4, zorder=1.9)
 
-        return svg_of(draw, 0.9 + 0.34 * len(samples))
+        numbers = [
+            {"policy": name, "figure": quantity.key} | own.columns(least) for name, own in samples.items()
+        ]
+        return Chart(draw, rows_height_in(len(samples)), numbers)
 
-    def _curves(self, curves: dict[str, Any], labels: tuple[str, str], scale: Callable[[Axes], None]) -> str:
+    def _curves(self, curves: dict[str, Any], across: Quantity, up: Quantity) -> Chart:
         def draw(axes: Axes) -> None:
             lines = [
-                axes.plot(x, y, **self._looks[name], markevery=max(len(x) // 7, 1), markersize=4, lw=1.3)[0]
+                axes.plot(x / across.unit, y / up.unit, **self._looks[name], markevery=max(len(x) // 7, 1))[0]
                 for name, (x, y) in curves.items()
             ]
-            axes.set(xlabel=labels[0], ylabel=labels[1])
-            scale(axes)
+            axes.set(xlabel=across.label, ylabel=up.label)
+            across.scale(axes.xaxis)
+            up.scale(axes.yaxis)
             add_legend(axes, lines, curves)
 
-        return svg_of(draw, 3.1 + 0.11 * len(curves))
-
-
-def looks_of(ranking: list[str]) -> dict[str, dict[str, Any]]:
-    """Each policy's colour, marker and line. The first eight differ in all three, and no two look alike."""
-    looks = {}
-    for rank, name in enumerate(ranking):
-        turn, place = divmod(rank, len(_COLOURS))
-        lap = turn // len(_MARKERS)  # Once all pairs of colour and marker are used, markers are numbers.
-        looks[name] = {
-            "color": _COLOURS[place],
-            "marker": f"${rank + 1}$" if lap else _MARKERS[(place + turn) % len(_MARKERS)],
-            "linestyle": _LINES[(place + 3 * turn) % len(_LINES)],
-            "markerfacecolor": "white" if turn % 2 and not lap else _COLOURS[place],
-        }
-    return looks
-
-
-def label_rows(axes: Axes, names: Collection[str]) -> None:
-    """Name the rows 0, 1, and so on, from the top down."""
-    axes.set_yticks(range(len(names)), [short_label(name) for name in names])
-    axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.grid(False, axis="y")
-
-
-def add_legend(axes: Axes, lines: list[Any], names: Iterable[str]) -> None:
-    labels = ["x"] * len(lines)
-    legend = axes.figure.legend(
-        lines, labels, loc="outside lower center", ncols=2, handlelength=4, frameon=False
-    )
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set_text(short_label(name))  # Given as a label, a name that starts with _ could be dropped.
-
-
-def svg_of(draw: Callable[[Axes], None], height_in: float) -> str:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure, text = Figure((_WIDTH_IN, height_in), layout="constrained"), io.StringIO()
-        draw(figure.add_subplot())
-        figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
-    return text.getvalue()
-
-
-def short_label(name: str) -> str:
-    """A long name loses its middle: paths differ at the start, and classes at the end."""
-    text, half = printable(name), _LONGEST_LABEL // 2
-    return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
+        numbers = [
+            {"policy": name, across.key: x, up.key: y}
+            for name, curve in curves.items()
+            for x, y in np.transpose(curve).tolist()
+        ]
+        return Chart(draw, curves_height_in(len(curves)), numbers)

@@ -1,6 +1,5 @@
 """The report as one HTML page that needs no other file, no script and no network."""
 
-import base64
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,14 @@ from fdsc_bench.comparing.table import (
     headers_of,
     mvno_table_of,
     notes_of,
-    paired_baselines_of,
+    pools_of,
     rows_of,
     whole_slots_of,
     with_interval,
 )
 from fdsc_bench.report import rerun
-from fdsc_bench.report.charts import MOST_TICKS, Charts
+from fdsc_bench.report.charts import MOST_TICKS, charts_of
+from fdsc_bench.report.drawing import Drawn, drawn
 from fdsc_bench.terminal import Table
 from fdsc_gym import seeds
 
@@ -38,12 +38,8 @@ def template(name: str) -> Template:
     return templates.get_template(name)
 
 
-def data_url(svg: str) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
-
-
-def html_page(comparison: Comparison, summary: dict[str, Any]) -> str:
-    """The page of one comparison."""
+def html_page(comparison: Comparison, summary: dict[str, Any], charts: dict[str, Drawn] | None = None) -> str:
+    """The page of one comparison. It draws its charts, unless they are given."""
     policies: Policies = summary["policies"]
     paired = {name: own for name, own in policies.items() if "chance_to_beat_admm" in own}
     return template("report.html").render(
@@ -64,7 +60,8 @@ def html_page(comparison: Comparison, summary: dict[str, Any]) -> str:
         against_admm=_against_admm(paired, summary["admm"], comparison.ranked_by),
         service=_service(policies),
         money=_settlement(policies) if policies else None,
-        charts=_charts(comparison, summary) if policies else None,
+        charts=drawn(charts_of(comparison, summary)) if charts is None else charts,
+        pools=pools_of(summary),
         most_ticks=MOST_TICKS,
         command=rerun.rerun_command(comparison),
         scenario_file=rerun.SCENARIO_FILE,
@@ -89,25 +86,6 @@ def _network(scenario: dict[str, Any]) -> str:
     )
     sizes = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
     return sizes + (f" ({half_duplex:,} in half duplex)" if half_duplex else "")
-
-
-def _charts(comparison: Comparison, summary: dict[str, Any]) -> dict[str, str]:
-    charts = Charts(comparison, list(summary["policies"]))
-    drawn = {
-        "ranking": charts.ranking(),
-        "over_time": charts.over_time(),
-        "handovers": charts.handovers(),
-        "decision_time": charts.decision_time(),
-    } | {key: charts.against(name) for key, name in paired_baselines_of(summary).items()}
-    optional = {
-        "rate_percentiles_bps": charts.rates,
-        "file_rate_percentiles_bps": charts.file_rates,
-        "backlog_bits_by_slot": charts.backlog,
-    }
-    drawn |= {
-        key: draw() for key, draw in optional.items() if any(getattr(one, key) for one in comparison.episodes)
-    }
-    return {name: data_url(svg) for name, svg in drawn.items()}
 
 
 def _against_admm(paired: Policies, admm: str | None, figure: str) -> Table:

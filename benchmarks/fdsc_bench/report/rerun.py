@@ -22,8 +22,17 @@ def scenario_toml(comparison: Comparison) -> str:
 def rerun_command(comparison: Comparison) -> str | None:
     """The command that plays the same episodes, given `SCENARIO_FILE`, with each policy that it can name."""
     unnamed = left_out(comparison)
-    sources = [source for name, source in comparison.entrants.items() if name not in unnamed]
-    if not sources or own_models(comparison):
+    sources = [
+        comparison.entrants[name]
+        for name in comparison.entrants
+        if name not in (*unnamed, *comparison.only_in_pools)
+    ]
+    pools = [
+        f"{name}={','.join(comparison.entrants[run] for run in runs)}"
+        for name, runs in comparison.pools.items()
+        if name not in unnamed
+    ]
+    if not (sources or pools) or own_models(comparison):
         return None
     options = {
         "--env": comparison.settings.env,
@@ -35,6 +44,7 @@ def rerun_command(comparison: Comparison) -> str | None:
         "--out": "again",
     }
     words = [str(word) for option in options.items() for word in option]
+    words += [word for pool in pools for word in ("--pool", pool)]
     return shlex.join(["fdsc", "compare", *words, *(["--hindsight"] if comparison.hindsight else [])])
 
 
@@ -48,6 +58,11 @@ def left_out(comparison: Comparison) -> dict[str, str]:
             reasons[name] = "it was given a control or an observation with Wrapped"
         elif "," in source or source != source.strip():
             reasons[name] = "its path has a comma, or a blank at one end"
+    for name, runs in comparison.pools.items():
+        if reasons.keys() & runs:
+            reasons[name] = "it pools a run that no command can give"
+        elif "=" in name or not name or name != name.strip():
+            reasons[name] = "a command cannot spell this pool's name"
     return reasons
 
 

@@ -37,7 +37,7 @@ def nats(axis: Axis) -> None:
     elif max(-low, high) > 50 * _NEAR_ZERO_NATS:
         _set(axis, scale=SymmetricalLogScale(axis, linthresh=_NEAR_ZERO_NATS, linscale=1.2))
         _plain_numbers(axis)
-        axis.set_tick_params(labelsize=8)  # At full size, −0.1 and −0.01 touch.
+        axis.set_tick_params(labelsize=6.5)  # At full size, −0.1 and −0.01 touch.
         axis.axes.autoscale_view()
 
 

@@ -1,4 +1,4 @@
-"""The suite's charts, as SVG."""
+"""The suite's charts."""
 
 from typing import Any
 
@@ -6,7 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
-from fdsc_bench.report.charts import add_legend, label_rows, looks_of, svg_of
+from fdsc_bench.report.drawing import (
+    GUIDE_LINE,
+    Chart,
+    add_legend,
+    curves_height_in,
+    label_rows,
+    looks_of,
+    rows_height_in,
+)
 
 _TICKS = np.array([0.1, 0.25, 0.5, 0.7, 1, 1.4, 2, 3, 5, 10, 30, 100, 1000, 10_000])
 _MOST_RATIO = 5.0  # in the profile. Further out, the good policies would merge into one line.
@@ -20,7 +28,7 @@ def profile_of(summary: dict[str, Any], name: str, limits: list[float]) -> list[
     ]
 
 
-def profile_chart(summary: dict[str, Any]) -> str:
+def profile_chart(summary: dict[str, Any]) -> Chart:
     """The performance profile: the further up and left, the better."""
     looks = looks_of(list(summary["policies"]))
     every = [1.0, *(ratio for name in looks for ratio in _ratios(summary, name))]
@@ -33,8 +41,6 @@ def profile_chart(summary: dict[str, Any]) -> str:
             percent = 100 * np.array(profile_of(summary, name, limits))
             style: dict[str, Any] = {
                 "markevery": slice(1, -1, 1 + len(limits) // 8),
-                "markersize": 4,
-                "lw": 1.4,
                 "zorder": 3 - rank / len(looks),
             }
             lines += axes.step(limits, percent, where="post", **look, **style)
@@ -42,26 +48,42 @@ def profile_chart(summary: dict[str, Any]) -> str:
         axes.set(ylabel="scenarios at or below it (%)", ylim=(-3, 103))
         add_legend(axes, lines, looks)
 
-    return svg_of(draw, 3.1 + 0.11 * len(looks))
+    steps = {name: sorted(set(_ratios(summary, name))) for name in looks}
+    numbers = [
+        {"policy": name, "ratio": ratio, "share_at_or_below": share}
+        for name, ratios in steps.items()
+        for ratio, share in zip(ratios, profile_of(summary, name, ratios), strict=True)
+    ]
+    return Chart(draw, curves_height_in(len(looks)), numbers)
 
 
-def score_chart(summary: dict[str, Any]) -> str:
+def score_chart(summary: dict[str, Any]) -> Chart:
     """A row per policy: its scenarios as faint ticks, and their interquartile mean with its interval."""
     looks = looks_of(list(summary["policies"]))
 
     def draw(axes: Axes) -> None:
         for row, (name, own) in enumerate(summary["policies"].items()):
             ratios, colour = _ratios(summary, name), looks[name]["color"]
-            axes.plot(ratios, [row + 0.25] * len(ratios), "|", color=colour, alpha=0.5, markersize=5)
+            axes.plot(ratios, [row + 0.25] * len(ratios), "|", color=colour, alpha=0.5)
             if own["iqm_ci"][0] is not None:
-                axes.plot(own["iqm_ci"], [row, row], color=colour, linewidth=2)
+                axes.plot(own["iqm_ci"], [row, row], color=colour, linewidth=1.4)
             if own["iqm"] is not None:
-                axes.plot(own["iqm"], row, **looks[name])
+                axes.plot(own["iqm"], row, **looks[name], markersize=4.5)
         label_rows(axes, looks)
         low, high = axes.xaxis.get_data_interval()
         _ratio_axis(axes, min(low, 1) / 1.1, max(high, 1) * 1.1)
 
-    return svg_of(draw, 0.9 + 0.34 * len(looks))
+    numbers = [
+        {
+            "policy": name,
+            "figure": "iqm",
+            "mean": own["iqm"],
+            "low": own["iqm_ci"][0],
+            "high": own["iqm_ci"][1],
+        }
+        for name, own in summary["policies"].items()
+    ]
+    return Chart(draw, rows_height_in(len(looks)), numbers)
 
 
 def _ratios(summary: dict[str, Any], name: str) -> list[float]:
@@ -71,7 +93,7 @@ def _ratios(summary: dict[str, Any], name: str) -> list[float]:
 
 
 def _ratio_axis(axes: Axes, low: float, high: float) -> None:
-    axes.axvline(1, color="#555555", linewidth=1, zorder=1.9)
+    axes.axvline(1, **GUIDE_LINE, zorder=1.9)
     axes.set(xscale="log", xlim=(low, high), xlabel="regret over the best baseline's")
     if high / low < 2.5:
         ticks = np.arange(0.4, 2.6, 0.1 if high / low < 1.8 else 0.2)

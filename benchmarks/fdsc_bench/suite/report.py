@@ -4,12 +4,12 @@ import json
 from pathlib import Path
 from typing import Any
 
+from fdsc_bench.report.drawing import drawn, write_files
 from fdsc_bench.report.episode_csv import csv_text
-from fdsc_bench.report.page import data_url, template
+from fdsc_bench.report.page import template
 from fdsc_bench.suite import tables
 from fdsc_bench.suite.charts import profile_chart, score_chart
 from fdsc_bench.suite.results import SuiteResults
-from fdsc_gym.common.files import write_text
 
 _LABELS = "format", "suite", "scenario", "is_outside", "best_baseline", "policy"
 _FIGURES = (
@@ -27,7 +27,7 @@ _FIGURES = (
 def write_report(results: SuiteResults, folder: Path) -> None:
     """Write the page and the data. All are made before any is written, so that they stay in step."""
     summary = results.summary()
-    profile = profile_chart(summary)
+    charts = drawn({"scores": score_chart(summary), "profile": profile_chart(summary)})
     page = template("suite.html").render(
         summary=summary,
         software=results.software,
@@ -36,17 +36,16 @@ def write_report(results: SuiteResults, folder: Path) -> None:
         pools=tables.pools_of(summary),
         ranking=tables.ranking(summary),
         worst_cases=tables.worst_cases(summary),
-        charts={"scores": data_url(score_chart(summary)), "profile": data_url(profile)},
+        charts=charts,
     )
     texts = {
         "suite.json": results.stored(),
         "summary.json": json.dumps(summary, indent=1, allow_nan=False) + "\n",
         "scenarios.csv": scenarios_csv(summary),
-        "profile.svg": profile,
+        "profile.svg": charts["profile"].svg,
         "report.html": page,
     }
-    for name, text in texts.items():
-        write_text(folder / name, text)
+    write_files(folder, texts, charts)
 
 
 def scenarios_csv(summary: dict[str, Any]) -> str:

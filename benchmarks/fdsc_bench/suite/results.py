@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from fdsc_bench.comparing.play import Failed
 from fdsc_bench.comparing.results import Comparison, StoredResults
+from fdsc_bench.statistics import mean_interval
 from fdsc_bench.suite import scores
 from fdsc_bench.suite.scores import Stratum
 from fdsc_bench.suite.tables import as_text
@@ -130,10 +131,10 @@ class SuiteResults(StoredResults):
                 excess = stratum.own - stratum.baseline
                 cells[scenario] = {
                     "regret": float(stratum.own.mean()),
-                    "regret_ci": list(scores.mean_interval(stratum.own, least=0.0)),
+                    "regret_ci": list(mean_interval(stratum.own, least=0.0)),
                     "ratio": stratum.ratio,
                     "excess": float(excess.mean()),
-                    "excess_ci": list(scores.mean_interval(excess)),
+                    "excess_ci": list(mean_interval(excess)),
                     "decision_ms": float(np.mean([one.decision_ms[run] for run in runs])),
                 }
         return cells

@@ -67,9 +67,9 @@ def run_suite(
                 if entrant.needs_child:
                     stack.callback(entrant.close)
                 _check(entrant, task)
-        if workers.jobs not in (None, 1):  # One cluster serves all scenarios.
+        if workers.uses_dask:  # Dask draws from the global generators.
             stack.enter_context(process_kept())
-            cluster = stack.enter_context(workers.client()).scheduler.address
+        cluster = stack.enter_context(workers.kept_running()).cluster
         for number, task in enumerate(tasks, 1):
             if progress:
                 print(f"{task.name}, scenario {number} of {len(tasks)}", file=sys.stderr)

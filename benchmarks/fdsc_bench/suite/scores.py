@@ -10,15 +10,13 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from fdsc_bench.statistics import interval
+from fdsc_bench.statistics import Interval, spread_between_runs, t_quantile
 from fdsc_gym.common.arrays import Floats
 
 LEAST_REGRET_NATS = 1e-4  # Anything lower counts as this, so that every ratio is finite.
 _MOST_DRAWS_AT_ONCE = 10**6  # This bounds the memory, and does not change the draws.
 
-Interval = tuple[float, float] | tuple[None, None]
 Score = Callable[[Floats], Floats]  # from ratios, [..., scenario]
 
 
@@ -59,18 +57,9 @@ def scored(score: Score, strata: Sequence[Stratum], resamples: int = 2000) -> tu
     # Scenarios with few episodes may hold most of the variance: Satterthwaite's degrees of freedom.
     variances = np.log(resampled).var(axis=0)
     freedom = variances.sum() ** 2 / (variances**2 / (episodes - 1)).sum() if variances.any() else 1
-    from_episodes = _t(freedom) * np.log(score(resampled)).std()
-    reach = math.hypot(from_episodes, _spread_between_runs(np.log(scores_of_runs(score, strata))))
+    from_episodes = t_quantile(freedom) * np.log(score(resampled)).std()
+    reach = math.hypot(from_episodes, spread_between_runs(np.log(scores_of_runs(score, strata))))
     return value, (value * math.exp(-reach), value * math.exp(reach))
-
-
-def mean_interval(values: Floats, least: float = -math.inf) -> Interval:
-    """For the mean of [run, episode] in one scenario. With one run it is `compare`'s."""
-    low, high = interval(values.mean(axis=0), least)
-    if low is None or high is None:
-        return None, None
-    mean, luck = float(values.mean()), _spread_between_runs(values.mean(axis=1))
-    return max(mean - math.hypot(mean - low, luck), min(least, low)), mean + math.hypot(high - mean, luck)
 
 
 def _ratio(own: Floats, baseline: Floats) -> Floats:
@@ -85,13 +74,3 @@ def _resampled_ratios(stratum: Stratum, resamples: int, rng: np.random.Generator
         drawn = rng.integers(episodes, size=(min(at_once, resamples - done), episodes - 1))
         ratios.append(_ratio(own[drawn].mean(axis=1), stratum.baseline[drawn].mean(axis=1)))
     return np.concatenate(ratios)
-
-
-def _spread_between_runs(by_run: Floats) -> float:
-    """Half the width of Student's interval. With a handful of runs, a bootstrap's would be too narrow."""
-    runs = len(by_run)
-    return _t(runs - 1) * float(by_run.std(ddof=1)) / math.sqrt(runs) if runs > 1 else 0.0
-
-
-def _t(freedom: float) -> float:
-    return float(special.stdtrit(freedom, 0.975))

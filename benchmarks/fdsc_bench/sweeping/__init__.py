@@ -1,0 +1,1 @@
+"""Sweeps: the same comparison at several points, which differ in their scenarios."""
