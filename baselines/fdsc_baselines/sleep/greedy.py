@@ -7,6 +7,7 @@ import numpy as np
 
 from fdsc_baselines.knobs import Knob
 from fdsc_baselines.lookahead import Lookahead
+from fdsc_baselines.outlook import TrafficTerms
 from fdsc_baselines.policy import Links, Memory
 from fdsc_baselines.sleep.forecast import Forecast
 from fdsc_baselines.sleep.policy import SleepPolicy, can_sleep, ways_of
@@ -22,22 +23,23 @@ class GreedySleep(SleepPolicy):
 
     Args:
         load_headroom: the factor on the forecast traffic that the awake cells should be able to carry.
-        sleep_margin, wake_margin: what a switch must gain, as a part of what sleep saves in that cell.
+        sleep_margin, wake_margin: what a switch must gain, as a part of what sleep saves in the mean cell.
     """
 
     knobs: ClassVar = Lookahead.knobs | {
-        "load_headroom": Knob(1.2, least=1.0, scales=True, matters=can_sleep),
+        "load_headroom": Knob(1.2, least=0.5, scales=True, matters=can_sleep),
         "sleep_margin": Knob(0.15, matters=can_sleep),
         "wake_margin": Knob(0.15, matters=can_sleep),
     }
-    sleep_defaults: ClassVar = {"load_headroom": 1.3, "sleep_margin": 0.3, "wake_margin": 0.3}
+    traffic_defaults: ClassVar = TrafficTerms(demand_headroom=1.0)
+    sleep_defaults: ClassVar = {"load_headroom": 1.0, "sleep_margin": 0.5, "wake_margin": 0.5}
 
     def choose_awake(self, believed: Links, wanted: Bools, memory: Memory) -> Bools:
         settings, period = self.tuned_settings, max(self.wake_slots, _LEAST_PERIOD_SLOTS)
         if believed["step"][0] % period or not believed["present"].any():
             return wanted
         forecast = Forecast(self.scenario, believed, self.wake_slots + period, settings["load_headroom"])
-        margin_nats = forecast.saved_by_sleep * np.where(
+        margin_nats = forecast.saved_by_sleep.mean() * np.where(
             wanted, settings["sleep_margin"], settings["wake_margin"]
         )
         on_way = ways_of(reported_market(self.scenario, believed).cells)
