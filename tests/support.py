@@ -30,10 +30,12 @@ def case(name):
 
 
 def played_slot(data, info):
-    """The slot that a step scored: `slot_data()` from before it, at the activities that it settled on."""
-    activity = iter(info.get("activity", ()))
-    for inp in data["inps"] if "activity" in info else ():
-        inp["activity"] = [next(activity) for _ in range(inp.get("macros", 1) + len(inp["cross_gain_db"]))]
+    """The slot that a step scored: `slot_data()` from before it, with its activities and its sleep."""
+    for key in {"activity", "awake"} & info.keys():
+        values = iter(info[key].tolist())
+        for inp in data["inps"]:
+            inp[key] = [next(values) for _ in range(inp.get("macros", 1) + len(inp["cross_gain_db"]))]
+        data["format"] = 3
     return load_slot(data)
 
 

@@ -12,6 +12,10 @@ RUNS = {
     "admm_policy.py": ([], "slot 11"),
     "multi_agent.py": ([], "mean own reward"),
     "traffic_theory.py": (["--slots", "100"], "against the fixed point"),
+    "best_fixed_cells.py": (
+        ["--sizes", "17", "--samples", "1", "--episodes", "1", "--slots", "2"],
+        "Test loss",
+    ),
     "own_policy.py": ([], "fixed split"),
     "calibration.py": (["--drops", "1"], "UMi-6GHz, SIR: median"),
     "ppo_vs_admm.py": (["--steps", "64", "--episodes", "1"], "ppo (just trained)"),

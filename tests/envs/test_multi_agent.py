@@ -39,17 +39,26 @@ def test_the_agents_together_play_the_single_environment(env_id, options):
             env.reset(seed=seed)
         while agents := shared.agents:
             actions = sampled(shared)
-            biases, alphas = [one[:-1] for one in actions.values()], [one[-1] for one in actions.values()]
+            counts = [inp.macros + inp.small_cells for inp in single.scenario.inps]
+            parts = [
+                np.split(one, [cells, cells + 1]) for one, cells in zip(actions.values(), counts, strict=True)
+            ]
+            biases, alphas, switches = zip(*parts, strict=True)
             priorities = [0] * single.scenario.mvnos * single.scenario.has_buffers
             state, reward, _, truncated, info = single.step(
-                np.concatenate([*biases, [0.5], alphas, priorities])
+                np.concatenate([*biases, [0.5], *alphas, priorities, *switches])
             )
             observations, rewards, _, truncations, infos = shared.step(actions)
             assert rewards == dict.fromkeys(agents, reward) and set(truncations.values()) == {truncated}
             assert [infos[agent]["alpha"] for agent in agents] == info["alpha"].tolist()
             assert all(observations[agent] in shared.observation_space(agent) for agent in agents)
             assert same(shared.state(), state) and state in shared.state_space
-            earned = info["settlement"].inp_utility / single.scenario.utility_per_reward
+            earned = info["settlement"].inp_utility
+            if energy := single.scenario.energy:
+                earned = earned - energy.price * np.bincount(
+                    single.scenario.market.cells["inp"], info["power_w"]
+                )
+            earned = earned / single.scenario.utility_per_reward
             assert list(own.step(actions)[1].values()) == earned.tolist()
     assert same(shared.render(), single.render())
 

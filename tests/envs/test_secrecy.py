@@ -39,6 +39,7 @@ class Altered(Tr36814):
 def test_an_observation_holds_nothing_of_the_present_gains(env_id, control, observation, first):
     # Paper shows the true gains on purpose, unless reports are late. The other ids' are.
     late = {"reports": {"delay_slots": 1}} if "Paper" in env_id else {}
+    late |= {"energy": {"wake_s": 0}} if "Energy" in env_id else {}  # Else random actions leave no cell up.
     worlds = [
         gym.make(env_id, control=control, observation=observation, channel=channel, episode_slots=8, **late)
         for channel in (Altered, functools.partial(Altered, first=first))
@@ -62,6 +63,8 @@ def test_an_observation_holds_nothing_of_the_present_gains(env_id, control, obse
 def test_an_agent_sees_nothing_of_a_rivals_channels(env_id, inp):
     # Without virtualization no user changes InP, so a rival's channels have no way in, in any slot.
     options = {"virtualized": False, "episode_slots": 12}
+    if "Energy" in env_id:  # Under load, a rival's cells decide when the search for all activities ends.
+        options |= {"energy": {"wake_s": 0}, "interference": "full"}
     rival = parallel_env(env_id, **options).scenario.market.spans[1 - inp]
     altered = functools.partial(Altered, first=-np.inf, cells=rival, backhaul=True)
     agent, other = f"inp_{inp}", f"inp_{1 - inp}"

@@ -40,8 +40,8 @@ def test_the_network_depends_on_the_seed_alone(env_id):
             for _ in range(6):
                 env.step(env.action_space.sample())
                 seen.append(data := env.slot_data())
-                for part in data, *data["inps"]:  # These two are what decisions cause.
-                    part.pop("demand_bps", None), part.pop("activity", None)
+                for part in data, *data["inps"]:  # These are what decisions cause.
+                    part.pop("demand_bps", None), part.pop("activity", None), part.pop("awake", None)
         return seen
 
     assert slots("bias", 1) == slots("association", 1) == slots("full", 1) != slots("bias", 2)
@@ -64,7 +64,9 @@ def test_the_reward_is_the_referees_score_of_the_true_slot(env_id, control):
         for key in "utility", "income", "access_cost", "backhaul_cost":
             assert info[key] == pytest.approx(getattr(outcome, key), rel=1e-12)
         earned = info["utility"] - info.get("demand_income", 0) - info.get("late_cost", 0)
-        assert reward == earned / (env.scenario.users * env.scenario.mean_payment)
+        assert reward == (earned - info.get("energy_cost", 0)) / (
+            env.scenario.users * env.scenario.mean_payment
+        )
         assert info["bound"] == pytest.approx(bound(problem).value, rel=1e-6)
         assert info["regret"] == problem.nats_per_user(info["bound"] - info["utility"]) > 0
         assert info["settlement"].mvno_utility.sum() == pytest.approx(info["utility"], rel=1e-9)

@@ -35,7 +35,7 @@ def test_rows_fit_the_space_start_with_the_mask_and_are_the_same_in_a_batch(env_
     rows = env.step({key: own[1] for key, own in actions.items()} if control == "full" else actions[1])[0]
     assert rows.dtype == np.float32 and env.observation_space.contains(rows)
     np.testing.assert_array_equal(envs.step(actions)[0][1], rows)
-    masks = env.unwrapped.action_masks().reshape(len(rows), -1)
+    masks = env.unwrapped.action_masks()[: len(rows) * len(env.scenario.market.cells)].reshape(len(rows), -1)
     np.testing.assert_array_equal(rows[:, : masks.shape[1]], masks)
 
 

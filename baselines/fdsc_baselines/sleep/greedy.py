@@ -1,5 +1,6 @@
 """Greedy sleep: switch cells one by one, for as long as that lowers the loss that the model forecasts."""
 
+import itertools
 from collections.abc import Iterator
 from typing import ClassVar
 
@@ -14,7 +15,7 @@ from fdsc_baselines.sleep.policy import SleepPolicy, can_sleep, ways_of
 from fdsc_gym.common.arrays import Bools, Floats
 from fdsc_gym.envs.observations.links import reported_market
 
-_LEAST_GAIN_NATS = 1e-9
+_SWAP_CANDIDATES = 3
 _LEAST_PERIOD_SLOTS = 5
 
 
@@ -52,26 +53,37 @@ def switch_greedily(
     """[cell]: a set of awake cells that no single switch improves.
 
     Each cell that differs from `start` is charged its margin. All switches are ranked once in a pass, and
-    each promising one is then checked against the set as it has become.
+    each promising one is then checked against the set as it has become. When none is left, one of the cells
+    that are least missed may still hand its work to one of those that are most wanted.
     """
     activity = forecast.expected(start, activity).activity
+    losses: dict[bytes, float] = {}
 
     def loss(awake: Bools) -> float:
-        return forecast.expected(awake, activity).loss + float(margin_nats @ (awake != start))
+        if (key := awake.tobytes()) not in losses:
+            losses[key] = forecast.expected(awake, activity).loss + float(margin_nats @ (awake != start))
+        return losses[key]
 
-    best, least = start, loss(start)
+    def switched(awake: Bools, cell: int) -> Bools:
+        return min(_switches(awake, cell, on_way), key=loss)
+
+    best, is_root = start, on_way.sum(axis=1) == 1  # A root is a macro or a wired cell.
     while True:
-        tried = [(loss(awake), cell) for cell in range(len(best)) for awake in _switched(best, cell, on_way)]
-        promising = [cell for value, cell in sorted(tried) if value < least - _LEAST_GAIN_NATS]
-        if not promising:
+        before, ranked = best, sorted(range(len(best)), key=lambda cell: loss(switched(best, cell)))
+        for cell in ranked:
+            if loss(switched(before, cell)) < loss(before):
+                best = min(best, switched(best, cell), key=loss)
+        if best is before:
+            spare, wanted = (
+                [own for own in ranked if is_root[own] and best[own] == side] for side in (True, False)
+            )
+            pairs = itertools.product(spare[:_SWAP_CANDIDATES], wanted[:_SWAP_CANDIDATES])
+            best = min([best, *(switched(switched(best, out), new) for out, new in pairs)], key=loss)
+        if best is before:
             return best
-        for cell in dict.fromkeys(promising):
-            for awake in _switched(best, cell, on_way):
-                if (value := loss(awake)) < least - _LEAST_GAIN_NATS:
-                    best, least = awake, value
 
 
-def _switched(awake: Bools, cell: int, on_way: Bools) -> Iterator[Bools]:
+def _switches(awake: Bools, cell: int, on_way: Bools) -> Iterator[Bools]:
     """A cell sleeps with all that it feeds. It wakes with its donors, and with or without what it feeds."""
     if awake[cell]:
         yield awake & ~on_way[:, cell]
