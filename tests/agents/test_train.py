@@ -55,6 +55,9 @@ def test_the_recipe_learns_keeps_its_best_and_logs(tmp_path):
     assert [event.value for event in logged] == pytest.approx(regrets)
     draw_curves([tmp_path], tmp_path / "curves.png")
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
+    draw_curves([tmp_path], tmp_path / "curves.pdf")
+    assert b"/MediaBox [ 0 0 252 " in (tmp_path / "curves.pdf").read_bytes()
+    assert repr(regrets[-1]) in (tmp_path / "curves.pdf.csv").read_text()
 
 
 def test_the_recipe_learns_with_several_macros(tmp_path):

@@ -86,7 +86,7 @@ def test_every_figure_comes_as_png_pdf_and_csv(finished):
     for picture in pictures:
         with Image.open(picture) as image:
             assert np.ptp(image.convert("L")) == 255
-        assert picture.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+        assert b"/MediaBox [ 0 0 252 " in picture.with_suffix(".pdf").read_bytes()  # 3.5 inches wide
         table = picture.with_suffix(".csv")
         low, mean, high = (column(table, name, format="1", drops="2") for name in ("low", "mean", "high"))
         assert len(mean) and (low <= mean).all() and (mean <= high).all()

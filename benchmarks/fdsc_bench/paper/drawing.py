@@ -1,5 +1,6 @@
 """Drawing a figure. Curves differ in line and marker as well as colour, so that they read in grey."""
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from fdsc_bench.paper.content import Figure, Panel, as_printed
+from fdsc_bench.report.drawing import column_figure, pdf_of
 from fdsc_gym.common.files import replacing
 
 _PANEL_INCHES = 4.6, 3.5
@@ -23,31 +25,46 @@ _MOST_MARKERS = 16
 
 
 def draw(figure: Figure, drops: int, folder: Path) -> None:
-    """Write the figure as PNG and PDF."""
-    (width, height), panels = _PANEL_INCHES, figure.panels
-    canvas = matplotlib.figure.Figure((width * len(panels), height), layout="constrained")
-    same_quantity = len({panel.up for panel in panels}) == 1
-    row = canvas.subplots(1, len(panels), sharey=same_quantity, squeeze=False)[0]
-    styles = dict(zip(panels[0].curves, _STYLES, strict=False))
-    for axes, panel in zip(row, panels, strict=True):
-        _draw_panel(axes, panel, styles)
-    if figure.heading:
-        canvas.suptitle(figure.heading, fontsize="medium", fontweight="bold")
-    canvas.legend(
-        *row[0].get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=len(styles) if len(panels) > 1 or len(styles) < 4 else 2,
-        title=f"Means of {drops} drops, with 95% bands",
-        title_fontsize="small",
-        fontsize="small",
-        handlelength=3.2,
-        frameon=False,
-    )
+    """Write the figure as PNG with its panels side by side, and as PDF with them stacked in a column."""
+    (width, height), count = _PANEL_INCHES, len(figure.panels)
+    canvas = matplotlib.figure.Figure((width * count, height), layout="constrained")
+    _draw_on(canvas, figure, drops, is_column=False)
     with replacing(folder / f"{figure.name}.png") as scratch:
         canvas.savefig(scratch, dpi=_DOTS_PER_INCH)
-    # Journals refuse Type 3 fonts. With no date, the same data gives the same file.
-    with replacing(folder / f"{figure.name}.pdf") as scratch, matplotlib.rc_context({"pdf.fonttype": 42}):
-        canvas.savefig(scratch, metadata={"CreationDate": None})
+    with column_figure(0.7 + 1.95 * count + 0.3 * bool(figure.heading)) as canvas:
+        _draw_on(canvas, figure, drops, is_column=True)
+        with replacing(folder / f"{figure.name}.pdf") as scratch:
+            scratch.write_bytes(pdf_of(canvas, figure.name))
+
+
+def _draw_on(canvas: matplotlib.figure.Figure, figure: Figure, drops: int, is_column: bool) -> None:
+    panels, small = figure.panels, 7 if is_column else "small"
+    shape = (len(panels), 1) if is_column else (1, len(panels))
+    same_quantity = len({panel.up for panel in panels}) == 1
+    all_axes = canvas.subplots(*shape, sharey=same_quantity, squeeze=False).ravel()
+    styles = dict(zip(panels[0].curves, _STYLES, strict=False))
+    for axes, panel in zip(all_axes, panels, strict=True):
+        _draw_panel(axes, panel, styles)
+        axes.set_title(_wrapped(panel.title, 50, is_column), fontsize="medium")
+        axes.set_xlabel(_wrapped(panel.across.label, 50, is_column))
+        axes.set_ylabel(_wrapped(panel.up.label, 28, is_column), fontsize=small)
+    if figure.heading:
+        canvas.suptitle(_wrapped(figure.heading, 48, is_column), fontsize="medium", fontweight="bold")
+    canvas.legend(
+        *all_axes[0].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=2 if is_column or (len(panels) == 1 and len(styles) >= 4) else len(styles),
+        title=f"Means of {drops} drops, with 95% bands",
+        title_fontsize=small,
+        fontsize=small,
+        handlelength=3.2,
+        columnspacing=1 if is_column else 2,
+        frameon=False,
+    )
+
+
+def _wrapped(text: str, letters: int, is_column: bool) -> str:
+    return textwrap.fill(text, letters) if is_column else text
 
 
 def _draw_panel(axes: Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> None:
@@ -68,8 +85,5 @@ def _draw_panel(axes: Axes, panel: Panel, styles: dict[str, dict[str, Any]]) -> 
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     if axes.dataLim.y0 < 0 < axes.dataLim.y1:
         axes.axhline(0, color="black", linewidth=0.6, zorder=1)
-    axes.set_title(panel.title, fontsize="medium")
-    axes.set_xlabel(panel.across.label)
-    axes.set_ylabel(panel.up.label, fontsize="small")
     axes.grid(linewidth=0.4, alpha=0.5)
     axes.spines[["top", "right"]].set_visible(False)

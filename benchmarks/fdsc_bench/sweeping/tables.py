@@ -20,7 +20,9 @@ def columns_of(summary: dict[str, Any]) -> dict[str, str]:
                 ranking[key] = head
             elif key not in paired:
                 others[key] = head
-    return ranking | {MINUS_FIRST: "less first point's [95%]"} | others
+    differences = (own for point in summary["points"] for own in point[MINUS_FIRST].values())
+    is_paired = any(summary["points"][0]["ranked_by"] in own for own in differences)
+    return ranking | ({MINUS_FIRST: "less first point's [95%]"} if is_paired else {}) | others
 
 
 def policy_tables(summary: dict[str, Any]) -> dict[str, Table]:
