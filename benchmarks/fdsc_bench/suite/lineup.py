@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from fdsc_baselines import POLICY_NAMES
-from fdsc_baselines.registry import TUNABLE
 from fdsc_baselines.tuning.tuned import Tuned
 from fdsc_bench.comparing.entrants import Entrant, entrant_of
 from fdsc_bench.comparing.entrants.sources import BuiltIn
@@ -12,7 +11,7 @@ from fdsc_bench.comparing.pools import add_pools
 from fdsc_bench.prepared_comparison import named_policies
 from fdsc_gym.common.errors import InputError, suggest
 
-BASELINES = tuple(name for name in TUNABLE if name != "max-weight")  # The suite has no queues to weigh.
+BASELINES = "admm-aware", "lookahead", "a3", "range-expansion"  # The suite has no queues, and no cell sleeps.
 # `centralized` and `exhaustive` are checks, and far too slow for the suite.
 _OTHER_BUILT_INS = "admm", "optimum", "max-rsrp", "random"
 
