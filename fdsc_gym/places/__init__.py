@@ -1,4 +1,4 @@
-"""Real sites and recorded tracks, from their files to the keys of a scenario.
+"""Real sites, recorded tracks and load logs, from their files to the keys of a scenario.
 
-`place.import_place` is the way in, and `fdsc scenario` its public face.
+`place.import_place` and `day.import_day` are the ways in, and `fdsc scenario` is their public face.
 """

@@ -40,6 +40,8 @@ class Reading:
     crs: str | None = None
     merge_m: float | None = None
     all_macros: bool = False
+    load_columns: Sequence[str] = ()  # each as NAME or ROLE=NAME
+    timezone: str | None = None
     notes: list[str] = field(default_factory=list)
     has_tracks: bool = False  # whether the import has tracks at all; `import_place` sets it
     is_of_tracks: bool = False  # whether the file being read is one of tracks; `import_tracks` sets it

@@ -16,10 +16,10 @@ from fdsc_gym.places.reading import DECIMAL_MARKS, FARTHEST_SITE_M, Reading, lis
 
 Units: TypeAlias = Mapping[str, Callable[[float], float]]
 
-_NUMERIC_ROLES = {"x", "y", "longitude", "latitude", "power", "eirp", "erp", "height", "time"}
+_NUMERIC_ROLES = {"x", "y", "longitude", "latitude", "power", "eirp", "erp", "height", "time", "load"}
 _MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _DASHES = str.maketrans("−–‐", "---")
-_QUANTITY = re.compile(r"([-+]?) ?([.,]?\d[\d.,'’ ]*(?<! )(?:e[-+]?\d+)?) ?([^\W\d]*)")
+_QUANTITY = re.compile(r"([-+]?) ?([.,]?\d[\d.,'’ ]*(?<! )(?:e[-+]?\d+)?) ?(%|[^\W\d]*(?:/s)?)")
 # A number with each decimal mark. Its whole part may be grouped in thousands.
 _WITH_MARK = {
     mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group}'’ ]\d{{3}})+)(?:[{mark}]\d*)?(?:e[-+]?\d+)?")
@@ -69,6 +69,12 @@ def decimal_mark(columns: Mapping[str, Column], separator: str, reading: Reading
     if not proven and (too_wide_as_thousands or usual_csv):
         proven = unclear
     return proven.pop() if len(proven) == 1 else None
+
+
+def unit_in(cell: str) -> str | None:
+    """The unit after a cell's number, which may be empty. None if the cell is no number."""
+    found = _QUANTITY.fullmatch(tidy(cell))
+    return unit_of(found[3]) if found and _readings(found[2]) else None
 
 
 def read_numbers(
@@ -140,13 +146,17 @@ def read_degrees(column: Column, hemispheres: str, lenient: bool = False) -> Flo
     return values
 
 
+def label_key(cell: str) -> str:
+    """The same for names that differ only in case, spacing or a closing point: A and a., 1 and 1.0."""
+    return re.sub(r"(?<=\d)[.,]00?$|\.$", "", " ".join(tidy(cell).split()))
+
+
 def read_labels(column: Column, reading: Reading) -> list[str]:
-    """Names, made equal where only case, spacing or a closing point differs: A and a., 1 and 1.0."""
+    """Names, each in the first spelling of those with its `label_key`."""
     first_spelling: dict[str, str] = {}
     label_of = {}
     for cell in dict.fromkeys(column.cells):
-        key = re.sub(r"(?<=\d)[.,]00?$|\.$", "", " ".join(tidy(cell).split()))
-        label_of[cell] = first_spelling.setdefault(key, cell)
+        label_of[cell] = first_spelling.setdefault(label_key(cell), cell)
     if respelled := [f"{quoted(cell)} as {quoted(own)}" for cell, own in label_of.items() if cell != own]:
         reading.note(column.source, f"read {listed(respelled)}.")
     return [label_of[cell] for cell in column.cells]

@@ -123,7 +123,7 @@ def plain(text: str) -> str:
 
 def unit_of(text: str) -> str:
     """A unit's short name, or else the text made plain."""
-    word = plain(text)
+    word = "%" if text.strip("()[] ") == "%" else plain(text)
     return next((unit for unit, spelled in _UNIT_SPELLINGS.items() if re.fullmatch(spelled, word)), word)
 
 

@@ -166,7 +166,7 @@ def _stated_fields(
     for role, (name, unit) in named_columns(reading).items():
         if role not in (*POSITION_ROLES, *roles):
             continue
-        indices = _indices_of(name, names)
+        indices = indices_of(name, names)
         is_shared = reading.is_of_tracks and role in POSITION_ROLES and role not in _own_columns(reading)
         if is_shared and (not indices or names_a_position(names, Reading())):
             continue  # --column means it for the sites.
@@ -181,12 +181,12 @@ def _stated_fields(
     return stated, unwanted
 
 
-def _indices_of(wanted: str, names: list[str]) -> tuple[int, ...] | None:
+def indices_of(wanted: str, names: list[str]) -> tuple[int, ...] | None:
     """A column's name or its number from 1, or several joined by +."""
     if wanted in names:
         return (names.index(wanted),)
     if "+" in wanted:
-        parts = [_indices_of(part.strip(), names) for part in wanted.split("+")]
+        parts = [indices_of(part.strip(), names) for part in wanted.split("+")]
         return tuple(part[0] for part in parts if part) if all(parts) else None
     if plain(wanted) in (spelled := [plain(name) or None for name in names]):
         return (spelled.index(plain(wanted)),)

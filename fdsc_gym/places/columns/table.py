@@ -1,11 +1,11 @@
 """The table that a reader of any format returns."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 from fdsc_gym.places.columns.column import Column
-from fdsc_gym.places.columns.layout import Layout
+from fdsc_gym.places.columns.layout import Field, Layout
 from fdsc_gym.places.crs import Crs
 from fdsc_gym.places.reading import Reading, listed, quoted
 
@@ -13,6 +13,26 @@ Rows: TypeAlias = Iterator[tuple[int, list[str]]]  # each with its line
 
 SAMPLE_ROWS = 200
 MAX_COLUMNS = 2000
+
+
+class Subject(Protocol):
+    """What a table is read for, such as positions or a load log. It tells a reader what to look for."""
+
+    def is_header(self, row: list[str], below: Sequence[list[str]], reading: Reading) -> bool:
+        """Whether `row` is clearly the header of the rows `below` it."""
+
+    def is_data(self, row: list[str], reading: Reading) -> bool:
+        """Whether the first full row of a table without a clear header holds values, and not names."""
+
+    def choose_layout(
+        self,
+        names: list[str],
+        sample: Sequence[Sequence[str]],
+        source: str,
+        reading: Reading,
+        position: Mapping[str, Field] | None = None,
+    ) -> Layout:
+        """The columns to read, judged by their names and first rows. `position` is a map format's own."""
 
 
 @dataclass

@@ -1,9 +1,10 @@
-"""A column of times, as numbers, clock times or dates. Only their differences are used."""
+"""A column of times, as numbers, clock times or dates. A track needs only their differences."""
 
 import contextlib
 import datetime as dt
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 from dateutil import parser
@@ -20,8 +21,17 @@ _ELAPSED = re.compile(r"(?:(\d{1,6}):)?(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _LONE_DIGIT = re.compile(r"(?<=[-T :])(\d)(?=[-T :.Z+]|$)")
 _TWO_FIELDS = re.compile(r"\d+:\d\d(?:\.\d+)?")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d:\d\d(?:[.,]\d+)? ?[A-Z]*(?:[-+][\d:]+)?")
+_END_OF_DAY = re.compile(r"(?<=[ T])24(?=:00(?::00)?(?![:\d])|$)")
 _LONGEST_STEP_OVER_MIDNIGHT_S = 3600.0
 _SOME_DAY = dt.datetime(1904, 1, 1)  # stands in for a missing date
+UNIX_UNITS = (1e17, "ns"), (1e14, "us"), (1e11, "ms"), (1e8, "s")  # times since 1970, by their size
+SPREADSHEET_DAYS = 2e4, 1e5  # dates from 1954 on
+
+
+class _Moment(NamedTuple):
+    seconds: float
+    kind: tuple[bool, str]  # whether there is a date, and the zone if its offset is unknown
+    offset_s: float = math.nan  # from UTC
 
 
 def read_times(column: Column, mark: str | None, reading: Reading) -> Floats:
@@ -30,6 +40,26 @@ def read_times(column: Column, mark: str | None, reading: Reading) -> Floats:
         texts = ["" if is_missing(cell) else tidy(cell).upper() for cell in column.cells]
         return _read_clock(column, _with_iso_dates(column, texts, reading))
     return read_numbers(column, mark, scaled(SECONDS_PER_UNIT), "s")
+
+
+def read_wall_clock(column: Column, texts: list[str], reading: Reading) -> tuple[Floats, Floats]:
+    """Dates and times of day as they are written, in seconds, and each one's offset from UTC or NaN.
+
+    `texts` are the column's cells, made tidy. Where day and month could be swapped, the order that
+    puts the dates closest together is taken.
+    """
+    texts = _with_iso_dates(column, [text.upper() for text in texts], reading, closest=True)
+    time_s, offset_s = np.empty((2, len(texts)))
+    for row, text in enumerate(texts):
+        text, days_ended = _END_OF_DAY.subn("00", text)
+        seconds, _, offset_s[row] = _moment_at(column, row, text)
+        time_s[row] = seconds + days_ended * SECONDS_PER_UNIT["d"]
+    return time_s + np.nan_to_num(offset_s), offset_s
+
+
+def has_date(cell: str) -> bool:
+    """Whether a cell holds a date in numbers."""
+    return bool(_COMPACT.fullmatch(cell) or (_DATE.search(cell) and not _is_grouped(cell)))
 
 
 def over_midnight(column: Column, time_s: Floats, mover: Ints, reading: Reading) -> Floats:
@@ -78,7 +108,7 @@ def _is_grouped(text: str) -> bool:
     return bool(re.fullmatch(r"\d{1,3}(?:\.\d{3})+(?:,\d*)?", text))
 
 
-def _with_iso_dates(column: Column, texts: list[str], reading: Reading) -> list[str]:
+def _with_iso_dates(column: Column, texts: list[str], reading: Reading, closest: bool = False) -> list[str]:
     """Spell numeric dates as ISO does, in the one order of day and month that fits them all."""
     found = [_DATE.search(text) for text in texts]
     first_row = {own.groups(): row for row, own in reversed(list(enumerate(found))) if own}
@@ -95,6 +125,14 @@ def _with_iso_dates(column: Column, texts: list[str], reading: Reading) -> list[
             first_row[wrong],
             "which fits no order of day and month with the rest. Correct it, or give --dates.",
         )
+    if closest and fitting[0] != fitting[-1]:
+        order, days = min(zip(orders, fitting, strict=True), key=lambda own: max(own[1]) - min(own[1]))
+        if len(set(days)) > 1:
+            first = "day" if order == "dmy" else "month"
+            reading.note(
+                column.source, f"read the dates with the {first} first, which puts them closest (--dates)."
+            )
+        fitting = [days]
     for spelling, one, other in zip(spellings, fitting[0], fitting[-1], strict=True):
         if one - fitting[0][0] != other - fitting[-1][0]:
             raise column.fault(
@@ -126,12 +164,7 @@ def _read_clock(column: Column, texts: list[str]) -> Floats:
             raise column.fault(
                 row, "which may be hours:minutes or minutes:seconds. Save the times as h:mm:ss."
             )
-        try:
-            seconds[row], kind = _moment(text)
-        except (ValueError, OverflowError):
-            raise column.fault(
-                row, "which is not a time. Write it as 2024-05-31 14:30:05, or in seconds."
-            ) from None
+        seconds[row], kind, _ = _moment_at(column, row, text)
         kinds.add(kind)
         if len(kinds) > 1:
             raise column.fault(
@@ -142,11 +175,19 @@ def _read_clock(column: Column, texts: list[str]) -> Floats:
     return seconds
 
 
-def _moment(text: str) -> tuple[float, tuple[bool, str]]:
-    """Seconds, and what they count from: whether there is a date, and the zone if its offset is unknown."""
+def _moment_at(column: Column, row: int, text: str) -> _Moment:
+    try:
+        return _moment(text)
+    except (ValueError, OverflowError):
+        raise column.fault(
+            row, "which is not a time. Write it as 2024-05-31 14:30:05, or in seconds."
+        ) from None
+
+
+def _moment(text: str) -> _Moment:
     if elapsed := _ELAPSED.fullmatch(text.replace(",", ".")):
         days, hours, minutes, seconds = (float(part or 0) for part in elapsed.groups())
-        return ((24 * days + hours) * 60 + minutes) * 60 + seconds, (False, "local")
+        return _Moment(((24 * days + hours) * 60 + minutes) * 60 + seconds, (False, "local"))
     if compact := _COMPACT.fullmatch(text):
         text = f"{compact[1]}T{compact[2]}"
     zone = "local"
@@ -163,7 +204,7 @@ def _moment(text: str) -> tuple[float, tuple[bool, str]]:
             raise
         # Left in, the name would turn the sign of GMT+1 around, as POSIX does.
         moment = parser.parse(re.sub("(?:GMT|UTC)(?=[-+])", "", text), default=_SOME_DAY, tzinfos=offset_of)
-    has_date = moment.date() != _SOME_DAY.date()
-    if moment.tzinfo:
-        return moment.timestamp(), (has_date, "")
-    return moment.replace(tzinfo=dt.UTC).timestamp(), (has_date, zone)
+    is_dated = moment.date() != _SOME_DAY.date()
+    if (offset := moment.utcoffset()) is not None:
+        return _Moment(moment.timestamp(), (is_dated, ""), offset.total_seconds())
+    return _Moment(moment.replace(tzinfo=dt.UTC).timestamp(), (is_dated, zone))

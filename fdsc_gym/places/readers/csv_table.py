@@ -5,19 +5,13 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.places.columns.headers import is_unit, plain, unit_of
-from fdsc_gym.places.columns.layout import (
-    POSITION_ROLES,
-    Layout,
-    choose_layout,
-    named_columns,
-    names_a_position,
-)
+from fdsc_gym.places.columns.layout import Layout
 from fdsc_gym.places.columns.point_cells import split_point
-from fdsc_gym.places.columns.table import MAX_COLUMNS, SAMPLE_ROWS, Rows, Table
+from fdsc_gym.places.columns.table import MAX_COLUMNS, SAMPLE_ROWS, Rows, Subject, Table
 from fdsc_gym.places.reading import Reading, quoted
 
 MAX_ROW_CHARACTERS = 2**20
@@ -33,20 +27,20 @@ _OPENCELLID_ROW = re.compile(r"(?:gsm|umts|lte|nr|cdma|nbiot)(?: \d+){4} .*", re
 
 
 def open_table(
-    pieces: Iterable[str], source: str, roles: Sequence[str], reading: Reading, separators: str = _SEPARATORS
+    pieces: Iterable[str], source: str, subject: Subject, reading: Reading, separators: str = _SEPARATORS
 ) -> Table:
     """The table in a text, which comes in pieces of whole lines and is read only as far as needed."""
     pieces = iter(pieces)
     first = "".join(itertools.islice(pieces, 2))
-    separator, header_line, names = _find_header(first, source, separators, reading)
+    separator, header_line, names = _find_header(first, source, separators, subject, reading)
     rows = _data_rows(itertools.chain([first], pieces), source, separator, header_line, names)
     top: list[tuple[int, list[str]]] = []
     try:
         top.extend(itertools.islice(rows, SAMPLE_ROWS))
-    except InputError:  # A missing position is the likelier cause.
-        choose_layout(names, [row for _, row in top], source, roles, reading)
+    except InputError:  # A missing column is the likelier cause.
+        subject.choose_layout(names, [row for _, row in top], source, reading)
         raise
-    layout = choose_layout(names, [row for _, row in top], source, roles, reading)
+    layout = subject.choose_layout(names, [row for _, row in top], source, reading)
     if top and _is_units_row(top[0][1], layout):
         line, units = top.pop(0)
         for role, own in layout.fields.items():
@@ -77,13 +71,16 @@ def _rows(pieces: Iterable[str], source: str, separator: str) -> Rows:
         raise InputError(f"{source}, line {line}: a cell does not end. Close its quotation mark.") from None
 
 
-def _find_header(text: str, source: str, separators: str, reading: Reading) -> tuple[str, int, list[str]]:
+def _find_header(
+    text: str, source: str, separators: str, subject: Subject, reading: Reading
+) -> tuple[str, int, list[str]]:
     """The separator, and the line and names of the header. Without one, its line is before the first row."""
     top, tables = text[:_HEADER_WITHIN_CHARACTERS], {}
     for separator in separators:
         tables[separator] = list(itertools.islice(_rows([top], source, separator), _HEADER_WITHIN_ROWS))
-        for line, row in tables[separator]:
-            if len(row) <= MAX_COLUMNS and names_a_position(row, reading):
+        for index, (line, row) in enumerate(tables[separator], 1):
+            below = [own for _, own in tables[separator][index:]]
+            if len(row) <= MAX_COLUMNS and subject.is_header(row, below, reading):
                 return separator, line, row
     separator = max(tables, key=lambda own: _regularity(own, tables[own]))
     if not (rows := tables[separator]):
@@ -95,10 +92,7 @@ def _find_header(text: str, source: str, separators: str, reading: Reading) -> t
     if len(row) == len(names := _OPENCELLID.split(",")) and _OPENCELLID_ROW.fullmatch(" ".join(row)):
         reading.note(source, "no header, so the columns were taken for OpenCelliD's.")
         return separator, line - 1, names
-    numbers = [name for role, (name, _) in named_columns(reading).items() if role in POSITION_ROLES]
-    named = re.search(r"\b[1-9]\d{0,3}\b", " ".join(numbers))
-    named_cell = row[int(named[0]) - 1] if named and int(named[0]) <= len(row) else ""
-    if any(map(split_point, row)) or re.match(r"[-+]?\d", named_cell):
+    if subject.is_data(row, reading):
         return separator, line - 1, [str(number + 1) for number in range(max(len(own) for _, own in rows))]
     return separator, line, row
 

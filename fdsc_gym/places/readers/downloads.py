@@ -117,7 +117,9 @@ def line_pieces(path: Path, source: str, most_lines: int) -> Iterator[str]:
             lines += (ends := piece.count(b"\n") or piece.count(b"\r"))
             check_line_count(source, lines, most_lines)
             if not ends and len(piece) == PIECE_BYTES:
-                raise InputError(f"{source} has a line past the limit of 1 MB. Give a row for each site.")
+                raise InputError(
+                    f"{source} has a line past the limit of 1 MB. Give a table of many short rows."
+                )
     held = ""
     for text in text_pieces(path, source):
         whole, end, held = (held + text).rpartition("\n")

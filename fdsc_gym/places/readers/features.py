@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from fdsc_gym.common.errors import InputError
-from fdsc_gym.places.columns.layout import DEGREES, METRES, Field, choose_layout
-from fdsc_gym.places.columns.table import MAX_COLUMNS, SAMPLE_ROWS, Rows, Table
+from fdsc_gym.places.columns.layout import DEGREES, METRES, Field
+from fdsc_gym.places.columns.table import MAX_COLUMNS, SAMPLE_ROWS, Rows, Subject, Table
 from fdsc_gym.places.crs import Crs
 from fdsc_gym.places.reading import Reading
 
@@ -24,7 +24,7 @@ def feature_table(
     features: Callable[[], Iterable[Feature]],
     crs_of_file: Callable[[], Crs | None],
     source: str,
-    roles: Sequence[str],
+    subject: Subject,
     reading: Reading,
 ) -> Table:
     """The features are gone through several times, so that only one need be held.
@@ -52,7 +52,7 @@ def feature_table(
         axes = METRES if in_grid else DEGREES
         position = {role: Field((len(keys) + axis,), unit) for axis, role in enumerate(axes)}
     sample = [row.copy() for _, row in itertools.islice(rows(range(len(keys))), SAMPLE_ROWS)]
-    layout = choose_layout(names, sample, source, roles, reading, position)
+    layout = subject.choose_layout(names, sample, source, reading, position)
     used = {index for own in layout.fields.values() for index in own.indices}
     cells = ((number, layout.cells(row)) for number, row in rows(used))
     return Table(source, ",", layout, cells, "feature", None if crs and crs.is_wgs84 else crs)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from fdsc_gym.common.errors import InputError
-from fdsc_gym.places.columns.table import Table
+from fdsc_gym.places.columns.table import Subject, Table
 from fdsc_gym.places.crs import Crs
 from fdsc_gym.places.readers.downloads import PIECE_BYTES, text_pieces
 from fdsc_gym.places.readers.features import Feature, feature_table
@@ -24,7 +24,7 @@ def is_json(start: str) -> bool:
     return bool(_START.match(start))
 
 
-def open_geojson(path: Path, source: str, roles: Sequence[str], reading: Reading) -> Table:
+def open_geojson(path: Path, source: str, subject: Subject, reading: Reading) -> Table:
     """The table of a collection, of a list of features, or of one feature on each line."""
     named: list[Any] = []  # the first `crs` of a collection, a feature or a geometry
 
@@ -40,7 +40,7 @@ def open_geojson(path: Path, source: str, roles: Sequence[str], reading: Reading
     def crs() -> Crs | None:
         return Crs(name, source) if (name := reading.crs or (named and _name_of(named[0]))) else None
 
-    return feature_table(features, crs, source, roles, reading)
+    return feature_table(features, crs, source, subject, reading)
 
 
 def _properties(feature: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,6 @@ fastkml also lifts its parser's limits and skips over damage. So this walks the 
 import collections
 import html
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,7 +15,7 @@ from fdsc_gym.common.errors import InputError
 from fdsc_gym.places.columns.column import Column
 from fdsc_gym.places.columns.headers import header_of, plain
 from fdsc_gym.places.columns.layout import NO_COLUMN, named_columns
-from fdsc_gym.places.columns.table import Table
+from fdsc_gym.places.columns.table import Subject, Table
 from fdsc_gym.places.columns.times import read_xml_times
 from fdsc_gym.places.positions import Positions
 from fdsc_gym.places.readers.features import Feature, feature_table
@@ -43,7 +42,7 @@ class _Placemark:
     tracks: list[tuple[list[str], list[list[str]]]] = field(default_factory=list)  # times, and points
 
 
-def open_kml(text: str, source: str, roles: Sequence[str], reading: Reading) -> Table:
+def open_kml(text: str, source: str, subject: Subject, reading: Reading) -> Table:
     """A row for each point, with its placemark's name, folder and data as the columns."""
     features = []
     for mark in _placemarks(text, source):
@@ -55,7 +54,7 @@ def open_kml(text: str, source: str, roles: Sequence[str], reading: Reading) -> 
             f"{source} is KML without a placemark that is a point. Links to other files are not followed. "
             "Save the sites themselves as points."
         )
-    return feature_table(lambda: features, lambda: None, source, roles, reading)
+    return feature_table(lambda: features, lambda: None, source, subject, reading)
 
 
 def read_kml(text: str, source: str, most_points: int, reading: Reading) -> Recording:

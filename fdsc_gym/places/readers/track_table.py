@@ -11,6 +11,7 @@ from fdsc_gym.places.columns.cells import decimal_mark, is_missing, read_labels
 from fdsc_gym.places.columns.column import Column
 from fdsc_gym.places.columns.coordinates import read_axes
 from fdsc_gym.places.columns.layout import TRACK_ROLES, describe_columns
+from fdsc_gym.places.columns.positioned import Positioned
 from fdsc_gym.places.columns.times import lacks_a_unit, over_midnight, read_times
 from fdsc_gym.places.crs import Crs
 from fdsc_gym.places.positions import Positions
@@ -26,7 +27,7 @@ def read_track_table(
     text: str, source: str, most_points: int, reading: Reading, sites_in_degrees: bool
 ) -> Recording:
     check_line_count(source, text.count("\n"), _MOST_LINES)
-    table = open_table([text], source, TRACK_ROLES, reading)
+    table = open_table([text], source, Positioned(TRACK_ROLES), reading)
     if is_fcd_table(table) and not reading.track_columns:
         return read_fcd_table(table, most_points, reading)
     columns = table.columns(rows_within(table, most_points))

@@ -13,8 +13,9 @@ from fdsc_gym.places.columns.cells import decimal_mark, is_missing
 from fdsc_gym.places.columns.column import Column
 from fdsc_gym.places.columns.headers import plain
 from fdsc_gym.places.columns.layout import OPERATOR_ROLES, POWER_ROLES
+from fdsc_gym.places.columns.positioned import Positioned
 from fdsc_gym.places.positions import Positions, impossible_points, is_rare
-from fdsc_gym.places.readers.site_files import site_table
+from fdsc_gym.places.readers.table_files import table_in
 from fdsc_gym.places.reading import Reading, quoted
 from fdsc_gym.places.sites.antenna_columns import read_bearings_deg, read_heights_m, read_powers, read_tiers
 from fdsc_gym.places.sites.crop import Crop
@@ -62,7 +63,7 @@ class SiteList(NamedTuple):
 def read_sites(path: PathLike, reading: Reading, on_map: bool) -> SiteList:
     """The sites in a file of any format. `on_map` says that they are a radio map's transmitters."""
     first_note = len(reading.notes)
-    with site_table(path, _ROLES, reading) as table:
+    with table_in(path, Positioned(_ROLES), reading) as table:
         crop = Crop(table, reading, on_map)
         rows = crop.rows()
     columns = table.columns(rows)

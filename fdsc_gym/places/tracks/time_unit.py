@@ -5,12 +5,11 @@ import numpy as np
 from fdsc_gym.common.arrays import Floats
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.places.columns.headers import SECONDS_PER_UNIT
+from fdsc_gym.places.columns.times import SPREADSHEET_DAYS, UNIX_UNITS
 from fdsc_gym.places.readers.points import Recording, moves_of
 from fdsc_gym.places.reading import Reading, quoted
 
-_UNIX_UNITS = (1e17, "ns"), (1e14, "us"), (1e11, "ms"), (1e8, "s")  # times since 1970, by their size
 _UNIX_YEARS_S = 6e8, 4.1e9  # about 1990 to 2100
-_SPREADSHEET_DAYS = 2e4, 1e5  # dates from 1954 on
 _LONGEST_STEP_OF_DAYS = 0.004  # 6 minutes, or else 4 ms
 _USUAL_MPS = 0.1, 200 / 3.6
 _USUAL_STEP_S = 0.02, 3600.0
@@ -46,8 +45,8 @@ def in_seconds(recording: Recording, reading: Reading) -> Recording:
 def _units(times: Floats, step_m: Floats, step: Floats) -> list[str]:
     """The unit that the times' size suggests. If its speeds are odd, also the units whose speeds are not."""
     size = np.median(times)
-    likely = next((unit for least, unit in _UNIX_UNITS if size >= least), "s")
-    is_a_date = _SPREADSHEET_DAYS[0] <= size < _SPREADSHEET_DAYS[1]
+    likely = next((unit for least, unit in UNIX_UNITS if size >= least), "s")
+    is_a_date = SPREADSHEET_DAYS[0] <= size < SPREADSHEET_DAYS[1]
     if not len(step):  # Nothing moves.
         steps = np.diff(np.unique(times))
         return ["d" if is_a_date and len(steps) and np.median(steps) < _LONGEST_STEP_OF_DAYS else likely]
