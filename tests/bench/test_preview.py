@@ -54,8 +54,12 @@ def test_tracks_are_coloured_by_speed_and_a_long_one_is_thinned():
 
 @pytest.mark.filterwarnings("error")
 def test_names_stay_text_and_every_inp_shows_on_a_shared_mast(tmp_path):
-    shared = load_scenario(inps=[{"macro_m": (500, 500), "small_cells": 0}] * 2, name=r"$\broken{$")
-    picture.save_preview(shared, tmp_path / "a.png", [r"$\frac$ 中国" + "x" * 5000, "_<b>\n\x1b"])
+    shared = load_scenario(
+        inps=[{"macro_m": (500, 500), "small_cells": 0, "macro_names": [r"$\frac$ 中"]}] * 2,
+        name=r"$\broken{$",
+    )
+    operators = [r"$\frac$ 中国" + "x" * 5000, "_<b>\n\x1b"]
+    picture.save_picture(lambda: picture.draw_preview(shared, operators), tmp_path / "a.png")
     pixels = np.array(Image.open(tmp_path / "a.png").convert("RGB"))
     above_legend = pixels[: len(pixels) * 2 // 3]
     assert all((above_legend == inp_colour(inp)).all(axis=2).any() for inp in (0, 1))
@@ -106,3 +110,25 @@ def test_the_command_draws_and_warns_and_its_advice_helps(fdsc, tmp_path, monkey
     (tmp_path / "other.preview.png").mkdir()
     code, printed, error = fdsc(*command[:-1], "other.toml")
     assert code == 0 and "Wrote other.toml" in printed and "has no preview" in error
+
+
+def test_each_hop_runs_from_its_donor_and_each_wire_is_marked():
+    row = {"macro_m": (0, 0), "small_cells_m": [(100, 0), (200, 0), (300, 0)], "donor": [0, 0, 2]}
+    tree = load_scenario(inps=[row | {"wired": [False, True, False], "wired_price": 0}])
+    figure = picture.draw_preview(tree)
+    hops = [hop.tolist() for hop in drawn(figure, "hops")[0].get_segments()]
+    assert hops == [[[0, 0], [100, 0]], [[200, 0], [300, 0]]]
+    assert drawn(figure, "wires")[0].get_offsets().tolist() == [[200, 0]]
+
+
+def test_names_never_overlap_and_the_legend_counts_those_left_out():
+    places = np.random.default_rng(0).normal(500, 25, (40, 2)).tolist()
+    inp = {"macro_m": (100, 100), "sectors": 2, "macro_names": ["Hill (0°)", "Hill (180°)"]}
+    inp |= {"small_cells_m": places, "small_names": [f"Lamp post {number}" for number in range(40)]}
+    figure = picture.draw_preview(load_scenario(inps=[inp]))
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    boxes = [text.get_window_extent() for text in axes.texts]
+    assert axes.texts[0].get_text() == "Hill" and 5 < len(boxes) < 41
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert axes.get_legend().get_texts()[-1].get_text().startswith(f"{len(boxes)} of 41 names")

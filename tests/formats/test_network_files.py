@@ -42,7 +42,7 @@ def test_a_stored_scenario(name):
 def test_sites_and_tracks_still_give_the_same_place(fdsc, tmp_path):
     tracks, out = [SAMPLES / "track.gpx", SAMPLES / "tracks.csv"], tmp_path / "place-1.toml"
     assert fdsc("scenario", "--sites", SAMPLES / "sites.csv", "--tracks", *tracks, "--out", out)[0] == 0
-    assert load_scenario(out) == load_scenario(SAMPLES / "place-1.toml")
+    assert load_scenario(out, macro_names=(), small_names=()) == load_scenario(SAMPLES / "place-1.toml")
 
 
 def test_a_stored_radio_map():

@@ -90,7 +90,7 @@ SITE_FORMS = {
 def test_sites_are_the_same_in_every_form(form, imported):
     with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always")
-        keys, _ = imported(SITE_FORMS[form])
+        keys, _ = imported(SITE_FORMS[form], columns={"name": "none"})
     assert keys == {"format": 1, "name": "test", "area_m": [1900.5, 2200], "inps": INPS}
     assert bool(warned) == form.startswith(("cp", "one row"))
 

@@ -63,14 +63,14 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_placemarks_give_the_same_sites_as_a_table(form, imported):
-    assert imported(FORMS[form])[0] == imported(AS_CSV)[0]
+    assert imported(FORMS[form], columns={"name": "none"})[0] == imported(AS_CSV)[0]
 
 
 def test_folders_can_be_the_operators(imported):
     text = kml("".join(f"<Folder><name>{site[0]}</name>{marks(POINT, [site])}</Folder>" for site in SITES))
-    assert (
-        imported(text, columns={"operator": "folder"})[0] == imported(AS_CSV, columns={"height": "none"})[0]
-    )
+    keys, _ = imported(text, columns={"operator": "folder", "name": "none"})
+    assert keys == imported(AS_CSV, columns={"height": "none"})[0]
+    assert imported(text)[0]["inps"][0]["macro_names"] == ["Mast 0"]
 
 
 WALK = [(f"2024-05-31T14:30:{second:02}Z", 2.35, 48.85 + second / 1e5) for second in (0, 5, 15)]

@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 
 from fdsc_gym import InputError
 from fdsc_gym.network import load_scenario
-from fdsc_gym.places.readers import downloads, site_files, workbook
+from fdsc_gym.places.readers import downloads, table_files, workbook
 from fdsc_gym.places.readers import features as readers_features
 from support import ROOT
 
@@ -439,7 +439,7 @@ def test_a_wrong_or_swollen_register_names_the_cause(content, options, told, imp
 @pytest.mark.parametrize(
     ("module", "limit", "form"),
     [
-        (site_files, "MAX_REGISTER_BYTES", gzip.compress(CLEAN.encode() * 9)),
+        (table_files, "MAX_REGISTER_BYTES", gzip.compress(CLEAN.encode() * 9)),
         (workbook, "MAX_UNPACKED_BYTES", FORMS["workbook"]),
         (readers_features, "MAX_FEATURES", collection(features() * 99)),
     ],

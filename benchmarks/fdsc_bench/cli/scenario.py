@@ -1,26 +1,43 @@
 """`fdsc scenario`."""
 
+import dataclasses
 import re
-import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from fdsc_gym.common.errors import InputError, suggest
-from fdsc_gym.common.ids import PRESET_OF_ID
-from fdsc_gym.common.text import command_line
+from fdsc_bench.preview.bases import PURPOSES
+from fdsc_gym.common.errors import InputError
+
+_BASES_HELP = "\n".join(f"{name}: {purpose}" for name, purpose in PURPOSES.items())
 
 
 def scenario(
+    out: Annotated[Path, Option(metavar="FILE.toml", help="The scenario file to write.")],
     sites: Annotated[
-        Path,
+        Path | None,
         Option(
             metavar="FILE",
-            help="CSV, GeoJSON, KML or .xlsx with positions, and any operator, tier, power, height, azimuth.",
+            help="CSV, GeoJSON, KML or .xlsx with positions, and any name, operator, tier, power, height, "
+            "azimuth, tilt, bandwidth and backhaul.",
         ),
-    ],
-    out: Annotated[Path, Option(metavar="FILE.toml", help="The scenario file to write.")],
+    ] = None,
+    load: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="A log of load over time, as CSV, JSON or .xlsx. Its mean day becomes [day]."
+        ),
+    ] = None,
+    base: Annotated[
+        str | None,
+        Option(
+            metavar="PRESET|FILE",
+            help="Where the users, prices and channel come from: a scenario file, or a preset. "
+            f"[default: any --env's]\n\n\b\n{_BASES_HELP}",
+        ),
+    ] = None,
     tracks: Annotated[
         list[Path] | None,
         Option(
@@ -47,7 +64,8 @@ def scenario(
         Option(
             metavar="ROLE=NAME",
             help="Name a column of the sites, by its name or number, or none. Roles: latitude, longitude, x, "
-            "y, point, latlon, lonlat, operator, tier, power, eirp, erp, height, azimuth, device, status. "
+            "y, point, latlon, lonlat, name, operator, tier, power, eirp, erp, height, azimuth, tilt, etilt, "
+            "mtilt, downtilt, uptilt, bandwidth, backhaul, wired, wireless, device, status. "
             "A role may have a unit, as in eirp_w.",
         ),
     ] = None,
@@ -96,32 +114,60 @@ def scenario(
         bool,
         Option("--keep-repeats", help="Take a track's repeated positions as stops, never as held fixes."),
     ] = False,
-    base: Annotated[
-        str | None,
+    load_column: Annotated[
+        list[str] | None,
         Option(
-            metavar="PRESET", help="Tie the scenario to a preset, such as traffic. [default: any --env's]"
+            metavar="[ROLE=]NAME",
+            help="Name the log's column of loads, or all to add up a column for each cell. Other roles: "
+            "time (with any unit, as in time_ms), date, cell, cumulative (a running total), plain (not one).",
         ),
     ] = None,
-    preview: Annotated[bool, Option(help="Draw what was read, as NAME.preview.png beside --out.")] = True,
+    load_sheet: Annotated[
+        str | None, Option(metavar="NAME", help="The log's sheet. [default: the first with times]")
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        Option(
+            metavar="ZONE", help="The log's local time, such as Europe/Rome or +01:00, if its times are UTC."
+        ),
+    ] = None,
+    preview: Annotated[
+        bool, Option(help="Draw what was read beside --out, as NAME.preview.png and NAME.day.png.")
+    ] = True,
 ) -> None:
-    """Make a scenario of real sites and recorded tracks, to lay over any environment."""
-    from fdsc_bench.preview.outlook import warnings_for
-    from fdsc_gym.network import load_scenario
-    from fdsc_gym.network.toml_text import write_toml
+    """Make a scenario of real sites, recorded tracks and a day's load, to lay over any environment."""
+    from fdsc_bench.preview.account import write_and_tell
+    from fdsc_gym.places.base import laid_over, read_base, with_place
+    from fdsc_gym.places.day import import_day
     from fdsc_gym.places.place import import_place
-    from fdsc_gym.places.reading import Reading, counted
+    from fdsc_gym.places.reading import Reading
 
     if more_tracks and not tracks:
         raise InputError(
-            f"{more_tracks[0]} follows no option. Give one file to --sites, and tracks after --tracks."
+            f"{more_tracks[0]} follows no option. Give one file each to --sites and --load, and tracks "
+            "after --tracks."
         )
-    env_of_preset = {preset: env for env, preset in PRESET_OF_ID.items()}
-    if base is not None and base not in env_of_preset:
-        raise InputError(f"--base is {base!r}. {suggest(base, env_of_preset)}")
+    if not (sites or load):
+        raise InputError("There is nothing to import. Give --sites FILE, --load FILE, or both.")
+    of_sites: dict[str, object] = {
+        "tracks": tracks,
+        "map": radio_map,
+        "around": around,
+        "operators": operators,
+        "crs": crs,
+    }
+    of_sites |= {"site-column": site_column, "track-column": track_column, "merge": merge, "inps": inps}
+    of_sites |= {"all-macros": all_macros, "max-gap": max_gap, "keep-repeats": keep_repeats}
+    _check_needed("--sites", sites, of_sites)
+    _check_needed(
+        "--load", load, {"load-column": load_column, "load-sheet": load_sheet, "timezone": timezone}
+    )
+    if column and not sites:
+        raise InputError("--column names a column of sites or tracks. For the log, give --load-column.")
     track_files = [*(tracks or []), *(more_tracks or [])]
     if out.suffix.lower() != ".toml":
         raise InputError(f"--out is {out}. Give a name that ends in .toml.")
-    if out.resolve() in [path.resolve() for path in (sites, *track_files)]:
+    if out.resolve() in [Path(path).resolve() for path in (sites, load, base, *track_files) if path]:
         raise InputError(f"--out would overwrite the input {out}. Give another name.")
 
     reading = Reading(
@@ -140,39 +186,23 @@ def scenario(
         crs=crs,
         merge_m=merge,
         all_macros=all_macros,
+        load_columns=[_as_typed(name) for name in load_column or ()],
+        timezone=timezone,
     )
-    name = _as_typed(out.stem)
-    place = import_place(sites, track_files, name, reading, radio_map)
-    keys = ({"base": base} if base else {}) | place.keys
-    made = load_scenario(keys, base="dynamic")
-    rest = "base" if base else "environment"
-    origin = f"Metres east and north of {place.origin}."
-    write_toml(
-        keys,
-        out,
-        f"Made by fdsc scenario. What is not set here comes from the {rest}.\n{origin}",
-    )
+    keys, place = read_base(base), None
+    if sites:
+        place = import_place(sites, track_files, _as_typed(out.stem), reading, radio_map)
+        keys = with_place(keys, place.keys, reading)
+    if load:
+        log_sheet = _as_typed(load_sheet) if load_sheet else None if sites else reading.sheet
+        keys = laid_over(keys, import_day(load, dataclasses.replace(reading, sheet=log_sheet)))
+    write_and_tell(keys, out, base, place, has_day=bool(load), notes=reading.notes, preview=preview)
 
-    parts = counted(len(made.inps), "InP"), counted(len(made.market.cells), "cell")
-    lines = [
-        *reading.notes,
-        f"Wrote {out}: {', '.join(parts)}, {made.area_m[0]:,.0f} m by {made.area_m[1]:,.0f} m. {origin}",
-        "Users join the tracks at random moments, and are interpolated at each slot."
-        if track_files
-        else "Users walk anywhere in the area.",
-        f"Next: fdsc compare --env {env_of_preset[base or 'dynamic']} --scenario {command_line(out)}",
-    ]
-    if preview:
-        from fdsc_bench.preview.picture import save_preview
 
-        try:
-            save_preview(made, picture := out.with_suffix(".preview.png"), place.operators, place.origin)
-            lines.insert(-1, f"Drew {picture}. Look at it to check what was read.")
-        except InputError as refusal:
-            print(f"Warning: The scenario is whole, but has no preview. {refusal}", file=sys.stderr)
-    print("\n".join(lines), flush=True)
-    for warning in warnings_for(made):
-        print(f"Warning: {warning}", file=sys.stderr)
+def _check_needed(option: str, file: Path | None, dependent: Mapping[str, object]) -> None:
+    for name, value in dependent.items():
+        if file is None and value is not None and value is not False and value != []:
+            raise InputError(f"--{name} has no effect without {option}. Give {option} FILE, or leave it out.")
 
 
 def _as_typed(argument: str) -> str:

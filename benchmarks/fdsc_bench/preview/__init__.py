@@ -1,1 +1,1 @@
-"""What `fdsc scenario` shows of a place before anyone compares on it: a picture, and warnings."""
+"""What `fdsc scenario` shows of an import before anyone compares on it: an account, pictures and warnings."""

@@ -49,6 +49,8 @@ def share_out_of_reach(scenario: Scenario) -> float:
     own_noise_w = cells["backhaul_noise_w"] + cells["self_interference_w"]
     fed_db = episode.backhaul_gain_db + 10 * np.log10(cells["donor_power_w"] / own_noise_w)
     is_fed = ~cells["self_backhauled"] | (fed_db >= _LEAST_SNR_DB)
+    while (is_cut_off := is_fed & cells["self_backhauled"] & ~is_fed[cells["donor"]]).any():
+        is_fed &= ~is_cut_off
     return float(np.mean(snr_db[:, is_fed].max(axis=1) < _LEAST_SNR_DB))
 
 

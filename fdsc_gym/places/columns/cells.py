@@ -16,7 +16,19 @@ from fdsc_gym.places.reading import DECIMAL_MARKS, FARTHEST_SITE_M, Reading, lis
 
 Units: TypeAlias = Mapping[str, Callable[[float], float]]
 
-_NUMERIC_ROLES = {"x", "y", "longitude", "latitude", "power", "eirp", "erp", "height", "time", "load"}
+_NUMERIC_ROLES = {
+    "x",
+    "y",
+    "longitude",
+    "latitude",
+    "power",
+    "eirp",
+    "erp",
+    "height",
+    "bandwidth",
+    "time",
+    "load",
+}
 _MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
 _DASHES = str.maketrans("−–‐", "---")
 _QUANTITY = re.compile(r"([-+]?) ?([.,]?\d[\d.,'’ ]*(?<! )(?:e[-+]?\d+)?) ?(%|[^\W\d]*(?:/s)?)")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 METRES_PER_UNIT = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 DEGREES_PER_UNIT = {"deg": 1.0, "rad": math.degrees(1), "gon": 0.9}
 SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
+HERTZ_PER_UNIT = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 DBM_AT_ONE_UNIT = {"mw": 0.0, "w": 30.0, "kw": 60.0}
 DBM_AT_ZERO_UNITS = {"dbm": 0.0, "dbw": 30.0}
 
@@ -28,7 +29,14 @@ _UNIT_SPELLINGS = {
     "deg": "(?:decimal)?degrees?|dd",
     "rad": "radians?",
 }
-_UNITS = {*METRES_PER_UNIT, *SECONDS_PER_UNIT, *DBM_AT_ONE_UNIT, *DBM_AT_ZERO_UNITS, *DEGREES_PER_UNIT}
+_UNITS = {
+    *METRES_PER_UNIT,
+    *SECONDS_PER_UNIT,
+    *DBM_AT_ONE_UNIT,
+    *DBM_AT_ZERO_UNITS,
+    *DEGREES_PER_UNIT,
+    *HERTZ_PER_UNIT,
+}
 _ANY_UNIT = "|".join([*sorted(_UNITS), *_UNIT_SPELLINGS.values()])
 _MOVERS = "track|trip|trajectory|traj", "user|ue|vehicle|veh|device|person|node|agent|taxi|bus|car"
 
@@ -55,6 +63,30 @@ _FILLER = (
 _HEIGHT = "height|hgt|ht|hauteur|haut|hohe|hoehe|altura|altezza|hoogte|wysokosc|wys|hojd|vyska|высота"
 _POWER = "power|pwr|puissance|(?:sende)?leistung|potencia|potenza|vermogen|moc|vykon|мощность"
 _AROUND_RADIATED = f"(?:{_POWER}|max|maximum|total)*"
+WIRE_WORDS = (
+    "fib(?:re|er|ra)(?:d|ed|opti(?:cs?|que|ca)|ottica)?|fo|ofc|wired?|wireline|cabled|glasfaser|lwl|"
+    "kabelgebunden|filaire|cablead[oa]|cablat[oa]|glasvezel|swiatłowod|волс|оптоволокно|光纤|光纖|有线"
+)
+WIRELESS_WORDS = (
+    "wireless|(?:micro|μ|u) ?waves?|mw|iab|self ?backhaul(?:ed|ing)?|richtfunk|rifu|drahtlos|fh|"
+    "(?:faisceau ?)?hertzien|sans ?fil|micro ?ond[ae]s?|inalambric[oa]|sem ?fio|straalverbinding|"
+    "draadloos|ррл|微波|无线"
+)
+_BACKHAUL = "backhaul(?:ing)?|bh|anbindung|collecte|raccordement|回传"
+_KIND = (
+    "(?:type?|tipo|art|kind|medium|media|mode|method|tech(?:nology)?|link|connection|"
+    "connected|access|available|has|is|on)*"
+)
+_TILT = (
+    "(?:down)?tilt(?:angle)?|neigung|absenkung|inclinaison|inclinacion|inclinacao|pochylenie|наклон|下倾角?"
+)
+_ELECTRICAL = "e|el|elec|ele[ck]?t?tri(?:c|cal|sch|sche|que|co|ca|czne)|remoteelectrical|电子?"
+_MECHANICAL = "m|mech?|me[ck]?[ch]?ani(?:c|cal|sch|sche|que|co|ca|czne)|机械"
+_SITE = (
+    "site|station|bs|mast|tower|node|enb|gnb|enodeb|gnodeb|standort|sitio|sito|stacji|estacao|emplazamiento"
+)
+_NAME = "name|nom|nome|nombre|naam|nazwa|namn|nazev|bezeichnung|название|名称|站名"
+_CODE = "id|code|codigo|ref|no|nr|number|nummer"
 _REGISTER_NAMES = {
     "latitude": ["lat(?:itudine|itude|itud)?|szer(?:okosc)?|breite|breedtegraad|enlem|широта|[纬緯]度"],
     "longitude": [
@@ -92,6 +124,33 @@ _REGISTER_NAMES = {
         "(?:aernb|liste?)?(?:az[iy]mut[he]?s?|acimut|azim|азимут)(?:list)?|az",
         "bearing|direction|orientation|(?:hoofd)?straalrichting|(?:hauptstrahl)?richtung",
     ],
+    "backhaul": [
+        f"{_KIND}(?:{_BACKHAUL}){_KIND}",
+        *(
+            f"{_KIND}(?:{words})(?:{_BACKHAUL})?{_KIND}".replace(" ?", "")
+            for words in (WIRE_WORDS, WIRELESS_WORDS)
+        ),
+    ],
+    # These names mean a backhaul only above the words for one.
+    "transport": [
+        f"{_KIND}(?:transport|transmission|transmision|transmissao|trasmissione|transmisja|trans|trm|tx|uplink|"
+        f"link|connection|connectivity|conexion|liaison|enlace|feed|medium|fronthaul|传输){_KIND}"
+    ],
+    "tilt": [f"(?:total|sum|gesamt)(?:{_TILT})|(?:{_TILT})total", _TILT, "anguloelevacao|elevationangle"],
+    "etilt": [f"(?:{_ELECTRICAL})(?:{_TILT})|(?:{_TILT})(?:{_ELECTRICAL})|edt|ret"],
+    "mtilt": [f"(?:{_MECHANICAL})(?:{_TILT})|(?:{_TILT})(?:{_MECHANICAL})|mdt"],
+    "uptilt": ["uptilt"],
+    "bandwidth": [
+        "(?:dl|downlink|channel|carrier|system|kanal)*(?:bandwidth|bandbreite|bandbreedte|bandbredd|bw|"
+        "largeur(?:de)?bande|ancho(?:de)?banda|largura(?:de)?banda|larghezza(?:di)?banda|szerokoscpasma|"
+        "полоса|带宽)(?:dl|downlink)?|channelwidth"
+    ],
+    "name": [
+        f"(?:{_SITE})(?:{_NAME})|(?:{_NAME})(?:du|del|do)?(?:{_SITE})",
+        f"{_NAME}|label",
+        f"(?:{_SITE})s?(?:{_CODE})?|(?:{_CODE})(?:{_SITE})|cellid|opref",
+    ],
+    "label": ["cell|id"],
 }
 _REGISTER_FILLER = (
     f"(?:{_FILLER}|ant(?:enn?(?:[ay]|en?))?|tx|transmit(?:ter)?|transmissor|sector|station|stacji|"

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fdsc_gym.common.errors import InputError, suggest
+from fdsc_gym.places.columns.backhaul_words import is_wire
 from fdsc_gym.places.columns.headers import (
+    HERTZ_PER_UNIT,
     METRES_PER_UNIT,
     Header,
     angle_part_of,
@@ -26,10 +28,34 @@ OPERATOR_ROLES = ("inp", "mcc", "mnc")
 POWER_ROLES = ("power", "eirp", "erp")
 TRACK_ROLES = ("id", "time", "date")
 NO_COLUMN = "none"
-_SITE_ROLES = ("operator", "tier", "height", "azimuth", *POWER_ROLES, "device", "status")
-_OTHER_NAMES = {"inp": "operator", "lat": "latitude", "lon": "longitude", "easting": "x", "northing": "y"}
-_ALTERNATIVES = POSITION_ROLES, OPERATOR_ROLES, ("tier", "type"), POWER_ROLES
+BACKHAUL_ROLES = ("wired", "wireless", "backhaul", "transport")
+WHOLE_TILTS, TILT_PARTS = ("downtilt", "uptilt", "tilt"), ("etilt", "mtilt")
+TILT_ROLES = (*WHOLE_TILTS, *TILT_PARTS)
+NAME_ROLES = ("name", "label")
+_SITE_ROLES = (
+    *("operator", "name", "tier", "height", "azimuth", *POWER_ROLES, *TILT_ROLES),
+    *("bandwidth", "backhaul", "wired", "wireless", "device", "status"),
+)
+_OTHER_NAMES = {
+    "inp": "operator",
+    "lat": "latitude",
+    "lon": "longitude",
+    "easting": "x",
+    "northing": "y",
+    "fibre": "wired",
+    "fiber": "wired",
+}
+_ALTERNATIVES = (
+    POSITION_ROLES,
+    OPERATOR_ROLES,
+    ("tier", "type"),
+    POWER_ROLES,
+    BACKHAUL_ROLES,
+    TILT_ROLES,
+    NAME_ROLES,
+)
 _MOST_COLUMNS_LISTED = 80
+_USUAL_BEAMWIDTHS = {"33", "65", "120", "360"}
 _TECHNOLOGY = re.compile(r"(?:[2-6]g|gsm|umts|wcdma|cdma|lte|nr)\w*|\d{1,4}(?:[mg]hz)?")
 
 
@@ -58,8 +84,10 @@ class Layout:
     def cells(self, row: Sequence[str]) -> list[str]:
         """A row's cell for each field."""
         cells = [
-            row[indices[0]] if len(indices) == 1 else " ".join(filter(None, (row[own] for own in indices)))
-            for indices, _ in self.fields.values()
+            row[indices[0]]
+            if len(indices) == 1
+            else ("+" if role in TILT_ROLES else " ").join(filter(None, (row[own] for own in indices)))
+            for role, (indices, _) in self.fields.items()
         ]
         if self.is_point:
             cells[:2] = split_point(cells[0], self.east_first) or cells[:2]
@@ -125,7 +153,7 @@ def choose_layout(
     candidates: dict[str, list[tuple[int, Header]]] = {}
     for index, name in enumerate(names):
         header = None if index in taken else header_of(name, [*POSITION_ROLES, *roles])
-        if header and (header.is_certain or _fits(header.role, cells[index])):
+        if header and (header.is_certain or _fits(header, name, cells[index])):
             candidates.setdefault(header.role, []).append((index, header))
     for own in candidates.values():
         own.sort(key=lambda found: (found[1].rank[0], not (found[1].is_certain or cells[found[0]]), found[1]))
@@ -172,7 +200,10 @@ def _stated_fields(
             continue  # --column means it for the sites.
         if indices is None and name.lower() != NO_COLUMN:
             raise InputError(f"{source} has no column {quoted(name)}. {describe_columns(names)} Name one.")
-        unwanted |= {role, *next((group for group in _ALTERNATIVES if role in group), ())}
+        others: Sequence[str] = next((group for group in _ALTERNATIVES if role in group), ())
+        if role in TILT_PARTS:  # The other part is still added.
+            others = tuple(own for own in others if own not in TILT_PARTS and indices)
+        unwanted |= {role, *others}
         if indices:
             own = header_of(names[indices[0]], ["power" if role in POWER_ROLES else role, role])
             bracketed = re.search(r"[(\[_ ](\w+)[)\]]?$", names[indices[0]])
@@ -194,15 +225,24 @@ def indices_of(wanted: str, names: list[str]) -> tuple[int, ...] | None:
     return (int(wanted) - 1,) if is_number else None
 
 
-def _fits(role: str, cells: list[str]) -> bool:
+def _fits(header: Header, name: str, cells: list[str]) -> bool:
     """Whether a column's first cells are what its role needs."""
+    role = header.role
+    if role == "transport":
+        return 2 * sum(
+            is_wire(cell) is not None and not _TECHNOLOGY.fullmatch(plain(cell)) for cell in cells
+        ) > len(cells)
+    if role in NAME_ROLES:  # An antenna's name is its model, and a bare id may only count the rows.
+        return "ant" not in plain(name) and any(role == "name" or not cell.isdecimal() for cell in cells)
+    if role == "bandwidth" and header.unit not in HERTZ_PER_UNIT and plain(name).startswith("bw"):
+        return not header.unit and not _USUAL_BEAMWIDTHS & set(cells)
     if role == "point":
         return not cells or any(map(split_point, cells))
     if role == "inp":
         return not cells or not all(_TECHNOLOGY.fullmatch(plain(cell)) for cell in cells)
     if role == "device":
         return all(plain(cell) in ("t", "r", "tx", "rx", "transmitter", "receiver") for cell in cells)
-    if role in ("type", "azimuth", "status") or role.endswith("_unit"):
+    if role in ("type", "azimuth", "status", "backhaul") or role.endswith("_unit"):
         return True
     return not cells or any(re.match(r"[-+−nsewNSEW .,]*\d", cell) for cell in cells)
 

@@ -69,7 +69,7 @@ def read_days_s(columns: list[Column], reading: Reading) -> Floats:
     days = list(dict.fromkeys(labels))
     if all(part.isdecimal() for day in days for part in day):
         days.sort(key=lambda day: [part.zfill(20) for part in day])
-    return DAY_S * numbered([*days, *labels])[len(days) :]
+    return DAY_S * numbered([*days, *labels])[len(days) :].astype(float)
 
 
 def _distinct(column: Column) -> tuple[Column, Ints]:

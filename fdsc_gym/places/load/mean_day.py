@@ -1,6 +1,7 @@
 """The mean day of a log: the sum of each cell's own mean day, over its peak."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.errors import InputError
@@ -81,8 +82,8 @@ def _totals(cell: Ints, step: Ints, load: Floats) -> tuple[Ints, Floats]:
     return known, of_step[known] / share[known]
 
 
-def _ratio(amount: Floats, per: Floats) -> Floats:
-    return np.divide(amount, per, out=np.zeros(len(amount)), where=per > 0)
+def _ratio(amount: ArrayLike, per: ArrayLike) -> Floats:
+    return np.divide(amount, per, out=np.zeros(np.shape(amount)), where=np.greater(per, 0))
 
 
 def _check_gaps(known_s: Ints, usual_s: float, source: str, reading: Reading) -> None:

@@ -64,7 +64,8 @@ def read_samples(log: Log, reading: Reading) -> tuple[Samples, Column]:
     # Several columns are laid end to end. Each has its own hour, or else is a cell of its own.
     column = _end_to_end(loads, quantity[0].cells[is_wanted.argmax()] if quantity else "")
     part = np.repeat(np.arange(len(loads)), len(time_s))
-    cell, time_s, is_wanted = (np.tile(own, len(loads)) for own in (cell, time_s, is_wanted))
+    cell, time_s = np.tile(cell, len(loads)), np.tile(time_s, len(loads))
+    is_wanted = np.tile(is_wanted, len(loads))
     if hours_s:
         time_s += np.array(list(hours_s.values()))[part]
     else:

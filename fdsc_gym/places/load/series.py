@@ -32,7 +32,7 @@ def one_for_each_time(samples: Samples, column: Column, reading: Reading) -> Sam
             f"{'added up' if are_parts else 'averaged'} the rows that share a time and a cell, in "
             f"{counted(repeated, 'case')}. If they are of different cells, give --load-column cell=NAME.",
         )
-    return samples.at(is_new)._replace(load=load if are_parts else load / rows)
+    return samples.at(is_new)._replace(load=load / (1.0 if are_parts else rows))
 
 
 def is_cumulative(samples: Samples, name: str) -> bool:

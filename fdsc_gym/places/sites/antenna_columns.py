@@ -215,15 +215,20 @@ def read_bearings_deg(column: Column, mark: str | None, reading: Reading) -> lis
     return [bearings[cell] or () for cell in column.cells]
 
 
-def _bearings_deg(cell: str, mark: str | None, unit_deg: float) -> tuple[float, ...] | None:
-    if is_missing(cell) or _NO_DIRECTION.fullmatch(cell):
-        return ()
+def listed_angles(cell: str, mark: str | None) -> list[str]:
+    """The angles that a tidy cell lists, as in 0/120/240, each with a decimal point and without a unit."""
     if re.fullmatch(r"-?\d+,\d+ ?°?", cell) and (mark == "," or not re.search(r",[1-3]\d\d\b", cell)):
         cell = cell.replace(",", ".")
     if re.search("[;/|]", cell):
         cell = re.sub(r"(?<=\d),(?=\d)", ".", cell)
+    return list(filter(None, re.split(r"[ ,;/|]+|(?<=\d)-", re.sub(r"°|deg(?:rees?)?|[\[\]{}]", "", cell))))
+
+
+def _bearings_deg(cell: str, mark: str | None, unit_deg: float) -> tuple[float, ...] | None:
+    if is_missing(cell) or _NO_DIRECTION.fullmatch(cell):
+        return ()
     bearings = []
-    for part in filter(None, re.split(r"[ ,;/|]+|(?<=\d)-", re.sub(r"°|deg(?:rees?)?|[\[\]{}]", "", cell))):
+    for part in listed_angles(cell, mark):
         if part in _COMPASS:
             bearings.append(360 * _COMPASS.index(part) / len(_COMPASS))
         elif re.fullmatch(r"[-+]?\d+(?:\.\d*)?(?:e[-+]?\d+)?", part) and abs(unit_deg * float(part)) <= 360.5:

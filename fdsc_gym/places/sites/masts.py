@@ -33,6 +33,7 @@ class Cell:
     rows: Ints
     place_m: Floats
     bearing_deg: float
+    tilt_deg: float
     power_dbm: float
     height_m: float
 
@@ -80,11 +81,17 @@ def cells_of(sites: SiteList, mast: Mast) -> list[Cell]:
     """A cell for each of a macro's sectors. An InP has one band, so the strongest row counts."""
     channel = ChannelSettings()
     sectors: dict[float | None, list[int]] = {}
+    tilts_deg: dict[float | None, list[float]] = {}
     for row in mast.rows.tolist():
         bearings_deg = sites.bearings_deg[row] if sites.bearings_deg and mast.tier == "macro" else ()
-        for bearing_deg in bearings_deg or [None]:
+        for index, bearing_deg in enumerate(bearings_deg or [None]):
             same = (own for own in sectors if _is_same_sector(own, bearing_deg))
-            sectors.setdefault(next(same, bearing_deg), []).append(row)
+            sectors.setdefault(sector := next(same, bearing_deg), []).append(row)
+            if bearings_deg and sites.tilts_deg and len(listed_deg := sites.tilts_deg[row]):
+                has_one_each = len(listed_deg) == len(bearings_deg)
+                tilts_deg.setdefault(sector, []).append(
+                    listed_deg[index] if has_one_each else listed_deg.mean()
+                )
     cells = []
     for bearing_deg, own in sectors.items():
         if bearing_deg is not None:
@@ -93,9 +100,9 @@ def cells_of(sites: SiteList, mast: Mast) -> list[Cell]:
             gain_dbi = channel.macro_antenna_dbi if mast.tier == "macro" else channel.small_antenna_dbi
         rows = np.array(own)
         power_dbm, height_m = transmitter_dbm(sites, rows, gain_dbi), greatest(sites.height_m, rows)
-        cells.append(
-            Cell(rows, mast.place_m, math.nan if bearing_deg is None else bearing_deg, power_dbm, height_m)
-        )
+        tilt_deg = float(np.median(tilts_deg.get(bearing_deg, math.nan)))
+        aim_deg = math.nan if bearing_deg is None else bearing_deg
+        cells.append(Cell(rows, mast.place_m, aim_deg, tilt_deg, power_dbm, height_m))
     return cells
 
 

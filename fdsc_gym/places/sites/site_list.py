@@ -12,18 +12,38 @@ from fdsc_gym.common.files import PathLike
 from fdsc_gym.places.columns.cells import decimal_mark, is_missing
 from fdsc_gym.places.columns.column import Column
 from fdsc_gym.places.columns.headers import plain
-from fdsc_gym.places.columns.layout import OPERATOR_ROLES, POWER_ROLES
+from fdsc_gym.places.columns.layout import (
+    BACKHAUL_ROLES,
+    NAME_ROLES,
+    OPERATOR_ROLES,
+    POWER_ROLES,
+    TILT_PARTS,
+    TILT_ROLES,
+    WHOLE_TILTS,
+)
 from fdsc_gym.places.columns.positioned import Positioned
 from fdsc_gym.places.positions import Positions, impossible_points, is_rare
 from fdsc_gym.places.readers.table_files import table_in
 from fdsc_gym.places.reading import Reading, quoted
 from fdsc_gym.places.sites.antenna_columns import read_bearings_deg, read_heights_m, read_powers, read_tiers
+from fdsc_gym.places.sites.backhaul import read_wires
+from fdsc_gym.places.sites.bandwidths import read_bandwidths_hz
 from fdsc_gym.places.sites.crop import Crop
 from fdsc_gym.places.sites.operators import note_absent, operator_column, operators_in, read_operators
+from fdsc_gym.places.sites.tilts import read_tilts_deg
 
 _UNIT_ROLES = tuple(f"{role}_unit" for role in (*POWER_ROLES, "height"))
 _ANTENNA_ROLES = "tier", "type", *POWER_ROLES, *_UNIT_ROLES, "height", "azimuth"
-_ROLES = *OPERATOR_ROLES, *_ANTENNA_ROLES, "device", "status"
+_ROLES = (
+    *OPERATOR_ROLES,
+    *_ANTENNA_ROLES,
+    "device",
+    "status",
+    *TILT_ROLES,
+    "bandwidth",
+    *BACKHAUL_ROLES,
+    *NAME_ROLES,
+)
 # The rows that do not transmit: ACMA lists receivers too, and ANFR stations that are only approved.
 _SILENT = {"device": ("r|rx|receiver", "that only receive"), "status": ("projet.*", "that are only planned")}
 _MEASURED_COLUMNS = {"range", "samples", "averagesignal"}  # with "mcc", OpenCelliD's
@@ -35,6 +55,7 @@ class SiteList(NamedTuple):
     Attributes:
         row_word: what `lines` counts, for messages.
         power_dbm, eirp_dbm: the transmitter's power, and for rows without it the radiated power.
+        wired: 1 for a wire, and 0 for a wireless backhaul.
         way_to_swap: the advice for reading the coordinates the other way round, if their order is a guess.
         unpicked: the positions of all rows, before operators were picked.
         picked: each row's number among those.
@@ -50,6 +71,10 @@ class SiteList(NamedTuple):
     eirp_dbm: Floats | None
     height_m: Floats | None
     bearings_deg: list[tuple[float, ...]] | None
+    tilts_deg: list[Floats] | None
+    bandwidth_hz: Floats | None
+    wired: Floats | None
+    name: list[str] | None
     unpicked: Positions
     picked: Ints
     way_to_swap: str
@@ -71,7 +96,7 @@ def read_sites(path: PathLike, reading: Reading, on_map: bool) -> SiteList:
     table.note_use(_roles_used(columns), reading)
     reading.notes.extend(later_notes)
 
-    if "mcc" in (names := set(map(plain, table.layout.names))) and names & _MEASURED_COLUMNS:
+    if "mcc" in (headers := set(map(plain, table.layout.names))) and headers & _MEASURED_COLUMNS:
         reading.note(
             table.source,
             "this looks like OpenCelliD's data. Its positions are averages of where phones measured each "
@@ -90,6 +115,7 @@ def read_sites(path: PathLike, reading: Reading, on_map: bool) -> SiteList:
         )
     lines = np.array([line for line, _ in rows])
     columns = table.columns([rows[row] for row in picked])
+    names = columns.get("name") or columns.get("label")
     return SiteList(
         table.source,
         table.row_word,
@@ -100,6 +126,10 @@ def read_sites(path: PathLike, reading: Reading, on_map: bool) -> SiteList:
         *read_powers(columns, table.layout.names, mark, reading),
         read_heights_m(columns, mark, reading) if "height" in columns else None,
         read_bearings_deg(columns["azimuth"], mark, reading) if "azimuth" in columns else None,
+        read_tilts_deg(columns, mark, reading),
+        read_bandwidths_hz(columns["bandwidth"], mark, reading) if "bandwidth" in columns else None,
+        read_wires(columns, reading),
+        ["" if is_missing(cell) else cell for cell in names.cells] if names else None,
         positions,
         picked,
         table.layout.way_to_swap(reading) if table.layout.is_order_open else "",
@@ -145,6 +175,8 @@ def _roles_used(columns: dict[str, Column]) -> list[str]:
             unused |= {role, f"{role}_unit"}
     if "inp" in columns or "mnc" not in columns:
         unused |= {"mcc", "mnc"}
-    if "tier" in columns:
-        unused.add("type")
+    for group in ("tier", "type"), BACKHAUL_ROLES, WHOLE_TILTS, NAME_ROLES:
+        unused.update([role for role in group if role in columns][1:])
+    if any(role in columns and not any(map(is_missing, columns[role].cells)) for role in WHOLE_TILTS):
+        unused.update(TILT_PARTS)
     return [role for role in columns if role not in unused]

@@ -8,14 +8,13 @@ from scipy.spatial import KDTree
 
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.common.errors import InputError
-from fdsc_gym.network.inp import OMNI
 from fdsc_gym.network.scenario import ChannelSettings
 from fdsc_gym.places.reading import Reading, counted, listed, quoted
 from fdsc_gym.places.sites.crop import refuse_size
+from fdsc_gym.places.sites.inp_keys import inp_keys, note_unmodelled
 from fdsc_gym.places.sites.masts import (
     HIGHEST_SMALL_CELL_M,
     STRONGEST_SMALL_CELL_DBM,
-    Cell,
     Mast,
     cells_of,
     find_masts,
@@ -59,7 +58,7 @@ def form_inps(sites: SiteList, site_m: Floats, reading: Reading, merge: bool = T
     _settle_by_antenna(sites, masts, reading)
     groups = _group(sites, masts, reading)
     _settle_by_spacing(sites, list(groups.values()), reading)
-    inps, cells = [], []
+    inps, cells, all_macros = [], [], []
     for index, (label, own) in enumerate(groups.items()):
         name = f"InP {index}" + (f" ({quoted(label)})" if sites.inp is not None else "")
         _ensure_macro(sites, own, name, reading)
@@ -67,12 +66,15 @@ def form_inps(sites: SiteList, site_m: Floats, reading: Reading, merge: bool = T
             [cell for mast in own if mast.tier == tier for cell in cells_of(sites, mast)]
             for tier in ("macro", "small")
         )
-        if index < _MOST_INPS_LISTED:
-            reading.note(sites.source, f"{name} has {_describe(sites, macros, smalls)}.")
-        inps.append(_keys(macros, smalls))
+        keys, phrases = inp_keys(sites, macros, smalls)
+        for phrase in phrases if index < _MOST_INPS_LISTED else ():
+            reading.note(sites.source, f"{name} {phrase}.")
+        inps.append(keys)
         cells += macros + smalls
+        all_macros += macros
     if len(cells) > MAX_CELLS:
         _refuse_cells(sites, reading)
+    note_unmodelled(sites, all_macros, cells, reading)
     network = Network(inps, np.array([cell.rows[0] for cell in cells]))
     if not network.fits_first_format:
         # Each sector is listed, so an environment's own must not multiply them.
@@ -168,11 +170,12 @@ def _settle_by_spacing(sites: SiteList, groups: list[list[Mast]], reading: Readi
             mast.tier = "macro" if are_macros else "small"
         _likeliest_macro(sites, own).tier = "macro"
     strongest = "its strongest site, and of equals " if sites.power_dbm is not None else ""
+    site = "site" if sites.wired is None else "wired site"
     reading.note(
         sites.source,
         f"no tier column, and most sites are over {_FARTHEST_SMALL_CELLS_M:,.0f} m apart, so all are macros."
         if are_macros
-        else f"no tier column, so each InP's macro is {strongest}the site nearest the centre of its sites. "
+        else f"no tier column, so each InP's macro is {strongest}the {site} nearest the centre of its sites. "
         "The rest are small cells. If they are macros too, give --all-macros.",
     )
 
@@ -195,42 +198,13 @@ def _ensure_macro(sites: SiteList, masts: list[Mast], name: str, reading: Readin
 
 
 def _likeliest_macro(sites: SiteList, masts: list[Mast]) -> Mast:
-    """The strongest, then the highest, then the nearest to the centre."""
+    """The strongest, then the highest, then one with a wire, then the nearest to the centre."""
     centre_m = np.mean([mast.place_m for mast in masts], axis=0)
 
     def rank(mast: Mast) -> tuple[float, ...]:
         power_dbm = transmitter_dbm(sites, mast.rows, ChannelSettings().macro_antenna_dbi)
-        sizes = power_dbm, greatest(sites.height_m, mast.rows)
+        sizes = power_dbm, greatest(sites.height_m, mast.rows), greatest(sites.wired, mast.rows) == 1
         off_centre_m = float(np.linalg.norm(mast.place_m - centre_m).round(6))
         return *(math.inf if math.isnan(size) else -size for size in sizes), off_centre_m
 
     return min(masts, key=rank)
-
-
-def _keys(macros: list[Cell], smalls: list[Cell]) -> dict[str, Any]:
-    macro_m = [cell.place_m.tolist() for cell in macros]
-    keys: dict[str, Any] = {"macro_m": macro_m[0]} if len(macros) == 1 else {"macro_sites_m": macro_m}
-    keys["small_cells_m"] = [cell.place_m.tolist() for cell in smalls]
-    if not all(math.isnan(cell.bearing_deg) for cell in macros):
-        # A scenario's angles run counter-clockwise from east.
-        keys["azimuth_deg"] = [
-            OMNI if math.isnan(cell.bearing_deg) else round((90 - cell.bearing_deg) % 360, 4)
-            for cell in macros
-        ]
-    for quantity in "power_dbm", "height_m":
-        for tier, cells in ("macro", macros), ("small", smalls):
-            values = np.array([getattr(cell, quantity) for cell in cells])
-            if not np.isnan(values).all():
-                values[np.isnan(values)] = np.nanmedian(values)
-                each = [round(own, 4) for own in values.tolist()]
-                keys[f"{tier}_{quantity}"] = each if len(set(each)) > 1 else each[0]
-    return keys
-
-
-def _describe(sites: SiteList, macros: list[Cell], smalls: list[Cell]) -> str:
-    masts = len({tuple(cell.place_m) for cell in macros})
-    if len(macros) == 1:
-        phrase = f"the macro of {sites.row_word} {sites.lines[macros[0].rows[0]]}"
-    else:
-        phrase = f"{len(macros):,} macro cells on {counted(masts, 'mast')}"
-    return f"{phrase} and {counted(len(smalls), 'small cell')}"
