@@ -11,6 +11,7 @@ from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.jit import kernel
 from fdsc_gym.network.arrivals import Population
 from fdsc_gym.network.channels.channel import step_to
+from fdsc_gym.network.channels.relay_link import relay_gains_db
 from fdsc_gym.network.channels.traced import Traced
 from fdsc_gym.network.day import HOURS_PER_DAY, TIME_OF_DAY
 from fdsc_gym.network.donors import connect_donors
@@ -101,7 +102,8 @@ class Episode:
         _take_gains(self._channel.backhaul_gain_db, "backhaul_gain_db", self.backhaul_gain_db)
         _take_gains(self._channel.cross_gain_db, "cross_gain_db", self.cross_gain_db)
         between_db = self.backhaul_gain_db, self.cross_gain_db
-        self.market = replay.market if replay else connect_donors(scenario.market, *between_db)
+        relay_gains = partial(self._relay_gains_db, seed)
+        self.market = replay.market if replay else connect_donors(scenario, *between_db, relay_gains)
         self.backhaul_bps = backhaul_rates_bps(self.market.cells, *between_db)
         # The last slots, which late reports look back to.
         self._past_gain_db = np.empty((scenario.reports.delay_slots, scenario.seats, cells))
@@ -151,6 +153,17 @@ class Episode:
             self._report(self._errors, out.gain_db, out.reported_gain_db)
         if self._errors and not scenario.rates_follow_decisions:
             fill_user_rates(cells, out.reported_gain_db, self._allowed, out.present, out.reported_rate_bps)
+
+    def _relay_gains_db(self, seed: int, inp: int) -> Floats:
+        """The aimed links between an InP's small cells. A user's own model need not have any."""
+        scenario, small = self._scenario, self._scenario.market.small_spans[inp]
+        if not callable(scenario.channel.model):
+            rng = _stream(seed, 8, inp)
+            gain_db = relay_gains_db(scenario.channel, scenario.inps[inp], self.site_m[small], rng)
+            return gain_db.clip(MIN_GAIN_DB, MAX_GAIN_DB)
+        gain_db = self.cross_gain_db.copy()
+        _take_gains(getattr(self._channel, "relay_gain_db", gain_db), "relay_gain_db", gain_db)
+        return gain_db[small, small]
 
     def _move(self, fresh: Bools, shelter: Table | None) -> Floats:
         """The next positions. Indoor users stand still, unless the user's own model moves them."""

@@ -31,7 +31,8 @@ Names = Annotated[tuple[Annotated[str, Field(max_length=200)], ...], Field(fail_
 class Inp(InpTerms):
     """An InP's terms and sites. Without places, small cells are drawn anew in each episode.
 
-    Its `macros` are numbered site by site, `sectors` on each.
+    Its `macros` are numbered site by site, `sectors` on each. Without `donor`, each episode gives every
+    wireless small cell its quickest way to a macro or a wire, of at most `most_hops` wireless links.
     """
 
     later_keys: ClassVar[tuple[str, ...]] = (
@@ -47,6 +48,7 @@ class Inp(InpTerms):
         "small_transmitters",
         "macro_names",
         "small_names",
+        "most_hops",
     )
 
     wired_price: Price | None = None
@@ -64,10 +66,19 @@ class Inp(InpTerms):
     small_transmitters: Transmitters = ()
     macro_names: Names = ()
     small_names: Names = ()
+    most_hops: int = Field(default=1, ge=1, le=MAX_CELLS)
 
     @property
     def macro_sites(self) -> int:
         return self.macros // self.sectors
+
+    @property
+    def may_have_relays(self) -> bool:
+        """Whether one of its small cells can be the donor of another."""
+        wired = self.wired_cells(self.small_cells)
+        if self.donor is None:
+            return not all(wired) and (any(wired) or (self.most_hops > 1 and self.small_cells > 1))
+        return any(donor >= self.macros and not own for donor, own in zip(self.donor, wired, strict=True))
 
     @property
     def transmitters(self) -> list[int]:
@@ -97,8 +108,18 @@ class Inp(InpTerms):
         return self
 
     @model_validator(mode="after")
-    def _one_value_each(self) -> Self:
+    def _has_a_backhaul(self) -> Self:
+        for key in "donor", "wired":  # Such a list may come from a layer below the one that gave the number.
+            if (given := getattr(self, key)) is not None and len(given) != self.small_cells:
+                raise ValueError(
+                    f"{key} has {len(given)} entries, for {self.small_cells} small cells. "
+                    f"Give one for each, or set {key} to None."
+                )
         self.check_cells(self.small_cells)
+        return self
+
+    @model_validator(mode="after")
+    def _one_value_each(self) -> Self:
         lengths = {
             "azimuth_deg": {self.sectors, self.macros},
             "tilt_deg": {1, self.sectors, self.macros},

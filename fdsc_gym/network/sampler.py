@@ -83,6 +83,7 @@ def beyond_sampler(scenario: Scenario) -> list[str]:
         "mobility.tracks": scenario.mobility.tracks,
     }
     undrawn |= {"traffic": scenario.has_buffers, "interference": scenario.interference == "load"}
+    undrawn["backhaul trees"] = scenario.has_trees
     return beyond + [key for key, used in undrawn.items() if used]
 
 

@@ -39,7 +39,7 @@ CHANNEL_MODELS = {
     "tr38901": "fdsc_gym.network.channels.tr38901:Tr38901",
 }
 _KEYS_OF_FORMAT_3 = "mvno_shares", "interference", "traffic", "energy", "day"
-_INP_KEYS_OF_FORMAT_3 = "macro_names", "small_names"
+_NESTED_KEYS_OF_FORMAT_3 = "macro_names", "small_names", "most_hops", "relay_antenna_dbi"
 _MOST_WAITING_BATCHES = 20_000_000  # in all buffers together
 
 
@@ -137,7 +137,7 @@ class Indoor(Frozen):
 class ChannelSettings(Frozen):
     """The propagation model: a built-in one's name, or the user's own. A `map` gives the users' gains."""
 
-    later_keys: ClassVar[tuple[str, ...]] = ("macro_setting", "map")
+    later_keys: ClassVar[tuple[str, ...]] = ("macro_setting", "map", "relay_antenna_dbi")
 
     model: Any = "tr36814"
     carrier_ghz: float = Field(default=3.5, ge=0.5, le=100)
@@ -147,6 +147,7 @@ class ChannelSettings(Frozen):
     small_antenna_dbi: Decibels = 5.0
     macro_setting: Literal["uma", "umi"] = "uma"
     map: MapFile | None = None
+    relay_antenna_dbi: Decibels = 14.0
 
     @field_validator("map")
     @classmethod
@@ -232,12 +233,9 @@ class Scenario(Rules):
         """Whatever format it was read from, it is stored in the first one that can state it."""
         parts: list[Frozen] = [self, self.mobility, self.hotspots, self.channel, *self.inps]
         powers = [power for inp in self.inps for power in (inp.macro_power_dbm, inp.small_power_dbm)]
-        is_later = any(part.used_later_keys() for part in parts) or tuple in map(type, powers)
-        vars(self)["format"] = 2 if is_later else 1
-        used = self.used_later_keys().union(*(inp.used_later_keys() for inp in self.inps))
-        if used.intersection(_KEYS_OF_FORMAT_3 + _INP_KEYS_OF_FORMAT_3) or any(
-            inp.has_tree for inp in self.inps
-        ):
+        used = {key for part in parts for key in part.used_later_keys()}
+        vars(self)["format"] = 2 if used or tuple in map(type, powers) else 1
+        if used.intersection(_KEYS_OF_FORMAT_3 + _NESTED_KEYS_OF_FORMAT_3) or self.has_trees:
             vars(self)["format"] = 3
         return self
 
@@ -327,6 +325,16 @@ class Scenario(Rules):
     @cached_property
     def _market(self) -> Market:
         return Market(self, self.inps, [inp.small_cells for inp in self.inps])
+
+    @property
+    def has_trees(self) -> bool:
+        """Whether some InP lists its wired cells, or lets a small cell feed another."""
+        return any(inp.has_tree or inp.most_hops > 1 for inp in self.inps)
+
+    @property
+    def has_open_donors(self) -> bool:
+        """Whether some donors are left to each episode. Until then, `market` names an InP's first macro."""
+        return self.market.has_open_donors or any(inp.may_have_relays and not inp.donor for inp in self.inps)
 
     @property
     def seats(self) -> int:

@@ -284,4 +284,6 @@ def _inp_over(inp: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     implied: dict[str, Any] = {"small_cells": len(places)} if isinstance(places, list | tuple) else {}
     if changes.get("macro_m") is not None or changes.get("macro_sites_m") is not None:
         implied |= {"macro_m": None, "macro_sites_m": None}
+    if "most_hops" in changes:  # It asks for the donors to be chosen.
+        implied["donor"] = None
     return inp | implied | changes

@@ -169,9 +169,26 @@ def _rules(scenario: Scenario) -> list[_Rule]:
         ),
         _Rule(
             not wireless,
-            "self_interference_db backhaul_leak_db duplex",
-            "every backhaul is wired. Leave out wired_price",
+            "self_interference_db backhaul_leak_db duplex most_hops",
+            "every backhaul is wired. Leave out wired_price, or say in wired which cells have a wire",
+            "wired_price wired",
+        ),
+        _Rule(
+            any(inp.wired for inp in inps) and not any(any(inp.wired_cells(1)) for inp in inps),
             "wired_price",
+            "no cell has a wire. Set an entry of wired to true",
+            "wired",
+        ),
+        _Rule(
+            bool(wireless) and all(inp.donor for inp in wireless),
+            "most_hops",
+            "donor fixes every cell's way. Give only one of the two",
+        ),
+        _Rule(
+            not callable(channel.model) and not any(inp.may_have_relays for inp in inps),
+            "channel.relay_antenna_dbi",
+            "no small cell can feed another. Raise most_hops",
+            "most_hops donor wired",
         ),
         _Rule(
             bool(wireless) and all(inp.duplex == "half" for inp in wireless),

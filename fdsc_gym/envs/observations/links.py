@@ -71,9 +71,12 @@ class LinksObservation:
             ranges |= {"awake": (0, 1, cells), "slots_until_awake": (0, _HUGE, cells)}
         if scenario.day:
             ranges |= {"hour": (0, HOURS_PER_DAY, 1), "day_load": (0, _HUGE, 1)}
-        self._shows_donors = any(inp.macros > 1 for inp in scenario.inps)
+        self._shows_wires = scenario.has_trees
+        self._shows_donors = self._shows_wires or any(inp.macros > 1 for inp in scenario.inps)
         if self._shows_donors:
             ranges["donor"] = 0, cells, cells
+        if self._shows_wires:
+            ranges["wired"] = 0, 1, cells
         self.space: spaces.Space[Any] = spaces.Dict(
             {key: spaces.Box(low, high, (size,), np.float64) for key, (low, high, size) in ranges.items()}
         )
@@ -133,8 +136,11 @@ class LinksObservation:
             "cross_gain_db": episode.cross_gain_db.flatten(),
             "mvno": episode.mvno.astype(np.float64),
         }
+        cells = episode.market.cells
         if self._shows_donors:
-            constants["donor"] = episode.market.cells["donor"].astype(np.float64)
+            constants["donor"] = cells["donor"].astype(np.float64)
+        if self._shows_wires:
+            constants["wired"] = (~cells["is_macro"] & ~cells["self_backhauled"]).astype(np.float64)
         return constants
 
 
@@ -189,8 +195,8 @@ def reported_market(scenario: Scenario, observation: Mapping[str, Any]) -> Marke
     market = scenario.market
     if "donor" in observation:
         market = _with_donors(market, np.asarray(observation["donor"], np.int64).tobytes())
-    elif market.has_open_donors:
-        raise InputError("The observation has no 'donor', which several macros need. Keep all of its keys.")
+    elif scenario.has_open_donors:
+        raise InputError("The observation has no 'donor', which each episode settles. Keep all of its keys.")
     if "activity" not in observation:
         return market
     awake = observation["awake"] > 0 if "awake" in observation else None

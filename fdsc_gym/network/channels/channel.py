@@ -19,6 +19,9 @@ class Channel(Protocol):
         backhaul_gain_db: from its InP's first macro to each small cell, [cell]. A macro's entry is ignored.
         cross_gain_db: [receiving cell, sending cell]. Only what a small cell receives from its own InP
             counts: from the other small cells, and from the macros after the first.
+
+    A model may also have `relay_gain_db`, laid out like `cross_gain_db`: the gain of the aimed link on which
+    one small cell would feed another. Without it, such a link has its gain in `cross_gain_db`.
     """
 
     backhaul_gain_db: Floats
