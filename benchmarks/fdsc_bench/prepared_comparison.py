@@ -10,6 +10,7 @@ from typing import Any
 
 from fdsc_bench.cluster.workers import Workers
 from fdsc_bench.comparing.agenda import Agenda
+from fdsc_bench.comparing.engineering import cell_labels
 from fdsc_bench.comparing.entrants import Entrant, default_policies, entrant_of
 from fdsc_bench.comparing.entrants.caught_warnings import WarningRelay
 from fdsc_bench.comparing.entrants.naming import name_of
@@ -88,7 +89,8 @@ class PreparedComparison:
         check_room(episodes, self.rows_in_memory, network)
         self._entrants: dict[str, Entrant] = self._checked_entrants(stack, players, earlier)
         self._unplayed = Comparison(
-            format=2 if network.is_live else 1,
+            format=2,
+            cells=cell_labels(network),
             ranked_by="loss" if network.is_live else "regret",
             settings=settings_of(env, network),
             entrants={name: entrant.made_from for name, entrant in self._entrants.items()},

@@ -9,6 +9,7 @@ from fdsc_baselines.knobs import Knob
 from fdsc_baselines.registry import TUNABLE
 from fdsc_baselines.tuning.trial import Trial
 from fdsc_baselines.tuning.tuned import Tuned
+from fdsc_bench.comparing.objective import Objective
 from fdsc_gym import __version__, seeds
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.progress import progress_bar
@@ -18,6 +19,7 @@ from fdsc_gym.network.description import described
 EPISODES = 20
 _STRIDES = (2.0, 1.0, 1.0, 0.5)  # for each pass over the settings, in multiples of a setting's own step
 _LEAST_GAIN_NATS = 1e-5
+_LEAST_GAIN_OF_OBJECTIVE = 1e-6  # as a share of its size, since it may have any unit
 
 
 def check_request(name: str, episodes: int) -> None:
@@ -28,28 +30,44 @@ def check_request(name: str, episodes: int) -> None:
         raise InputError(f"episodes is {episodes}. Give 1 to {len(seeds.TRAINING):,}, the training seeds.")
 
 
-def tune(name: str, scenario: Scenario, episodes: int = EPISODES, progress: bool = True) -> Tuned:
-    """Search from a policy's defaults for the lowest regret, or loss, on the first training episodes."""
+def tune(
+    name: str, scenario: Scenario, episodes: int = EPISODES, progress: bool = True, *, objective: Any = None
+) -> Tuned:
+    """Search from a policy's defaults for its best settings, on the first training episodes.
+
+    The best have the lowest regret or loss, or the highest mean of an `objective` as `compare` takes it.
+    """
     check_request(name, episodes)
+    own = None if objective is None else Objective.of(objective).tried_on(scenario)
     knobs = {key: knob for key, knob in TUNABLE[name].knobs.items() if knob.matters(scenario)}
     training = seeds.TRAINING[:episodes]
     with progress_bar(f"Tuning {name}", len(_STRIDES) * len(knobs), progress) as advance:
-        trial, defaults = Trial(scenario, training), TUNABLE[name](scenario).tuned_settings
+        trial = Trial(scenario, training, own, own.extra_info if own else ())
+        defaults = TUNABLE[name](scenario).tuned_settings
 
         @functools.cache
         def figures(**settings: float) -> dict[str, Any]:
             policy = make_policy(name, scenario, **settings)
-            if not scenario.is_live:
+            if not (own or scenario.is_live):
                 return {"regret": float(trial.regrets(policy).mean())}
             losses = trial.losses(policy)
-            return {"loss": float(losses.loss.mean()), "late_share": losses.late_share}
+            loss, late = (
+                float(losses.loss.mean()),
+                {"late_share": losses.late_share} if scenario.is_live else {},
+            )
+            return ({"objective_mean": -loss} if own else {"loss": loss}) | late
 
-        score = "loss" if scenario.is_live else "regret"
-        best = search(lambda **settings: figures(**settings)[score], knobs, defaults, advance)
+        def score(**settings: float) -> float:
+            found = figures(**settings)
+            return float(-found["objective_mean"] if own else found["loss" if scenario.is_live else "regret"])
+
+        least_gain = _LEAST_GAIN_OF_OBJECTIVE * abs(score(**defaults)) if own else _LEAST_GAIN_NATS
+        best = search(score, knobs, defaults, advance, least_gain)
     return Tuned(
-        format=3 if scenario.is_live else 2,
+        format=3 if own or scenario.is_live else 2,
         policy=name,
         settings=best,
+        objective=own.record if own else None,
         **figures(**best),
         default_settings=defaults,
         **{f"default_{key}": value for key, value in figures(**defaults).items()},
@@ -60,19 +78,20 @@ def tune(name: str, scenario: Scenario, episodes: int = EPISODES, progress: bool
 
 
 def search(
-    regret: Callable[..., float],
+    score: Callable[..., float],
     knobs: Mapping[str, Knob],
     start: dict[str, float],
     advance: Callable[[], None] = lambda: None,
+    least_gain: float = _LEAST_GAIN_NATS,
 ) -> dict[str, float]:
-    """Coordinate search: move one setting up or down while the regret falls. Later passes are finer."""
+    """Coordinate search: move one setting up or down while the score falls. Later passes are finer."""
     best = start
     for stride in _STRIDES:
         for key, knob in knobs.items():
             for steps in stride, -stride:
                 while True:
                     tried = best | {key: knob.turned(best[key], steps)}
-                    if not regret(**tried) < regret(**best) - _LEAST_GAIN_NATS:
+                    if not score(**tried) < score(**best) - least_gain:
                         break
                     best = tried
             advance()
@@ -82,7 +101,10 @@ def search(
 def in_words(tuned: Tuned) -> str:
     """The settings that were found, and what they gain."""
     settings = ", ".join(f"{key}={value:g}" for key, value in tuned.settings.items())
-    if tuned.loss is None:
+    if tuned.objective:
+        score = f"The objective {tuned.objective.name}"
+        found, default = f"{tuned.objective_mean:.6g}", f"{tuned.default_objective_mean:.6g}"
+    elif tuned.loss is None:
         score, found, default = "Regret", f"{tuned.regret:.4f}", f"{tuned.default_regret:.4f}"
     else:
         score, found = "Loss", f"{tuned.loss:.4f} ({tuned.late_share:.2%} of the bits late)"

@@ -14,7 +14,12 @@ from fdsc_gym.slot.referee import Outcome
 from fdsc_gym.slot.relaxation import bound
 from fdsc_gym.slot.settlement import Settlement, settle
 
-EXTRA_INFO = ("bound", "settlement", "positions")
+KEYS_OF_EXTRA_INFO = {
+    "bound": ("bound", "regret"),
+    "settlement": ("settlement",),
+    "positions": ("position_m", "site_m"),
+}
+EXTRA_INFO = tuple(KEYS_OF_EXTRA_INFO)
 
 
 class ExtraInfo:

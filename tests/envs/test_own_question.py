@@ -39,8 +39,43 @@ def test_an_own_reward_replaces_only_the_reward():
     assert reward == info["rate_bps"].min() and info["utility"] == plain.step(np.zeros(13))[-1]["utility"]
     with pytest.raises(InputError, match="one finite number"):
         OwnReward(plain, lambda info: -np.inf).step(np.zeros(13))
-    with pytest.raises(InputError, match="single environment"):
-        OwnReward(gym.make_vec(PAPER, 2), sum)
+    with pytest.raises(InputError, match="cannot wrap a str"):
+        OwnReward(PAPER, sum)
+
+
+@pytest.mark.parametrize("mode", list(gym.vector.AutoresetMode))
+def test_an_own_reward_gives_a_batch_the_numbers_of_single_environments(mode):
+    def reward(info):
+        assert type(info["cost"]) is float and not any(key.startswith(("_", "final")) for key in info)
+        return np.log(info["rate_bps"][info["present"]].mean()) - info["cost"] + info["settlement"].fairness
+
+    options = {"episode_slots": 3, "users": 8, "extra_info": ["settlement"]}
+    native = OwnReward(gym.make_vec(DYNAMIC, 3, autoreset_mode=mode, **options), reward=reward)
+    singles = gym.vector.SyncVectorEnv(
+        [lambda: OwnReward(gym.make(DYNAMIC, **options), reward)] * 3, autoreset_mode=mode
+    )
+    assert isinstance(native, gym.vector.VectorEnv) and native.scenario.users == 8
+    native.action_space.seed(0)
+    over = np.ones(3, bool)
+    for envs in native, singles:
+        envs.reset(seed=5)
+    for step in range(10):
+        actions = native.action_space.sample()
+        (_, rewards, _, over, _), (_, expected, *_) = native.step(actions), singles.step(actions)
+        assert rewards.tolist() == expected.tolist()
+        if step == 0 or (over.any() and mode is gym.vector.AutoresetMode.DISABLED):  # They fall out of step.
+            for envs in native, singles:
+                envs.reset(options={"reset_mask": over if over.any() else np.arange(3) == 1})
+
+
+def test_a_batch_simulates_its_own_reward():
+    envs = OwnReward(gym.make_vec(PAPER, 2), lambda info: info["rate_bps"].min())
+    envs.reset(seed=0)
+    rewards, infos = envs.simulate(np.zeros((2, 13)))
+    assert (
+        rewards.tolist() == infos["rate_bps"].min(axis=1).tolist() == envs.step(np.zeros((2, 13)))[1].tolist()
+    )
+    assert copy.deepcopy(envs).step(np.ones((2, 13)))[1].tolist() == envs.step(np.ones((2, 13)))[1].tolist()
 
 
 @CONTROLS

@@ -10,7 +10,8 @@ import numpy as np
 from fdsc_baselines.rules.heuristics import MaxRsrp
 from fdsc_gym.common.arrays import Floats
 from fdsc_gym.common.errors import InputError
-from fdsc_gym.envs import FdscVectorEnv
+from fdsc_gym.envs import FdscVectorEnv, OwnReward
+from fdsc_gym.envs.wrappers.own_reward import Reward
 from fdsc_gym.network import Scenario
 
 # These keep the memory within some hundred MB, however many and however long the episodes are.
@@ -38,25 +39,35 @@ class Trial:
 
     A slot's bound depends on no policy, so it is computed once and kept. Those that exceed the room for
     that are computed again for each policy. A live network has no such bound, so there the loss is the score.
+
+    With a `reward` as `OwnReward` takes it, the score is the loss under that reward, in any network.
+    `extra_info` is what that reward needs.
     """
 
-    def __init__(self, scenario: Scenario, seeds: Sequence[int]) -> None:
-        self._scenario = scenario
+    def __init__(
+        self,
+        scenario: Scenario,
+        seeds: Sequence[int],
+        reward: Reward | None = None,
+        extra_info: Sequence[str] = (),
+    ) -> None:
+        self._scenario, self._reward, self._extra_info = scenario, reward, extra_info
+        self._by_loss = scenario.is_live or reward is not None
         links = scenario.seats * len(scenario.market.cells)
         size = min(_MOST_BATCH_EPISODES, math.ceil(_MOST_BATCH_LINKS / links))
         self._batches = [seeds[start : start + size] for start in range(0, len(seeds), size)]
-        kept_batches = 0 if scenario.is_live else _MOST_KEPT_BOUNDS // (size * scenario.episode_slots)
+        kept_batches = 0 if self._by_loss else _MOST_KEPT_BOUNDS // (size * scenario.episode_slots)
         self._kept: list[Any] = [
             np.fromiter(self._bounds_and_payments(batch), np.dtype((float, (2, len(batch)))))
             for batch in self._batches[:kept_batches]
         ]
 
     def scores(self, policy: Any) -> Floats:
-        """What ranks policies, for each episode: the loss in a live network, and else the regret.
+        """What ranks policies, for each episode: the loss or else the regret.
 
         `policy` has `env_options`, and a `predict` that takes batches.
         """
-        return self.losses(policy).loss if self._scenario.is_live else self.regrets(policy)
+        return self.losses(policy).loss if self._by_loss else self.regrets(policy)
 
     def losses(self, policy: Any) -> Losses:
         """Each episode's loss, and the bits that its late share is made of."""
@@ -74,7 +85,7 @@ class Trial:
 
     def _batch_losses(self, policy: Any, seeds: Sequence[int]) -> Floats:
         totals = np.zeros((len(Losses._fields), len(seeds)))
-        for _, reward, info in self._play(policy, seeds):
+        for _, reward, info in self._play(policy, seeds, *self._extra_info, reward=self._reward):
             totals[0] -= reward / self._scenario.episode_slots
             if self._scenario.has_buffers:
                 totals[1:] += info["late_bits"].sum(axis=1), info["arrived_bits"].sum(axis=1)
@@ -94,12 +105,15 @@ class Trial:
             payment = observations["payment"].sum(axis=1)
             yield info["bound"], np.where(payment > 0, payment, np.inf)
 
-    def _play(self, policy: Any, seeds: Sequence[int], *extra_info: str) -> Iterator[tuple[Any, Any, Any]]:
-        envs = FdscVectorEnv(
+    def _play(
+        self, policy: Any, seeds: Sequence[int], *extra_info: str, reward: Reward | None = None
+    ) -> Iterator[tuple[Any, Any, Any]]:
+        envs: Any = FdscVectorEnv(
             len(seeds), self._scenario, extra_info=extra_info, threads=1, **policy.env_options
         )
+        envs = OwnReward(envs, reward) if reward else envs
         observations, _ = envs.reset(seed=list(seeds))
         for _ in range(self._scenario.episode_slots):
-            following, reward, *_, info = envs.step(policy.predict(observations)[0])
-            yield observations, reward, info
+            following, earned, *_, info = envs.step(policy.predict(observations)[0])
+            yield observations, earned, info
             observations = following

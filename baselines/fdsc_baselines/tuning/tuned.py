@@ -21,19 +21,30 @@ FORMAT = 3
 _KEYS_ASIDE = ("name", "episode_slots", "format")
 
 
+class ObjectiveRecord(Frozen):
+    """Which objective of the user's a result is for: its name, and a digest of its code and constants."""
+
+    name: str
+    digest: str
+
+
 class Tuned(Frozen):
     """The result of a search. Its figures are over the episodes with these `seeds`.
 
-    It has the regrets, or in a live network the losses and late shares. Only those need format 3.
+    It has the regrets, or in a live network the losses and late shares, or else the means of the user's
+    `objective`. All but the regrets need format 3.
     """
 
     format: Literal[1, 2, 3] = 2
     policy: str
     settings: dict[str, Any]  # Each knob checks its own.
+    objective: ObjectiveRecord | None = None
+    objective_mean: float | None = None
     regret: float | None = None
     loss: float | None = None
     late_share: float | None = None
     default_settings: dict[str, float]
+    default_objective_mean: float | None = None
     default_regret: float | None = None
     default_loss: float | None = None
     default_late_share: float | None = None

@@ -28,26 +28,48 @@ def checked_metrics(metrics: Any, taken: Collection[str]) -> Metrics:
     return dict(metrics)
 
 
-def measured(metrics: Metrics, infos: Sequence[dict[str, Any]]) -> dict[str, float]:
-    """Each one's mean over the slots for which it gives a number, if there are any."""
-    means = {}
+def measured(
+    metrics: Metrics, infos: Sequence[dict[str, Any]], may_lack_keys: bool = False
+) -> tuple[dict[str, float], list[str]]:
+    """Each one's mean over the slots for which it gives a number, and why any other has none.
+
+    A wrapper's keys are not in every policy's `info`. With `may_lack_keys`, a slot without one is skipped.
+    """
+    means, causes = {}, []
     for name, metric in metrics.items():
-        values = [_value(name, metric, info, step) for step, info in enumerate(infos)]
+        values, cause = [], ""
+        for step, info in enumerate(infos):
+            try:
+                values.append(value_of(f"The metric {name!r}", metric, info, step))
+            except InputError as error:
+                if not (may_lack_keys and isinstance(error.__cause__, KeyError)):
+                    raise
+                cause = cause or str(error)
         if given := [value for value in values if not math.isnan(value)]:
             means[name] = math.fsum(given) / len(given)
-    return means
+        elif cause:
+            causes.append(cause)
+    return means, causes
 
 
-def _value(name: str, metric: Callable[[Any], Any], info: dict[str, Any], step: int) -> float:
+def value_of(
+    label: str,
+    function: Callable[[Any], Any],
+    info: dict[str, Any],
+    step: int | None,
+    may_be_none: bool = True,
+) -> float:
+    """What a user's function gives for its own copy of `info`, with NaN for None. `label` starts an error."""
+    when = "" if step is None else f" at step {step}"
     try:
-        value = plain(metric(copy.deepcopy(info)))
+        value = plain(function(copy.deepcopy(info)))
     except Exception as error:  # The user's function may raise anything.
         keys = f" Its info has {', '.join(info)}." if isinstance(error, KeyError) else ""
         raise InputError(
-            f"The metric {name!r} failed at step {step}: {type(error).__name__}: {error}.{keys} Correct it."
+            f"{label} failed{when}: {type(error).__name__}: {error}.{keys} Correct it."
         ) from error
-    if value is not None and (not isinstance(value, numbers.Real) or math.isinf(value)):
-        raise InputError(
-            f"The metric {name!r} is {value!r:.60} at step {step}. Return a finite number, or None."
-        )
-    return math.nan if value is None else float(value)
+    number = math.nan if value is None else value
+    if not isinstance(number, numbers.Real) or math.isinf(number) or (math.isnan(number) and not may_be_none):
+        other = ", or None" if may_be_none else ", also when nobody is present or served"
+        raise InputError(f"{label} is {value!r:.60}{when}. Return a finite number{other}.")
+    return float(number)

@@ -1,20 +1,31 @@
 """Playing one policy through one episode, and what is kept of it."""
 
 import contextlib
+import copy
 import functools
 import json
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from fdsc_bench.comparing.engineering import (
+    CELL_FIGURES,
+    DAY_SERIES,
+    ENGINEERING_FIGURES,
+    engineering_figures,
+)
 from fdsc_bench.comparing.entrants import Entrant, child
 from fdsc_bench.comparing.entrants.player import Guard, describe_error
 from fdsc_bench.comparing.entrants.process_state import process_kept, seed_globals
 from fdsc_bench.comparing.metrics import Metrics, measured
+from fdsc_bench.comparing.objective import Objective
 from fdsc_bench.comparing.waiting import TRAFFIC_FIGURES, traffic_figures
 from fdsc_gym.common.models import Frozen
 from fdsc_gym.envs import FdscEnv
+from fdsc_gym.envs.backstage import CellUse, cell_use_of
+from fdsc_gym.envs.extra_info import KEYS_OF_EXTRA_INFO
 from fdsc_gym.network import Scenario
 from fdsc_gym.network.description import has_own_code
 from fdsc_gym.slot.file import load_slot, slot_data
@@ -33,9 +44,16 @@ SETTLED = (
     "bill",
 )
 # These take a low rate for poor service. A user with a buffer may just have nothing to receive.
-FULL_BUFFER_FIGURES = ("fairness", "rate_p5_bps", "below_required_share")
+FULL_BUFFER_FIGURES = ("fairness", "below_required_share")
 TRAFFIC_COLUMNS = (*TRAFFIC_FIGURES, *(f"mvno_{key}" for key in TRAFFIC_FIGURES))
-_WITH_REGRET = ("bound", "regret", "regret_by_slot", *FULL_BUFFER_FIGURES, "rate_percentiles_bps")
+_WITH_REGRET = (
+    "bound",
+    "regret",
+    "regret_by_slot",
+    *FULL_BUFFER_FIGURES,
+    "rate_p5_bps",
+    "rate_percentiles_bps",
+)
 _WITH_LOSS = ("loss", "loss_by_slot")
 _WITH_BUFFERS = (*TRAFFIC_COLUMNS, "backlog_bits_by_slot", "file_rate_percentiles_bps")
 # A policy first plays one slot in each process, which keeps compiling and importing out of its decision time.
@@ -48,7 +66,10 @@ class Played(Frozen):
     It has either a bound and a regret, or a loss. A figure that does not apply is None, and is not stored.
     """
 
-    later_keys: ClassVar[tuple[str, ...]] = ("metrics", *_WITH_REGRET, *_WITH_LOSS, *_WITH_BUFFERS)
+    later_keys: ClassVar[tuple[str, ...]] = (
+        *("metrics", "objective", *_WITH_REGRET, *_WITH_LOSS, *_WITH_BUFFERS),
+        *(*ENGINEERING_FIGURES, *CELL_FIGURES, *DAY_SERIES),
+    )
 
     policy: str
     seed: int
@@ -56,6 +77,7 @@ class Played(Frozen):
     bound: float | None = None
     regret: float | None = None
     loss: float | None = None
+    objective: float | None = None  # the user's own
     handover_rate: float  # handovers per user who is present
     decision_ms: float
     small_cell_share: float
@@ -81,6 +103,35 @@ class Played(Frozen):
     mvno_delay_s: list[float | None] | None = None
     backlog_bits_by_slot: list[float] | None = None
     file_rate_percentiles_bps: list[float] | None = None
+    # Episodes that were stored in format 1 have none of the following.
+    throughput_bps: float | None = None
+    mean_rate_bps: float | None = None
+    inp_throughput_bps: list[float] | None = None
+    mvno_below_required_share: list[float | None] | None = None
+    cell_users: list[float] | None = None
+    cell_load_bps: list[float] | None = None
+    cell_utilization: list[float] | None = None
+    cell_backhaul_bps: list[float] | None = None
+    cell_backhaul_share: list[float] | None = None
+    cell_feeding_share: list[float] | None = None
+    power_w: float | None = None
+    bits_per_joule: float | None = None
+    awake_share: float | None = None
+    inp_power_w: list[float] | None = None
+    inp_bits_per_joule: list[float | None] | None = None
+    inp_awake_share: list[float] | None = None
+    cell_power_w: list[float] | None = None
+    cell_awake_share: list[float] | None = None
+    loss_from_rates: float | None = None
+    loss_from_lateness: float | None = None
+    loss_from_access: float | None = None
+    loss_from_backhaul: float | None = None
+    loss_from_energy: float | None = None
+    hour_by_slot: list[float] | None = None
+    offered_bps_by_slot: list[float] | None = None
+    throughput_bps_by_slot: list[float] | None = None
+    power_w_by_slot: list[float] | None = None
+    awake_share_by_slot: list[float] | None = None
 
     @model_validator(mode="after")
     def _can_be_ranked(self) -> Self:
@@ -91,7 +142,9 @@ class Played(Frozen):
 
     @property
     def score(self) -> float:
-        """The figure that ranks it, which is its regret or its loss. Lower is better."""
+        """The figure that ranks it: its regret, its loss, or minus its objective. Lower is better."""
+        if self.objective is not None:
+            return -self.objective
         return self.loss or self.regret or 0.0
 
 
@@ -121,6 +174,8 @@ class Rules(NamedTuple):
     metrics: Metrics
     limit_s: float | None = None  # for each decision
     shared_child: str = ""  # the key of the process in which policies without one keep the time limit
+    objective: Objective | None = None
+    wrapped: tuple[str, ...] = ()  # the policies with wrappers, whose infos may have keys that others lack
 
 
 def play_episode(rules: Rules, name: str, entrant: Entrant, seed: int, trace_as: int | None = None) -> Ending:
@@ -130,21 +185,33 @@ def play_episode(rules: Rules, name: str, entrant: Entrant, seed: int, trace_as:
     model might not give the same episode twice, so with one they are computed here.
     A scenario that is ranked by loss has neither.
     """
-    arguments = rules.scenario, name, seed, trace_as, bool(rules.metrics)
-    if entrant.needs_child or rules.limit_s:
+    extra_info = ["settlement", *(rules.objective.extra_info if rules.objective else ())]
+    if has_own_code(rules.scenario) and not rules.scenario.is_live:
+        extra_info.append("bound")
+    in_child = entrant.needs_child or bool(rules.limit_s)
+    # What a wrapper adds to `info` may be of a class that only the child process can import.
+    keep = (_plain_copy if in_child else copy.deepcopy) if rules.metrics or rules.objective else None
+    arguments = rules.scenario, name, seed, trace_as, tuple(dict.fromkeys(extra_info)), keep
+    if in_child:
         guard = functools.partial(child.decision, rules.limit_s)
         try:
-            ending, infos = entrant.in_child(_play_here, *arguments, guard, shared=rules.shared_child)
+            ending, infos, added = entrant.in_child(_play_here, *arguments, guard, shared=rules.shared_child)
         except child.ChildEndedError as error:
             return Ending(Failed(policy=name, seed=seed, step=error.step, error=str(error)))
     else:
-        ending, infos = _play_here(entrant, *arguments, contextlib.nullcontext)
+        ending, infos, added = _play_here(entrant, *arguments, contextlib.nullcontext)
     if not infos:
         return ending
     with process_kept():  # The metrics stay with the caller, so they need not be able to travel.
         seed_globals(seed, 2)
-        means = measured(rules.metrics, infos)
-    return ending._replace(result=ending.result.model_copy(update={"metrics": means}))
+        # Only the metrics see what wrappers added, so that no policy can alter its own objective.
+        figures: dict[str, Any] = {"objective": rules.objective.mean(infos) if rules.objective else None}
+        widened = [added.get(step, {}) | info for step, info in enumerate(infos)]
+        figures["metrics"], causes = measured(rules.metrics, widened, bool(rules.wrapped))
+    told = [f"UserWarning: {cause}" for cause in causes if name in rules.wrapped]
+    return ending._replace(
+        result=ending.result.model_copy(update=figures), warnings=(*ending.warnings, *told)
+    )
 
 
 def _play_here(
@@ -153,12 +220,17 @@ def _play_here(
     name: str,
     seed: int,
     trace_as: int | None,
-    with_infos: bool,
+    extra_info: tuple[str, ...],
+    keep: Callable[[Any], Any] | None,
     guard: Guard,
-) -> tuple[Ending, list[dict[str, Any]]]:
+) -> tuple[Ending, list[dict[str, Any]], dict[int, dict[str, Any]]]:
+    """With `keep`, it returns the infos too, and by step what `keep` makes of wrappers' own keys."""
+    added: dict[int, dict[str, Any]] = {}
     infos: list[dict[str, Any]] = []
     rewards: list[float] = []
+    uses: list[CellUse] = []
     lines: list[str] = []
+    hidden = {key for extra in extra_info for key in KEYS_OF_EXTRA_INFO[extra]}
 
     def step(env: FdscEnv, action: Any) -> tuple[Any, ...]:
         """Keep each slot's `info`. The policy and its wrappers get a copy, so they cannot alter the score."""
@@ -168,35 +240,53 @@ def _play_here(
             head = {"episode": trace_as, "step": len(infos), "slot": slot}
             lines.append(_trace_line(scenario, head, float(reward), info))
         infos.append(info)
+        uses.append(cell_use_of(env))
         rewards.append(float(reward))
-        shown = {key: _copied(value) for key, value in info.items() if key != "settlement"}
+        shown = {key: _copied(value) for key, value in info.items() if key not in hidden}
         return observation, reward, *ends, shown
+
+    def note_added(info: Any) -> None:
+        if keep and isinstance(info, Mapping):
+            own = added[len(infos) - 1] = {}
+            for key in (key for key in info if isinstance(key, str) and key not in infos[-1]):
+                with contextlib.suppress(Exception):  # A value that cannot be kept is left out.
+                    own[key] = keep(info[key])
 
     if entrant.is_stateless and entrant.made_from not in _warmed_up:
         _warmed_up.add(entrant.made_from)
         with entrant.turn(scenario, seed) as turn, contextlib.suppress(Exception):
             turn.play(1, FdscEnv.step)
-    needs_bound = has_own_code(scenario) and not scenario.is_live
-    extra_info, failure = ("bound", "settlement") if needs_bound else ("settlement",), ""
+    failure = ""
     with entrant.turn(scenario, seed) as turn:
         try:
-            decision_s = turn.play(scenario.episode_slots, step, guard, extra_info=extra_info)
+            decision_s = turn.play(scenario.episode_slots, step, guard, note_added, extra_info=extra_info)
         except KeyboardInterrupt:
             raise
         except BaseException as error:  # A user's policy may raise anything; the other episodes are kept.
             failure = describe_error(error)
     noted = tuple(turn.caught.texts), tuple(turn.files.items())
     if failure:
-        return Ending(Failed(policy=name, seed=seed, step=len(infos), error=failure), "", *noted), []
+        return Ending(Failed(policy=name, seed=seed, step=len(infos), error=failure), "", *noted), [], {}
     played = Played(
         policy=name,
         seed=seed,
         decision_ms=1e3 * decision_s / len(infos),
         solver_warnings=turn.caught.unconverged,
-        **_figures(scenario, infos, rewards),
+        **_figures(scenario, infos, rewards) | engineering_figures(scenario, infos, uses),
     )
     ending = Ending(played, "".join(lines), *noted, tuple(info["utility"] for info in infos))
-    return ending, infos if with_infos else []
+    return ending, infos if keep else [], added
+
+
+def _plain_copy(value: Any) -> Any:
+    """A copy of numbers, texts and arrays, and of lists and dicts of them. Anything else is a `TypeError`."""
+    if isinstance(value, Mapping):
+        return {_plain_copy(key): _plain_copy(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain_copy(item) for item in value]
+    if (array := np.array(value)).dtype == object and value is not None:
+        raise TypeError(f"{type(value).__name__} is no plain data.")
+    return array if array.ndim else array.item()
 
 
 def _copied(value: Any) -> Any:

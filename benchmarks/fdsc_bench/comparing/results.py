@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from fdsc_baselines import POLICY_NAMES
 from fdsc_baselines.admm.policy import Admm
 from fdsc_baselines.hindsight.episode import Hindsight
+from fdsc_bench.comparing.engineering import CELL_FIGURES, ENGINEERING_FIGURES, WITH_INTERVAL, CellLabel
 from fdsc_bench.comparing.play import FULL_BUFFER_FIGURES, SETTLED, TRAFFIC_COLUMNS, Failed, Played
 from fdsc_bench.comparing.pools import mean_of, pooled_episode
 from fdsc_bench.comparing.table import WHY_NO_REGRET, as_html, as_text
@@ -65,11 +66,11 @@ class Comparison(StoredResults):
 
     later_keys = (
         *("warnings", "hindsight", "metrics", "classes", "time_limit_s", "scenario_base", "ranked_by"),
-        *("pools", "only_in_pools"),
+        *("pools", "only_in_pools", "cells"),
     )
     newest_format = 2
 
-    format: Literal[1, 2] = 1  # type: ignore[assignment]  # 2 if it is ranked by loss
+    format: Literal[1, 2] = 1  # type: ignore[assignment]  # 1 has no `cells` and no throughput
     settings: Settings
     entrants: dict[str, str]  # each policy's name, and what it was made from
     fingerprints: dict[str, str | None]  # these change with a policy's file; a live object has none
@@ -86,6 +87,7 @@ class Comparison(StoredResults):
     ranked_by: Literal["regret", "loss"] = "regret"
     pools: dict[str, list[str]] = Field(default_factory=dict)  # each one's runs, which are among `entrants`
     only_in_pools: list[str] = Field(default_factory=list)  # the runs that have no row of their own
+    cells: list[CellLabel] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _has_its_runs(self) -> Self:
@@ -102,9 +104,14 @@ class Comparison(StoredResults):
     def figures(self) -> tuple[str, ...]:
         """The figures that this scenario's episodes have."""
         if self.ranked_by == "regret":
-            return FIGURES
+            return *FIGURES, *self._given(ENGINEERING_FIGURES)
         left_out = "regret", *(FULL_BUFFER_FIGURES if any(self._has_buffer) else ())
-        return "loss", *TRAFFIC_COLUMNS, *(key for key in FIGURES if key not in left_out)
+        return (
+            "loss",
+            *TRAFFIC_COLUMNS,
+            *(key for key in FIGURES if key not in left_out),
+            *self._given(ENGINEERING_FIGURES),
+        )
 
     def played_by(self, policy: str) -> list[Played]:
         """A policy's finished episodes, in the order of the seeds. A pool's are means over its runs."""
@@ -162,7 +169,7 @@ class Comparison(StoredResults):
         bounds = {episode.seed: episode.bound for episode in self.episodes if episode.bound is not None}
         of_loss = {"ranked_by": self.ranked_by, "slot_s": self.settings.scenario["slot_s"]}
         return {
-            "format": self.format,
+            "format": self._format_of_tables,
             "env": self.settings.env,
             "scenario": self.settings.scenario["name"],
             **({"scenario_base": self.scenario_base} if self.scenario_base else {}),
@@ -172,6 +179,7 @@ class Comparison(StoredResults):
             **({"hindsight": self._mean_hindsight()} if self.hindsight else {}),
             **({"metrics": self.metrics} if self.metrics else {}),
             **({"pools": self.pools} if self.pools else {}),
+            **({"cells": [cell.model_dump() for cell in self.cells]} if self.cells else {}),
             "admm": self.admm,
             "strongest_rival": baseline,
             "policies": {name: policies[name] for name in ranked},
@@ -193,7 +201,11 @@ class Comparison(StoredResults):
     def episode_rows(self) -> list[dict[str, Any]]:
         """One row per policy and episode, then the pools'. A failed one has only its step and error."""
         numbers = {seed: number for number, seed in enumerate(self.seeds)}
-        head = {"format": self.format, "env": self.settings.env, "scenario": self.settings.scenario["name"]}
+        head = {
+            "format": self._format_of_tables,
+            "env": self.settings.env,
+            "scenario": self.settings.scenario["name"],
+        }
         head |= {"scenario_base": self.scenario_base} if self.scenario_base else {}
         singles: list[Played | Failed] = [*self.episodes, *self.failures]
         results = [(one, 1) for one in singles]
@@ -232,6 +244,16 @@ class Comparison(StoredResults):
     def _column_keys(self) -> tuple[str, ...]:
         return *(["bound"] if self.ranked_by == "regret" else []), *self.figures
 
+    @property
+    def _format_of_tables(self) -> int:
+        """That of the summary and the CSV. Where regret ranks, they have all that format 1 has."""
+        return 1 if self.ranked_by == "regret" else 2
+
+    def _given(self, figures: Iterable[str]) -> list[str]:
+        """Those that some episode has. A user's metric keeps its name, if one of these came later."""
+        free = [key for key in figures if key not in self.metrics]
+        return [key for key in free if any(getattr(one, key) is not None for one in self.episodes)]
+
     def _runs_of(self, policy: str) -> list[list[Played]]:
         """[run][episode], for the episodes that all runs of a row finished."""
         runs = [
@@ -267,8 +289,13 @@ class Comparison(StoredResults):
     def _summary_of(self, policy: str, baseline: str | None) -> dict[str, Any]:
         played = self.played_by(policy)
         ranking = self.ranked_by
-        summary = {key: mean_of([getattr(one, key) for one in played]) for key in self.figures}
-        for key in ranking, *(TRAFFIC_FIGURES if ranking == "loss" else ()):
+        keys = *self.figures, *self._given(CELL_FIGURES)
+        summary = {key: mean_of([getattr(one, key) for one in played]) for key in keys}
+        if any(one.throughput_bps is None for run in self._runs_of(policy) for one in run):
+            # Some episodes were resumed from format 1, and a mean of the others could not be compared.
+            summary |= {key: None for key in keys if key in (*ENGINEERING_FIGURES, *CELL_FIGURES)}
+        measured = (key for key in WITH_INTERVAL if summary.get(key) is not None)
+        for key in ranking, *(TRAFFIC_FIGURES if ranking == "loss" else ()), *measured:
             summary[f"{key}_ci"] = list(self.samples(policy, key).interval(self.least_of(key)))
         summary["episodes"] = len(played)
         summary["solver_warnings"] = sum(one.solver_warnings for one in played)
@@ -315,6 +342,6 @@ def _columns(result: Played | Failed, keys: Iterable[str]) -> dict[str, Any]:
     return {
         "_".join([key, *map(str, index)]): value
         for key in keys
-        if getattr(result, key) is not None or not key.startswith("mvno_")
+        if getattr(result, key) is not None or not key.startswith(("mvno_", "inp_"))
         for index, value in np.ndenumerate(np.array(getattr(result, key), object))
     } | result.metrics

@@ -5,13 +5,14 @@ import os
 import sys
 from pathlib import Path
 
+from fdsc_bench.comparing.engineering import CELL_FIGURES, DAY_SERIES
 from fdsc_bench.comparing.waiting import TRAFFIC_FIGURES
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.network import Scenario
 
 # What one policy's episode takes at the peak, which is while the report is written.
 _BYTES_PER_EPISODE = 20_000
-_BYTES_PER_FIGURE = 200  # a slot's regret, loss or backlog, or an InP's bill to an MVNO
+_BYTES_PER_FIGURE = 200  # a slot's regret, a cell's load, or an InP's bill to an MVNO
 _ASSUMED_MEMORY_BYTES = 8e9  # where the system does not say
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
@@ -19,6 +20,9 @@ _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.l
 def check_room(episodes: int, policies: int, scenario: Scenario) -> None:
     """The results may take half of the memory."""
     figures, memory_bytes = scenario.episode_slots + len(scenario.inps) * scenario.mvnos, _memory_bytes()
+    figures += len(CELL_FIGURES) * len(scenario.market.cells)
+    if scenario.energy or scenario.day:
+        figures += len(DAY_SERIES) * scenario.episode_slots
     if scenario.has_buffers:
         figures += scenario.episode_slots + len(TRAFFIC_FIGURES) * scenario.mvnos
     most = max(int(memory_bytes / 2 // (policies * (_BYTES_PER_EPISODE + figures * _BYTES_PER_FIGURE))), 1)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from fdsc_bench.comparing.engineering_tables import busiest_cells_of, engineering_tables_of
 from fdsc_bench.terminal import Table, html_of, paragraph, text_table
 from fdsc_gym.common.text import printable
 
@@ -170,6 +171,15 @@ def notes_of(summary: dict[str, Any]) -> list[str]:
     for name, own in summary["policies"].items():
         if own["episodes"] < len(summary["seeds"]):
             notes.append(f"{name}'s row covers only the {own['episodes']} episodes that it finished.")
+        if (
+            "cells" in summary
+            and own.get("mean_rate_bps") is None
+            and "mean_rate_bps" not in summary.get("metrics", ())
+        ):
+            notes.append(
+                f"{name} has episodes from an earlier release, which kept no throughput and no cells' load. "
+                "For those figures, choose another --out."
+            )
         if own["solver_warnings"]:
             notes.append(f"{name}: a solver did not converge {own['solver_warnings']} times, and fell back.")
     return notes
@@ -194,12 +204,16 @@ def as_text(summary: dict[str, Any]) -> str:
     """The table for a terminal. A failure stays on one line, where it can be searched for."""
     tables = "\n\n".join(text_table(*table) for table in _tables_of(summary))
     remarks = map(paragraph, remarks_of(summary))
+    for title, table in (engineering_tables_of(summary) | busiest_cells_of(summary)).items():
+        tables += f"\n\n{paragraph(title)}\n{text_table(*table)}"
     return "\n".join([paragraph(title_of(summary)), tables, *remarks, *map(printable, notes_of(summary))])
 
 
 def as_html(summary: dict[str, Any]) -> str:
     """The table for a notebook."""
-    return html_of([title_of(summary), *_tables_of(summary), *remarks_of(summary), *notes_of(summary)])
+    titled = engineering_tables_of(summary) | busiest_cells_of(summary)
+    tables = [*_tables_of(summary), *(part for pair in titled.items() for part in pair)]
+    return html_of([title_of(summary), *tables, *remarks_of(summary), *notes_of(summary)])
 
 
 def _tables_of(summary: dict[str, Any]) -> list[Table]:

@@ -1,10 +1,11 @@
-"""Every episode as a row of CSV."""
+"""Every episode, and every cell, as a row of CSV."""
 
 import csv
 import io
 from collections.abc import Collection, Iterable
 from typing import Any
 
+from fdsc_bench.comparing.engineering_tables import cell_rows_of
 from fdsc_bench.comparing.results import Comparison
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -12,7 +13,13 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 def episodes_csv(comparison: Comparison) -> str:
     rows = comparison.episode_rows()
-    return csv_text(dict.fromkeys([*rows[0], *comparison.metrics, "failed_step", "error"]), rows)
+    last = dict.fromkeys([*comparison.metrics, "failed_step", "error"])
+    return csv_text({key: None for row in rows for key in row if key not in last} | last, rows)
+
+
+def cells_csv(summary: dict[str, Any]) -> str:
+    rows = cell_rows_of(summary)
+    return csv_text(list(rows[0]) if rows else ["format"], rows)
 
 
 def csv_text(columns: Collection[str], rows: Iterable[dict[str, Any]]) -> str:

@@ -20,7 +20,15 @@ from fdsc_bench.comparing.entrants import child, own_modules
 from fdsc_bench.comparing.entrants.caught_warnings import CaughtWarnings
 from fdsc_bench.comparing.entrants.files_read import Digests
 from fdsc_bench.comparing.entrants.making import fitted_if_model, policy_from
-from fdsc_bench.comparing.entrants.player import Guard, Player, Wrapper, bare_env, describe_error, wrapped
+from fdsc_bench.comparing.entrants.player import (
+    Guard,
+    OnInfo,
+    Player,
+    Wrapper,
+    bare_env,
+    describe_error,
+    wrapped,
+)
 from fdsc_bench.comparing.entrants.process_state import process_kept, process_to_ourselves, seed_globals
 from fdsc_bench.comparing.entrants.sources import BuiltIn, Code, Live, Source, TunedFile, tuned_fingerprint
 from fdsc_gym.common.errors import InputError
@@ -61,11 +69,20 @@ class Turn:
         given = {"observation": self.observation} if self.observation else {}
         return given | {key: getattr(policy, key) for key in keys}
 
-    def play(self, slots: int, step: Step, guard: Guard = contextlib.nullcontext, **options: Any) -> float:
+    def play(
+        self,
+        slots: int,
+        step: Step,
+        guard: Guard = contextlib.nullcontext,
+        on_info: OnInfo | None = None,
+        **options: Any,
+    ) -> float:
         """Make the policy and an environment with these options, and play. Returns the time of deciding."""
         policy, wrappers = self.policy()
         env = bare_env(self.scenario, **self.interface_of(policy), **options)
-        return Player(policy, env, wrappers, self.seed, functools.partial(step, env), guard).play(slots)
+        return Player(policy, env, wrappers, self.seed, functools.partial(step, env), guard).play(
+            slots, on_info
+        )
 
 
 class Recording(NamedTuple):
@@ -126,6 +143,11 @@ class Entrant:
     def is_stateless(self) -> bool:
         """Whether it surely remembers nothing from one episode to the next, so that it can be warmed up."""
         return not any(isinstance(source, Code | Live) for source in self._sources)
+
+    @property
+    def has_wrappers(self) -> bool:
+        """Whether the last `check` found that it plays behind wrappers."""
+        return self.checked.policy_class is None
 
     def child_key(self, shared: str) -> str:
         """Which child process plays it: its own, or else one that it shares with other policies."""

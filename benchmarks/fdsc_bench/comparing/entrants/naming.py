@@ -168,6 +168,13 @@ def _wrapper(name: Any) -> sources.Source:
     )
 
 
+def function_source(name: str) -> sources.Source:
+    """Where the function `file.py:name` or `module:name` comes from."""
+    if not _is_code(name):
+        raise InputError(f"{name!r} names no function. Write it as file.py:name or module:name.")
+    return _code(name)
+
+
 def _is_code(name: str) -> bool:
     """Whether it reads `where:attribute`. An earlier colon may belong to a drive, as in C:\\."""
     where, _, attribute = name.rpartition(":")

@@ -20,6 +20,7 @@ from fdsc_gym.envs import FdscEnv
 from fdsc_gym.network import Scenario
 
 Wrapper = Callable[[Any], Any]
+OnInfo = Callable[[Any], None]
 Guard = Callable[[int], contextlib.AbstractContextManager[Any]]
 
 
@@ -132,14 +133,19 @@ class Player:
         self._gets_masks = self._needs_masks or (takes_any and policy.control == "association")
         self._observation, _ = self._env.reset(seed=seed)
 
-    def play(self, slots: int) -> float:
-        """Play so many slots, and return the seconds that were spent in `predict`."""
+    def play(self, slots: int, on_info: OnInfo | None = None) -> float:
+        """Play so many slots, and return the seconds that were spent in `predict`.
+
+        `on_info` gets each step's `info` as it leaves the outermost wrapper.
+        """
         while (before := self._watched.steps) < slots:
             with self._guard(before):
                 action = self._decide()
-            self._observation, *_ = self._env.step(action)
+            self._observation, *_, info = self._env.step(action)
             if self._watched.steps == before:
                 raise InputError("A wrapper plays another environment. Wrap the one that it is given.")
+            if on_info:
+                on_info(info)
         return self._decision_s
 
     def _decide(self) -> Any:

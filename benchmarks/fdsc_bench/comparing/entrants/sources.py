@@ -83,7 +83,7 @@ class Live(Source):
         self._given, self._packed = given, b""
 
     def __getstate__(self) -> dict[str, Any]:
-        self._packed = self._packed or _packed_with_its_code(self._given)
+        self._packed = self._packed or packed_with_its_code(self._given)
         return {"_given": None, "_packed": self._packed}
 
     def load(self, scenario: Scenario) -> Any:
@@ -239,7 +239,7 @@ def _names_in_zip(path: Path) -> set[str]:
     return set(filter(str.isidentifier, words))
 
 
-def _packed_with_its_code(given: Any) -> bytes:
+def packed_with_its_code(given: Any) -> bytes:
     """Pickle an object with its class's code. Otherwise the class is imported from a file that may change."""
     code = getattr(given, "func", given)
     owners = [code, *(code if isinstance(code, type) else type(code)).__mro__]
