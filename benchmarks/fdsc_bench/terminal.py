@@ -35,12 +35,7 @@ def text_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     ]
     labels = [headers[0], *(row[0] for row in rows)]
     widths[0] = max(width for width in (0, *map(cell_len, labels)) if width <= LONGEST_LABEL)
-    parts = [[0]]
-    for column in range(1, len(headers)):
-        if len(parts[-1]) > 1 and sum(widths[own] + len(_GAP) for own in parts[-1]) + widths[column] > WIDTH:
-            parts.append([0])
-        parts[-1].append(column)
-    tables = []
+    parts, tables = column_groups(widths, WIDTH), []
     for part in parts:
         cells = [[row[column] for column in part] for row in rows]
         shown = [row for row in cells if part is parts[0] or any(row[1:])]
@@ -48,6 +43,16 @@ def text_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
             _table([headers[column] for column in part], shown, [widths[column] for column in part])
         )
     return "\n\n".join(tables)
+
+
+def column_groups(widths: Sequence[int], room: int) -> list[list[int]]:
+    """Split columns into groups that each fit in `room`. The first column is in every group."""
+    groups = [[0]]
+    for column in range(1, len(widths)):
+        if len(groups[-1]) > 1 and sum(widths[own] + len(_GAP) for own in groups[-1]) + widths[column] > room:
+            groups.append([0])
+        groups[-1].append(column)
+    return groups
 
 
 def html_of(parts: Iterable[str | Table]) -> str:

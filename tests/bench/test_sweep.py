@@ -182,9 +182,10 @@ def test_bad_input_is_refused_before_anything_is_played(fdsc, tmp_path, no_episo
     assert (code, printed) == (2, "") and told in error and not (tmp_path / "out").exists()
 
 
-def test_a_key_without_effect_is_warned_of():
+@pytest.mark.parametrize("key", ["traffic.rate_bps", "traffic[0].rate_bps"])
+def test_a_key_without_effect_is_warned_of(key):
     with pytest.warns(UserWarning, match="traffic.rate_bps has no effect"):
-        scenario_at("traffic.rate_bps=1e6", env="FDSC-Paper-v0")
+        scenario_at(f"{key}=1e6", env="FDSC-Paper-v0")
 
 
 def test_variants_lie_over_the_shared_scenario_and_under_the_varied_keys(tmp_path):
@@ -204,6 +205,20 @@ def test_variants_lie_over_the_shared_scenario_and_under_the_varied_keys(tmp_pat
         load_scenario("dynamic", **SMALL, price=2),
         load_scenario("paper", **SMALL, mvnos=1, price=2),
     ]
+
+
+def test_a_variant_may_need_the_shared_scenario():
+    (point,) = grid_of("FDSC-Paper-v0", {"mvnos": 3}, None, {"uneven": {"mvno_shares": [1, 1, 2]}})
+    assert point.network.scenario.mvno_shares == (1, 1, 2)
+
+
+@pytest.mark.slow
+def test_a_policys_file_is_imported_once_for_all_points(tmp_path, capsys):
+    file = tmp_path / "own.py"
+    file.write_text("from fdsc_baselines.rules.heuristics import A3\nprint('imported')\n")
+    results = sweep({"own": f"{file}:A3", "a3": "a3"}, scenario=SMALL, vary={"users": [3, 4]}, **QUICK)
+    assert results.curve("own", "regret").mean.tolist() == results.curve("a3", "regret").mean.tolist()
+    assert "".join(capsys.readouterr()).count("imported") == 1
 
 
 def test_a_whole_variant_is_played_as_it_is(tmp_path):

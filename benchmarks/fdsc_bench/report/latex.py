@@ -1,6 +1,7 @@
 """The ranking as a LaTeX table, and the parts that such tables are made of."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 from typing import Any
 
@@ -13,8 +14,15 @@ from fdsc_bench.comparing.table import (
     remarks_of,
     rows_of,
 )
+from fdsc_bench.terminal import Table, column_groups
 from fdsc_gym.common.text import printable
 
+_PAGE_WIDTH, _LONGEST_NAME = 135, 20  # in digits. A two-column page has room for about 125.
+# A table that is still too wide is scaled down, if the document has loaded graphicx.
+_FITTED = (
+    r"\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi\usebox0"
+)
+_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
 # Shorter heads than those of the other tables, and what the caption says of them.
 _HEADS = {
     "utility": (r"$G'_\mathrm{VRM}$", ""),
@@ -32,8 +40,19 @@ _HEADS = {
     "handover_rate": ("HO", "users handed over"),
     "decision_ms": ("ms", "time per decision"),
 }
+# pdfLaTeX stops at these signs, which are common in the names of policies.
+_MATH = {
+    **{
+        letter: "\\" + unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+        for letter in "αβγδεζηθικλμνξπρστυφχψω"
+    },
+    **{letter: "\\" + name for letter, name in zip("ΓΔΘΛΞΠΣΦΨΩ", _CAPITALS.split(), strict=True)},
+    **{raised: f"{{}}^{{{plain}}}" for raised, plain in zip("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789", strict=True)},
+    **{"ϑ": r"\vartheta", "−": "-", "≤": r"\leq", "≥": r"\geq", "≈": r"\approx", "∞": r"\infty"},
+}
 _ESCAPES = str.maketrans(
     {sign: "\\" + sign for sign in "#$%&_{}"}
+    | {sign: rf"\ensuremath{{{command}}}" for sign, command in _MATH.items()}
     | {
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
@@ -50,10 +69,10 @@ _ESCAPES = str.maketrans(
 def latex_table(summary: dict[str, Any]) -> str:
     """A `table*` to `\\input`. It needs the booktabs package."""
     heads = heads_of(columns_of(summary), summary.get("metrics", ()))
-    tables = tabular(["Policy", *(head for head, _ in heads)], list(map(row_of, rows_of(summary))))
+    tables = tabulars(Table(["Policy", *(head for head, _ in heads)], rows_of(summary)))
     if by_mvno := mvno_table_of(summary):
         headers = [text_of(header[0].upper() + header[1:]) for header in by_mvno.headers]
-        tables += [r"\par\medskip", *tabular(headers, list(map(row_of, by_mvno.rows)))]
+        tables += [r"\par\medskip", *tabulars(Table(headers, by_mvno.rows))]
     pools = summary.get("pools", {})
     failed = [one["policy"] for one in summary["failures"]]
     failed = [name for name in failed if not any(name in runs for runs in pools.values())] + list(pools)
@@ -100,26 +119,34 @@ def float_of(caption: list[str], tables: list[str]) -> list[str]:
     ]
 
 
-def tabular(headers: list[str], lines: list[str]) -> list[str]:
-    return [
-        r"\begin{tabular}{l" + "r" * (len(headers) - 1) + "}",
-        r"\toprule",
-        " & ".join(headers) + r" \\",
-        r"\midrule",
-        *lines,
-        r"\bottomrule",
-        r"\end{tabular}",
+def tabulars(table: Table) -> list[str]:
+    """The columns that do not fit on a page go on below. A row of one cell is a heading.
+
+    The heads are LaTeX already, and the cells are plain text.
+    """
+    lines: list[str] = []
+    for columns in groups_of_columns(table):
+        lines += [r"\par\medskip"] * bool(lines)
+        lines += [r"\sbox0{\begin{tabular}{l" + "r" * (len(columns) - 1) + "}", r"\toprule"]
+        lines.append(" & ".join(table.headers[column] for column in columns) + r" \\")
+        for number, (name, *figures) in enumerate(table.rows):
+            lines += [r"\midrule"] * (not number or not figures)
+            if not figures:
+                lines.append(rf"\multicolumn{{{len(columns)}}}{{l}}{{\bfseries {text_of(name)}}} \\")
+            elif any(cells := [_numbers(figures[column - 1]) for column in columns[1:]]) or columns[1] == 1:
+                # The braces keep a name's leading [ or * from being read as an argument of the \\ before it.
+                lines.append(" & ".join([f"{{{text_of(name)}}}", *cells]) + r" \\")
+        lines += [r"\bottomrule", r"\end{tabular}}", _FITTED]
+    return lines
+
+
+def groups_of_columns(table: Table) -> list[list[int]]:
+    """The columns of each of `tabulars`."""
+    heads = [re.sub(r"\\[a-z]*|[${}]", "", head) for head in table.headers]
+    widths = [
+        max(map(len, cells)) for cells in zip(heads, *(row for row in table.rows if row[1:]), strict=True)
     ]
-
-
-def row_of(cells: list[str]) -> str:
-    """A name and its figures. The braces keep a leading [ or * from being read as an argument of a \\\\."""
-    name, *figures = cells
-    return " & ".join([f"{{{text_of(name)}}}", *map(_numbers, figures)]) + r" \\"
-
-
-def heading_row(name: str, columns: int) -> str:
-    return rf"\multicolumn{{{columns}}}{{l}}{{\bfseries {text_of(name)}}} \\"
+    return column_groups([min(widths[0], _LONGEST_NAME), *widths[1:]], _PAGE_WIDTH)
 
 
 def text_of(text: str) -> str:

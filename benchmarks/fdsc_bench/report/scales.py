@@ -36,7 +36,8 @@ def nats(axis: Axis) -> None:
         logarithmic(axis)
     elif max(-low, high) > 50 * _NEAR_ZERO_NATS:
         _set(axis, scale=SymmetricalLogScale(axis, linthresh=_NEAR_ZERO_NATS, linscale=1.2))
-        _plain_numbers(axis)
+        is_crowded = axis is axis.axes.xaxis and min(-low, high) > 1
+        _plain_numbers(axis, unlabelled=_NEAR_ZERO_NATS if is_crowded else None)
         axis.set_tick_params(labelsize=6.5)  # At full size, −0.1 and −0.01 touch.
         axis.axes.autoscale_view()
 
@@ -46,6 +47,9 @@ def _set(axis: Axis, **properties: object) -> None:
     axis.axes.set(**{name + key: value for key, value in properties.items()})
 
 
-def _plain_numbers(axis: Axis) -> None:
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−")))
+def _plain_numbers(axis: Axis, unlabelled: float | None = None) -> None:
+    def label(value: float, _: int) -> str:
+        return "" if unlabelled and math.isclose(abs(value), unlabelled) else f"{value:g}".replace("-", "−")
+
+    axis.set_major_formatter(FuncFormatter(label))
     axis.set_minor_formatter(NullFormatter())

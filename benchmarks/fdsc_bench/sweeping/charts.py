@@ -50,7 +50,7 @@ def charts_of(sweep: Sweep, policies: list[str]) -> dict[str, Titled]:
     parts = Counter(_INDEX.sub("", figure) for figure in sweep.figures)
     shown += [
         (Quantity(figure, short_label(figure, 30)) if figure in first.metrics else _quantity(figure), False)
-        for figure in sweep.figures
+        for figure in sorted(sweep.figures, key=lambda figure: bool(_INDEX.search(figure)))
         if figure not in rankings
         and (figure in first.metrics or parts[_INDEX.sub("", figure)] <= _MOST_PARTS)
     ]

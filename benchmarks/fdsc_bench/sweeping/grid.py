@@ -5,6 +5,7 @@ import itertools
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -14,12 +15,12 @@ from fdsc_bench.sweeping.keys import check_keys, with_keys
 from fdsc_bench.sweeping.values import as_text
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.ids import PRESET_OF_ID, preset_of
-from fdsc_gym.common.models import Frozen
+from fdsc_gym.common.models import Frozen, check_format
 from fdsc_gym.common.plain import plain
 from fdsc_gym.network import Scenario, load_scenario
 from fdsc_gym.network.description import code_name
 from fdsc_gym.network.maps.map_file import folder_of
-from fdsc_gym.network.scenario_file import PRESETS, Source, with_map_from
+from fdsc_gym.network.scenario_file import NEWEST_FORMAT, PRESETS, Source, with_map_from
 from fdsc_gym.network.toml_text import read_toml
 
 VARIANT = "variant"  # the key under which a point has its variant's name
@@ -117,18 +118,14 @@ def _as_json(values: Any) -> Any:
 
 def _network_of(variant: Any, env: str, shared: Source | None) -> Network:
     """The variant's own keys, over the scenario that all variants share, over the variant's preset."""
-    if (
-        isinstance(variant, str)
-        and variant.removeprefix("fdsc_gym:").startswith("FDSC-")
-        and "." not in variant
-    ):
+    if isinstance(variant, str) and re.fullmatch(r"(fdsc_gym:)?FDSC-[\w-]+", variant):
         variant = preset_of(variant)
     if isinstance(variant, str) and variant in _ID_OF_PRESET:
         env = _ID_OF_PRESET[variant]
-    alone = Network(env, *scenario_and_base(env, variant))
     if shared is None:
-        return alone
-    base = stated_base(variant)
+        return Network(env, *scenario_and_base(env, variant))
+    keys = _keys_of(variant)
+    base = keys.pop("base", None)
     is_shared_whole = isinstance(shared, Scenario) or stated_base(shared) not in (None, base)
     if isinstance(variant, Scenario) or (base and is_shared_whole):
         raise InputError(
@@ -136,17 +133,20 @@ def _network_of(variant: Any, env: str, shared: Source | None) -> Network:
             "scenario, or give it only the keys that all variants share, with no base."
         )
     if base:
-        under = alone._replace(scenario=load_scenario(shared, base=base))
+        under = Network(env, load_scenario(shared, base=base), None if base == preset_of(env) else base)
     else:
         under = Network(env, *scenario_and_base(env, shared))
-    return under._replace(scenario=load_scenario(under.scenario, **_own_keys(variant)))
+    return under._replace(scenario=load_scenario(under.scenario, **keys))
 
 
-def _own_keys(variant: Any) -> dict[str, Any]:
-    if variant is None or (isinstance(variant, str) and variant in PRESETS):
-        return {}
+def _keys_of(variant: Any) -> dict[str, Any]:
+    """What a variant states, as in a scenario file."""
     if isinstance(variant, Mapping):
-        keys = dict(variant)
-    else:
-        keys = with_map_from(folder_of(variant), read_toml(variant), str(variant))
-    return {key: value for key, value in keys.items() if key != "base"}
+        return {str(key): value for key, value in variant.items()}
+    if isinstance(variant, str) and variant in PRESETS:
+        return {"base": variant}
+    if isinstance(variant, str | os.PathLike) and os.path.exists(variant):  # noqa: PTH110
+        check_format(keys := read_toml(variant), NEWEST_FORMAT, str(variant))
+        return with_map_from(folder_of(variant), keys, str(variant))
+    load_scenario(variant)  # This says what is wrong with anything but a `Scenario` or None.
+    return {}

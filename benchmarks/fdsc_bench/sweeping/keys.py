@@ -101,7 +101,9 @@ def _traffic_with(
     if isinstance(so_far, Mapping):
         if path[1:] and not by_index:
             return _table_with(tables[0], so_far, path[1:], value, "traffic")
-        so_far = [dict(table) | dict(so_far) for table in tables]
+        # Without the defaults, the keys that remain count as asked for, and one without effect is warned of.
+        defaults = dict(TrafficSettings())
+        so_far = [{key: own for key, own in table if own != defaults[key]} | dict(so_far) for table in tables]
     return _replaced(so_far, path, value, "traffic")
 
 

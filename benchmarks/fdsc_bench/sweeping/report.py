@@ -12,9 +12,10 @@ from fdsc_bench.sweeping import tables
 from fdsc_bench.sweeping.charts import charts_of, key_across
 from fdsc_bench.sweeping.grid import folder_of_point
 from fdsc_bench.sweeping.results import Sweep
+from fdsc_bench.terminal import Table
 from fdsc_gym import seeds
 
-_MOST_LATEX_ROWS = 45  # in one table, which cannot break across pages
+_MOST_LATEX_ROWS = 48  # in one float, which cannot break across pages
 
 
 def write_report(sweep: Sweep, folder: Path) -> None:
@@ -50,16 +51,17 @@ def latex_table(summary: dict[str, Any]) -> str:
     """A block of rows for each policy. A long sweep takes several tables."""
     columns, metrics = tables.columns_of(summary), summary["points"][0].get("metrics", ())
     heads = latex.heads_of(columns, metrics)
-    blocks = [
-        [latex.heading_row(policy, len(heads) + 1), *map(latex.row_of, table.rows[start:][:_MOST_LATEX_ROWS])]
-        for policy, table in tables.policy_tables(summary).items()
-        for start in range(0, len(table.rows), _MOST_LATEX_ROWS)
-    ]
-    pages: list[list[str]] = [[]]
-    for block in blocks:
-        if pages[-1] and len(pages[-1]) + len(block) > _MOST_LATEX_ROWS:
-            pages.append([])
-        pages[-1] += [r"\midrule"] * bool(pages[-1]) + block
+    headers = [latex.text_of(tables.head_of_points(summary)), *(head for head, _ in heads)]
+    by_policy = {policy: table.rows for policy, table in tables.policy_tables(summary).items()}
+    whole = Table(headers, [row for rows in by_policy.values() for row in rows])
+    most_rows = max(_MOST_LATEX_ROWS // len(latex.groups_of_columns(whole)) - 2, 2)
+    pages: list[list[list[str]]] = [[]]
+    for policy, rows in by_policy.items():
+        for start in range(0, len(rows), most_rows - 1):
+            block = [[policy], *rows[start : start + most_rows - 1]]
+            if len(pages[-1]) + len(block) > most_rows:
+                pages.append([])
+            pages[-1] += block
     caption = [
         latex.text_of(tables.title_of(summary)),
         latex.meanings_of(heads),
@@ -69,9 +71,8 @@ def latex_table(summary: dict[str, Any]) -> str:
             * any(one["failures"] for one in summary["points"])
         ),
     ]
-    headers = [latex.text_of(tables.head_of_points(summary)), *(head for head, _ in heads)]
     floats = [
-        latex.float_of(["The table above, continued."] if number else caption, latex.tabular(headers, lines))
-        for number, lines in enumerate(pages)
+        latex.float_of(["The sweep, continued."] if number else caption, latex.tabulars(Table(headers, rows)))
+        for number, rows in enumerate(pages)
     ]
     return latex.file_of(summary["format"], *floats)
