@@ -15,6 +15,7 @@ from fdsc_gym.slot.market import MAX_CELLS
 _ALL = "*"
 _KEY = re.compile(r"[A-Za-z_]\w*(\.(\w+|\*)|\[(\d+|\*)\])*", re.ASCII)
 _LISTS_OF_TABLES = "inps", "traffic"
+_TABLES_WITH_MODEL = "mobility", "channel", "traffic"  # A model alone may stand for such a table.
 
 KeyPath = tuple[str, ...]
 
@@ -46,7 +47,8 @@ def with_keys(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
     for path in sorted(paths, key=lambda path: (len(path), _ALL not in path)):
         head, *rest = path
         if not rest:
-            changes[head] = paths[path]
+            is_model = head in _TABLES_WITH_MODEL and (isinstance(paths[path], str) or callable(paths[path]))
+            changes[head] = {"model": paths[path]} if is_model else paths[path]
         elif head == "inps":
             changes[head] = _inps_with(scenario, changes.get(head), rest, paths[path])
         elif head == "traffic":
@@ -78,11 +80,13 @@ def _meant(wrong: str, known: list[str]) -> str:
     return suggest(wrong, known)
 
 
-def _inps_with(scenario: Scenario, so_far: Any, path: list[str], value: Any) -> list[Any]:
+def _inps_with(scenario: Scenario, so_far: Any, path: list[str], value: Any) -> Any:
     """Each InP's table has only its changes, so that the keys which follow from them do follow."""
     so_far = len(scenario.inps) if so_far is None else so_far
-    if type(so_far) is int and so_far <= MAX_CELLS:
+    if type(so_far) is int and 1 <= so_far <= MAX_CELLS:
         so_far = [{}] * so_far
+    if not isinstance(so_far, list):
+        return so_far  # The scenario refuses it, and says why.
     index, *rest = path
     places, tables = _places(so_far, index, "inps"), list(so_far)
     for place in places:
@@ -96,8 +100,6 @@ def _traffic_with(
 ) -> Any:
     """Either one table of changes for all MVNOs, or a list of whole tables that replaces the scenario's."""
     tables, so_far = list(scenario.traffic or [TrafficSettings()]), changes.get("traffic", {})
-    if isinstance(so_far, str) or callable(so_far):
-        so_far = {"model": so_far}
     if isinstance(so_far, Mapping):
         if path[1:] and not by_index:
             return _table_with(tables[0], so_far, path[1:], value, "traffic")
