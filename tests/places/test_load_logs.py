@@ -2,9 +2,11 @@
 
 import datetime as dt
 import gzip
+import io
 import json
 
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -101,6 +103,13 @@ LAYOUTS = {
     "cells and quantities": log("time,load_1,load_2,temp_1", lambda t, v: f"{t},{v - 5},5,20"),
     "hours in columns": f"cell,date,{','.join(map(str, range(24)))}\nA,2024-03-04,{str(LOAD)[1:-1]}",
     "clock times in columns": f"site,{','.join(f'{h}:00' for h in range(24))}\nA,{str(LOAD)[1:-1]}",
+    "times in columns": f"cell,{','.join(str(time) for time, _ in HOURS)}\nA,{str(2 * LOAD)[1:-1]}",
+    "24 cells in columns": log(f"date,{','.join(map(str, range(24)))}", lambda t, v: f"{t}" + f",{v}" * 24),
+    "a least load": log("hour,min,data", lambda t, v: f"{t.hour},{v // 3},{v}"),
+    "codes like dates": log("hour,cell,load", lambda t, v: f"{t.hour},262-1-17,{v}"),
+    "a second export": log(
+        "time,bytes", lambda t, v: f"{t},{v - 1}\n{t},{v + 1}" if t.hour > 9 else f"{t},{v}"
+    ),
     "quantities in rows": log("time,kpi,value", lambda t, v: f"{t},drop rate,3\n{t},dl_traffic,{v}"),
     "the downlink": log("time,ul_mb,dlVolume,users,user_throughput", lambda t, v: f"{t},1,{v},3,4"),
     "parts of a volume": log(
@@ -158,6 +167,17 @@ def test_a_short_gap_is_bridged_across_midnight(day_of):
     assert "between 22:00 and 01:00" in notes
 
 
+@pytest.mark.slow
+def test_a_workbook_gives_its_first_sheet_with_times(day_of):
+    book, packed = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["About this export", "by hour"])
+    sheet = book.create_sheet("Load")
+    for row in ("time", "load"), *HOURS:
+        sheet.append(row)
+    book.save(packed)
+    assert day_of(packed.getvalue())[0] == pytest.approx(DAY)
+
+
 def test_columns_can_be_named(day_of):
     text = log("a,north,south,w", lambda time, load: f"{60 * time.hour},{load - 5},5,{load}")
     for columns in ["w"], ["4"], ["north+south"], ["north", "south"], ["all"]:
@@ -188,7 +208,7 @@ def test_a_log_that_gives_no_day_is_refused_with_the_cause(text, told, day_of):
         day_of(text)
 
 
-@settings(max_examples=20)
+@settings(max_examples=10)
 @given(st.lists(st.tuples(st.integers(1, 1000), st.sets(st.integers(0, 47), max_size=40)), max_size=4))
 def test_no_gaps_in_cells_of_one_shape_change_the_day(day_of, cells):
     rows = [

@@ -97,7 +97,7 @@ def test_other_columns_change_nothing(header, cell, columns, imported):
         ("tilt", ["20", "65", "80"], {}),
         ("tilt", ["92", "96.5", "98"], {}),
         ("E-Tilt;M-Tilt", ["4;-2", "6.5;", "6;2"], {}),
-        ("electrical_tilt;Mechanical Downtilt", ["4;-2", "6.5;0", "10;-2"], {}),
+        ("electrical_tilt;Mechanical Downtilt", ["4;(2)", "6.5;0", "10;2-"], {}),
         ("Tilt électrique;Tilt mécanique", ["-1;-1", "-6.5;0", "-6;-2"], {}),
         ("total tilt;etilt;mtilt", ["2;1;1", ";6;0.5", "8;4;4"], {}),
         ("p;q", ["4;-2", "6.5;", "6;2"], {"tilt": "p+q"}),

@@ -1,5 +1,7 @@
 """Which of a log's columns give the load, and which tell its cells apart."""
 
+import re
+
 import numpy as np
 
 from fdsc_gym.common.arrays import Bools, Floats, Ints
@@ -21,6 +23,7 @@ LOAD_UNITS = {
     **{f"{prefix}ib": 8.0 * 1024**power for power, prefix in enumerate("kmgt", 1)},
     **{"": 1.0, "k": 1e3, "%": 0.01, "erl": 1.0, "users": 1.0},
 }
+_FRACTION = re.compile(r"\d*[.,]\d*[1-9]\d*")
 _LOAD_ROLES = "load", "cumulative", "plain"
 _EVERY_COLUMN = "all"
 _LEAST_ROWS_OF_A_CELL = 3
@@ -66,7 +69,7 @@ def load_columns(log: Log, columns: list[Column], names_a_quantity: bool) -> lis
     numeric = [
         own
         for own in without(columns, log.stated_as("cell"))
-        if _is_numeric(own) and not names.is_label(own.name) and not names.is_another_time(own.name)
+        if _is_numeric(own) and not _is_label(own) and not names.is_another_time(own.name)
     ]
     if not numeric:
         raise InputError(
@@ -76,7 +79,7 @@ def load_columns(log: Log, columns: list[Column], names_a_quantity: bool) -> lis
     found = [numeric[index] for index in names.likeliest_loads([own.name for own in numeric])] or numeric
     if wants_all or len(found) == 1:
         return numeric if wants_all else found
-    if log.has_header and not any(names.names_cells(own.name) for own in columns):
+    if log.has_header and not any(map(_names_cells, columns)):
         found = [own for own in found if not names.is_summary(own.name)] or found
         if sum(names.is_one_cell(own.name) for own in found) >= max(2, len(found) / 2):
             return found
@@ -98,12 +101,10 @@ def cell_columns(log: Log, columns: list[Column], time_s: Floats, is_wanted: Boo
         cell = cell_numbers(chosen, len(time_s))[is_wanted]
         return len(np.unique(cell)), len(np.unique(cell * len(moment) + moment))
 
-    chosen = [own for own in columns if names.names_cells(own.name)]
+    chosen = list(filter(_names_cells, columns))
     _, pairs = count(chosen)
-    for column in sorted(without(columns, chosen), key=lambda own: not names.is_label(own.name)):
-        if pairs < len(moment) and (
-            names.is_label(column.name) or not log.has_header or not _is_numeric(column)
-        ):
+    for column in sorted(without(columns, chosen), key=lambda own: not _is_label(own)):
+        if pairs < len(moment) and (_is_label(column) or not log.has_header or not _is_numeric(column)):
             cells, more = count([*chosen, column])
             if more > 1.1 * pairs and more >= _LEAST_ROWS_OF_A_CELL * cells:
                 chosen, pairs = [*chosen, column], more
@@ -121,6 +122,15 @@ def cell_numbers(columns: list[Column], rows: int) -> Ints:
 
 def _stated_loads(log: Log) -> list[str]:
     return [name for role in _LOAD_ROLES for name in log.stated.get(role, ())]
+
+
+def _is_label(column: Column) -> bool:
+    """Numbers with fractions are no labels, even under a name such as `Station`."""
+    return names.is_label(column.name) and not mostly(column, _FRACTION.fullmatch)
+
+
+def _names_cells(column: Column) -> bool:
+    return names.names_cells(column.name) and _is_label(column)
 
 
 def _is_numeric(column: Column) -> bool:

@@ -162,6 +162,8 @@ def _unit_of_span(most: float, step: float) -> str:
     for unit in "d", "h", "min", "s", "ms":
         if 0.5 < most * SECONDS_PER_UNIT[unit] / DAY_S <= 1:
             return unit
+    if step == 1 and most % 24 in (0, 23):
+        return "h"
     return "s" if step in (300, 600, 900, 1800, 3600) else "min" if step in (5, 10, 15, 30) else ""
 
 

@@ -11,7 +11,7 @@ from fdsc_gym.places.columns.column import Column
 from fdsc_gym.places.columns.headers import SECONDS_PER_UNIT, unit_of
 from fdsc_gym.places.columns.layout import NO_COLUMN, Field, Layout, describe_columns, indices_of
 from fdsc_gym.places.load.names import time_role
-from fdsc_gym.places.load.time_columns import find_time_columns, hours_in_header, looks_like_a_time
+from fdsc_gym.places.load.time_columns import find_time_columns, looks_like_a_time, times_in_header
 from fdsc_gym.places.readers.table_files import table_in
 from fdsc_gym.places.reading import Reading, quoted
 
@@ -68,7 +68,7 @@ class _Timed:
             or 2 * sum(len(own) == len(row) for own in below) <= len(below)
         ):
             return False
-        if hours_in_header(row):
+        if times_in_header(row):
             return True
         if any(map(looks_like_a_time, filled)) or filled[0].endswith(":"):  # as in "Date:, 2024-05-31"
             return False
@@ -91,7 +91,7 @@ class _Timed:
             Column(source, name, cells=[row[index] for row in sample]) for index, name in enumerate(names)
         ]
         log = Log(source, "", columns, *_stated(reading))
-        if sample and not hours_in_header(names):
+        if sample and not times_in_header(names):
             find_time_columns(columns, log.stated_as("time"), log.stated_as("date"))
         return Layout(names, {str(index): Field((index,)) for index in range(len(names))})
 

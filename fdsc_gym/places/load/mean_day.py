@@ -12,12 +12,13 @@ from fdsc_gym.places.reading import Reading, counted
 _STEPS_S = 300, 600, 900, 1200, 1800, 3600
 _LONGEST_GAP_S = 6 * HOUR_S
 _MOST_FITTING_ROUNDS = 500
+_LEAST_REGULAR_SHARE = 0.15  # of the intervals
 _MOST_USUAL_PEAK = 8.0  # over the mean
 
 
 def mean_day(samples: Samples, source: str, reading: Reading) -> Floats:
     """Factors, evenly spread from hour 0. The samples are in order, and one for each cell and time."""
-    usual_s = _usual_interval_s(samples, source)
+    usual_s = _usual_interval_s(samples, source, reading)
     step_s = max((own for own in _STEPS_S if own <= 1.1 * usual_s), default=_STEPS_S[0])
     steps = round(DAY_S / step_s)
     # The steps are centred on the samples, so that a late one does not slip into the next step.
@@ -46,7 +47,7 @@ def mean_day(samples: Samples, source: str, reading: Reading) -> Floats:
     return day
 
 
-def _usual_interval_s(samples: Samples, source: str) -> float:
+def _usual_interval_s(samples: Samples, source: str, reading: Reading) -> float:
     """The time between a cell's samples where it has no gap."""
     between_s = np.diff(samples.time_s)[np.diff(samples.cell) == 0]
     if not len(between_s):  # Each cell has one sample.
@@ -60,6 +61,12 @@ def _usual_interval_s(samples: Samples, source: str) -> float:
         raise InputError(
             f"{source} has about one load a day or fewer, and daily values do not show how the load changes "
             "within a day. Export it by the hour, or name the column of hours with --load-column time=NAME."
+        )
+    if np.mean(np.abs(between_s / np.median(between_s) - 1) < 0.1) < _LEAST_REGULAR_SHARE:
+        reading.note(
+            source,
+            "the times are irregular. Each row was taken as a measurement of the load. If the rows are "
+            "single calls or sessions, add them up by the hour first.",
         )
     return float(np.quantile(between_s, 0.25, method="lower"))
 

@@ -12,7 +12,7 @@ _AROUND_TIME = (
 _TIME_NAMES = {
     "hour": "hours?|hr|h|hh|hod|stunde|heure|hora|ora|uur|godzina|час|小时",
     "minute": "minutes?|min|minuto",
-    "day": "date|datum|fecha|data|дата|日期|days?|tag|jour|dia|giorno|weekday|dayofweek|dow",
+    "day": "date|datum|fecha|дата|日期|days?|tag|jour|dia|giorno|weekday|dayofweek|dow",
     "month": "month|monat|mois|mes|week",
     "year": "year|jahr|annee|ano",
     "time": "(?:date(?:and)?)?(?:time|hour)(?:stamp|slot|bin)?|t|ts|dt|ds|epoch|period|interval|slot|step|"
@@ -113,7 +113,8 @@ def is_volume(name: str) -> bool:
 
 def is_level(name: str) -> bool:
     """Whether the name rules out a running total."""
-    return _rank(name) in (0, 2) or "%" in name
+    is_called_one = re.search("[ck]umul|counter|running", name.lower())
+    return not is_called_one and (_rank(name) in (0, 2) or "%" in name)
 
 
 def likeliest_loads(names: list[str]) -> list[int]:

@@ -1,4 +1,4 @@
-"""A log's rows as samples of load, whether it has a row for each, or a column for each cell or hour."""
+"""A log's rows as samples of load, whether it has a row for each, or a column for each cell or time."""
 
 import dataclasses
 import re
@@ -23,9 +23,10 @@ from fdsc_gym.places.load.choice import (
 from fdsc_gym.places.load.local_times import read_days_s, read_local_times
 from fdsc_gym.places.load.log_table import Log
 from fdsc_gym.places.load.time_columns import (
+    TimeColumns,
+    columns_of_times,
     day_columns,
     find_time_columns,
-    hours_in_header,
 )
 from fdsc_gym.places.reading import Reading, counted, listed, quoted
 
@@ -46,9 +47,8 @@ class Samples(NamedTuple):
 def read_samples(log: Log, reading: Reading) -> tuple[Samples, Column]:
     """The samples that have a time and a load, and the column that the loads came from."""
     first_note = len(reading.notes)
-    hours_s = {} if "time" in log.stated else hours_in_header(log.names)
-    loads = [log.columns[index] for index in hours_s]
-    if hours_s:
+    loads = [] if "time" in log.stated else columns_of_times(log.columns)
+    if is_by_time := bool(loads):
         times = log.stated_as("date") or day_columns(without(log.columns, loads))
         time_s = read_days_s(times, reading) if times else np.zeros(len(loads[0].cells))
     else:
@@ -61,17 +61,18 @@ def read_samples(log: Log, reading: Reading) -> tuple[Samples, Column]:
     cells = cell_columns(log, without(others, loads), time_s, is_wanted)
     cell = cell_numbers(cells, len(time_s))
 
-    # Several columns are laid end to end. Each has its own hour, or else is a cell of its own.
+    # Several columns are laid end to end. Each has its own time, or else is a cell of its own.
     column = _end_to_end(loads, quantity[0].cells[is_wanted.argmax()] if quantity else "")
     part = np.repeat(np.arange(len(loads)), len(time_s))
     cell, time_s = np.tile(cell, len(loads)), np.tile(time_s, len(loads))
     is_wanted = np.tile(is_wanted, len(loads))
-    if hours_s:
-        time_s += np.array(list(hours_s.values()))[part]
+    if is_by_time:
+        header = Column(log.source, "hours", "", [1] * len(loads), [own.name for own in loads], "header row")
+        time_s += read_local_times(TimeColumns(header, []), "", log.separator, reading)[part]
     else:
         cell = cell * len(loads) + part
     samples = Samples(cell, time_s, _read_loads(column, log.separator, reading))
-    reading.notes.insert(first_note, _describe_use(log, times, cells, loads, quantity, bool(hours_s)))
+    reading.notes.insert(first_note, _describe_use(log, times, cells, loads, quantity, is_by_time))
     return samples.at(_usable(samples, is_wanted, column, reading)), column
 
 
@@ -145,7 +146,7 @@ def _describe_use(
     cells: list[Column],
     loads: list[Column],
     quantity: list[Column],
-    are_hours: bool,
+    is_by_time: bool,
 ) -> str:
     def named(columns: list[Column]) -> str:
         return listed([quoted(own.name) for own in columns], 12)
@@ -153,8 +154,8 @@ def _describe_use(
     parts = [f"{named(own)} as {role}" for own, role in ((times, "the time"), (cells, "the cell")) if own]
     several = f"{counted(len(loads), 'column')} ({listed([quoted(own.name) for own in loads], 3)}) as loads"
     parts.append(
-        f"{several} at those hours"
-        if are_hours
+        f"{several} at those times"
+        if is_by_time
         else f"{several} to add up"
         if loads[1:]
         else f"{named(loads)} as the load"

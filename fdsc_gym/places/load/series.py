@@ -1,6 +1,7 @@
 """Making each cell's samples a series: one load for each time, in order, and no running totals."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.places.columns.column import Column
@@ -9,7 +10,6 @@ from fdsc_gym.places.load.names import is_level, is_volume
 from fdsc_gym.places.load.samples import Samples
 from fdsc_gym.places.reading import Reading, counted, quoted
 
-_MOST_STRAY_REPEATS = 0.1  # as a share of the times; a clock that is put back repeats one hour
 _MOST_RESETS = 0.15  # as a share of a counter's changes
 _LEAST_RISES = 4
 
@@ -25,14 +25,25 @@ def one_for_each_time(samples: Samples, column: Column, reading: Reading) -> Sam
         samples, is_new = samples.at(~is_copy), is_new[~is_copy]
     group = is_new.cumsum() - 1
     rows, load = np.bincount(group), np.bincount(group, samples.load)
-    are_parts = has_dates and is_volume(column.name) and np.mean(rows > 1) > _MOST_STRAY_REPEATS
+    merged = samples.at(is_new)
+    are_parts = (
+        has_dates
+        and is_volume(column.name)
+        and _jumps(merged, load, rows) <= _jumps(merged, load / rows, rows)
+    )
     if repeated := int((rows > 1).sum()):
         reading.note(
             column.source,
             f"{'added up' if are_parts else 'averaged'} the rows that share a time and a cell, in "
             f"{counted(repeated, 'case')}. If they are of different cells, give --load-column cell=NAME.",
         )
-    return samples.at(is_new)._replace(load=load / (1.0 if are_parts else rows))
+    return merged._replace(load=load / (1.0 if are_parts else rows))
+
+
+def _jumps(samples: Samples, load: ArrayLike, rows: ArrayLike) -> float:
+    """How much a cell's load jumps where its number of rows changes. The right merging jumps less."""
+    load, is_change = np.asarray(load), (np.diff(samples.cell) == 0) & (np.diff(rows) != 0)
+    return float(np.abs(np.diff(np.log(load + 1e-9 * load.max())))[is_change].sum())
 
 
 def is_cumulative(samples: Samples, name: str) -> bool:

@@ -10,7 +10,7 @@ from fdsc_gym.places.columns.cells import is_missing, tidy
 from fdsc_gym.places.columns.column import Column
 from fdsc_gym.places.columns.layout import describe_columns
 from fdsc_gym.places.columns.times import has_date
-from fdsc_gym.places.load.names import is_label, likeliest_loads, time_role
+from fdsc_gym.places.load.names import is_label, likeliest_loads, names_cells, time_role
 
 # A time of day, or the start of a span: 13:15, 1:15 pm, 13h15, H13, 13 Uhr, 13-14, 13:00 - 14:00.
 _CLOCK = re.compile(
@@ -28,7 +28,7 @@ _UNIX_TIME = re.compile(r"1\d{9}(?:\d{3}){0,3}(?:[.,]\d+)?")
 _NUMBER = re.compile(r"[-+]?\d[\d.,'’ ]*(?:e[-+]?\d+)? ?[a-z]*")
 _LATER_TIME = re.compile("end|stop|export|updat|creat|insert|duration|granul", re.IGNORECASE)
 _JUDGED_CELLS = 300
-_LEAST_HOURS_IN_HEADER = 4
+_LEAST_TIMES_IN_HEADER = 4
 
 
 class TimeColumns(NamedTuple):
@@ -74,27 +74,39 @@ def mostly(column: Column, test: Callable[[str], object]) -> bool:
     return 2 * sum(passed) > len(passed)
 
 
-def hours_in_header(names: Sequence[str]) -> dict[int, float]:
-    """For a table with a column for each time of day: those columns' indices, and their seconds."""
-    clocks = {index: own for index, name in enumerate(names) if (own := clock_s(name)) is not None}
-    numbers = {index: 3600.0 * int(name) for index, name in enumerate(names) if re.fullmatch(r"\d\d?", name)}
-    hours = [own / 3600 for own in numbers.values()]
-    if any(
-        time_role(name) in ("time", "hour") or looks_like_a_time(name)
-        for name in names
-        if clock_s(name) is None
-    ):
-        return {}
-    if hours in (list(range(24)), list(range(1, 25))) and len(names) > 24:
+def times_in_header(names: Sequence[str]) -> list[int]:
+    """For a table with a column for each time, the indices of those columns."""
+    if any(time_role(name) in ("time", "hour") for name in names):
+        return []
+    numbers = [index for index, name in enumerate(names) if re.fullmatch(r"\d\d?", name)]
+    hours = [int(names[index]) for index in numbers]
+    if hours in (list(range(24)), list(range(1, 25))) and len(names) > 24 and not any(map(is_dated, names)):
         return numbers
-    return clocks if len(set(clocks.values())) >= _LEAST_HOURS_IN_HEADER else {}
+    times = [index for index, name in enumerate(names) if clock_s(name) is not None or is_dated(name)]
+    return (
+        times if len({names[index] for index in times}) >= max(_LEAST_TIMES_IN_HEADER, len(names) / 2) else []
+    )
+
+
+def columns_of_times(columns: list[Column]) -> list[Column]:
+    """The columns that are named after a time, unless the rows have times of their own."""
+    timed = [columns[index] for index in times_in_header([own.name for own in columns])]
+    return [] if timed and any(map(_has_times_of_day, _dated(columns))) else timed
+
+
+def _dated(columns: Sequence[Column]) -> list[Column]:
+    """The columns of dates, the likeliest first. A cell's code may look like one, as 262-1-17 does."""
+    return sorted(
+        (own for own in columns if not names_cells(own.name) and mostly(own, is_dated)), key=_preference
+    )
 
 
 def day_columns(columns: Sequence[Column]) -> list[Column]:
     """The column of dates, or else those of the year, the month and the day."""
-    dated = sorted((own for own in columns if mostly(own, is_dated)), key=_preference)
     parts = [own for role in ("year", "month", "day") for own in columns if time_role(own.name) == role]
-    return dated[:1] or [own for own in parts if not mostly(own, re.compile(r"\d*[.,]\d+").fullmatch)]
+    return _dated(columns)[:1] or [
+        own for own in parts if not mostly(own, re.compile(r"\d*[.,]\d+").fullmatch)
+    ]
 
 
 def find_time_columns(columns: list[Column], times: list[Column], dates: list[Column]) -> TimeColumns:
@@ -110,14 +122,14 @@ def find_time_columns(columns: list[Column], times: list[Column], dates: list[Co
     others = [own for own in columns if own is not time]
     if mostly(time, is_dated) and _has_times_of_day(time):
         return TimeColumns(time, [])
-    minutes = (own for own in others if time_role(own.name) == "minute")
+    minutes = (own for own in others if time_role(own.name) == "minute" and _counts_minutes(own))
     minute = next(minutes, None) if time_role(time.name) == "hour" else None
     return TimeColumns(time, [own for own in dates if own is not time] or day_columns(others), minute)
 
 
 def _likeliest_time(columns: list[Column], dates: list[Column]) -> Column:
     ordered = sorted(columns, key=_preference)
-    dated = [own for own in ordered if mostly(own, is_dated)]
+    dated = _dated(columns)
     numbers = [
         own for own in ordered if own not in dated and mostly(own, lambda cell: _NUMBER.fullmatch(tidy(cell)))
     ]
@@ -140,6 +152,12 @@ def _likeliest_time(columns: list[Column], dates: list[Column]) -> Column:
         )
     # A column that never changes is a duration, or the time of the export.
     return next((own for own in found if len(set(own.cells)) > 1), found[0])
+
+
+def _counts_minutes(column: Column) -> bool:
+    """A column called `min` may also hold the least load."""
+    minutes = sorted(int(cell) if re.fullmatch(r"\d\d?", cell) else -1 for cell in set(column.cells) - {""})
+    return bool(minutes) and minutes == list(range(minutes[0], 60, max(60 // len(minutes), 1)))
 
 
 def _counts_hours(column: Column) -> bool:

@@ -1,18 +1,21 @@
 """An InP's table in a scenario, from its cells."""
 
 import math
+import re
+import unicodedata
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
-from fdsc_gym.common.text import printable
 from fdsc_gym.network.inp import OMNI
+from fdsc_gym.places.columns.cells import label_key
 from fdsc_gym.places.reading import Reading, counted, listed
 from fdsc_gym.places.sites.bandwidths import one_band
 from fdsc_gym.places.sites.masts import Cell, greatest
 from fdsc_gym.places.sites.site_list import SiteList
 
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 _LONGEST_NAME = 190  # A scenario allows 200, and a sector adds its direction.
 
 
@@ -84,10 +87,12 @@ def _one_or_each(key: str, values: list[float]) -> dict[str, Any]:
 def _names(row_names: list[str], cells: list[Cell]) -> list[str]:
     """Each cell's first name. Sectors that share one are told apart by their bearings."""
     first = (next(filter(None, (row_names[row] for row in cell.rows)), "") for cell in cells)
-    names = [printable(name)[:_LONGEST_NAME] for name in first]
-    uses = Counter(names)
+    names = [_CONTROL.sub(" ", unicodedata.normalize("NFC", name))[:_LONGEST_NAME] for name in first]
+    uses = Counter(map(label_key, names))
     return [
-        f"{name} ({cell.bearing_deg:.0f}°)" if name and uses[name] > 1 and cell.bearing_deg >= 0 else name
+        f"{name} ({cell.bearing_deg:.0f}°)"
+        if name and uses[label_key(name)] > 1 and cell.bearing_deg >= 0
+        else name
         for name, cell in zip(names, cells, strict=True)
     ]
 

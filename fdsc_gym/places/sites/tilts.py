@@ -1,5 +1,6 @@
 """Each antenna's tilt below the horizon, from one column or from an electrical and a mechanical one."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,6 +13,7 @@ from fdsc_gym.places.columns.layout import TILT_PARTS, WHOLE_TILTS
 from fdsc_gym.places.reading import Reading, counted, quoted
 from fdsc_gym.places.sites.antenna_columns import listed_angles
 
+_ACCOUNTANTS_MINUS = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-(?=$|\+)")  # (2) and 2-
 _MOST_USUAL_TILT_DEG = 45.0
 _ZENITH_ANGLES_DEG = 80, 125  # 3GPP counts a tilt from the zenith, so that 102 is 12 below the horizon.
 
@@ -71,10 +73,9 @@ def _angles_deg(column: Column, mark: str | None, reading: Reading) -> list[Floa
 
 def _numbers(cell: str, mark: str | None) -> list[float]:
     """Two columns that the user has joined, or a cell such as 4+2, give their sum."""
+    text = _ACCOUNTANTS_MINUS.sub(r"-\1\2", tidy(cell))
     try:
-        terms = [
-            list(map(float, listed_angles(term, mark))) for term in tidy(cell).split("+") if term.strip()
-        ]
+        terms = [list(map(float, listed_angles(term, mark))) for term in text.split("+") if term.strip()]
         return [sum(own) for own in zip(*terms, strict=True) if np.isfinite(own).all()]
     except ValueError:
         return []
