@@ -7,7 +7,7 @@ from typing import Any
 from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.network.inp import Inp
 from fdsc_gym.network.maps.map_file import folder_of
-from fdsc_gym.network.scenario_file import FORMAT, PRESETS, generated_scenario, with_map_from
+from fdsc_gym.network.scenario_file import FORMAT, NEWEST_FORMAT, PRESETS, generated_scenario, with_map_from
 from fdsc_gym.network.toml_text import read_toml
 from fdsc_gym.places.reading import Reading
 
@@ -64,6 +64,11 @@ def laid_over(base: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any
             if "macro_m" in table and "sectors" not in merged:
                 table.setdefault("sectors", 1)
     return merged
+
+
+def for_all_inps(keys: Mapping[str, Any], **terms: Any) -> dict[str, Any]:
+    """A place's keys, with these `terms` of the newest format in each InP's table."""
+    return laid_over(keys, {"format": NEWEST_FORMAT, "inps": [inp | terms for inp in keys["inps"]]})
 
 
 def _without_cells(table: Mapping[str, Any]) -> dict[str, Any]:

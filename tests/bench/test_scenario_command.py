@@ -135,6 +135,12 @@ def test_a_file_as_the_base_keeps_its_terms_and_gives_up_its_cells(fdsc, log, fo
     assert "Set wired_price = 0" in told and "wired_price of 3" in told and made.has_buffers
 
 
+def test_most_hops_reaches_every_inp_and_keeps_a_lone_macro_lone(fdsc, folder):
+    (folder / "sites.csv").write_text("x_m,y_m\n" + "".join(f"{100 * step},0\n" for step in range(6)))
+    fdsc("scenario", "--sites", "sites.csv", "--most-hops", 3, "--out", "a.toml", "--no-preview")
+    assert [(inp.most_hops, inp.macros) for inp in load_scenario("a.toml", base="metro").inps] == [(3, 1)] * 2
+
+
 def test_each_base_is_explained_and_takes_a_place(fdsc, folder):
     helped = fdsc("scenario", "--help")[1]
     for base in PURPOSES.keys() | {*PRESET_OF_ID.values(), "planning"}:

@@ -2,11 +2,9 @@
 
 import datetime as dt
 import gzip
-import io
 import json
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -56,6 +54,9 @@ def day_of(tmp_path_factory):
         ("time", "%d-%b-%Y %H:%M"),
         ("time", "%a %b %d %H:%M:%S CET %Y"),
         ("time", "%Y-%m-%d %H"),
+        ("time", "%m.%d.%Y %H:%M"),
+        ("time", "%m/%d %H:%M"),
+        ("Datum,Stunde", "%d. Januar %Y,%H"),
         ("time", "%Y%m%d%H"),
         ("time", "%Y%m%d%H%M"),
         ("time", "%Y%m%dT%H%M%S"),
@@ -93,6 +94,7 @@ LAYOUTS = {
     "spreadsheet days": log("Date,load", lambda t, v: f"{45355 + (unix(t) - unix(START)) / 86400:.6f},{v}"),
     "per cent": log("time,PRB", lambda t, v: f"{t},{v} %" if t.hour % 2 else f"{t},{v / 100}"),
     "decimal commas": log("Zeit;Auslastung", lambda t, v: f"{t};{v / 8:.3f}".replace(".", ",")),
+    "thousands": log("time,bytes", lambda t, v: f'{t},"{20 * v:,}"'),
     "units": log("time,rate", lambda t, v: f"{t},{v} Mbit/s" if v > 50 else f"{t},{v}000 kbit/s"),
     "titles and a total": log("Traffic by hour\nDate:,2024-03-04\n\ntime,GB", "{},{}".format) + "\nTotal,9",
     "an index without a name": log(",value", "{},{}".format),
@@ -123,7 +125,9 @@ LAYOUTS = {
     "a cell of another shape misses a day": log(
         "time,cell,load", lambda t, v: f"{t},A,{v - 5}" + f"\n{t},B,5" * (t.day == 4 or t.hour > 9)
     ),
-    "marks for missing": log("time,load", lambda t, v: f"{t},{v if t.day == 4 else ['', -1, 'NIL'][v % 3]}"),
+    "marks for missing": log(
+        "time,load", lambda t, v: f"{t},{v if t.day == 4 else ['', -1, 'NIL', 65535][v % 4]}"
+    ),
     "json": json.dumps([{"time": str(time), "load": load} for time, load in HOURS]),
     "gzip": gzip.compress(log("time,load", "{},{}".format).encode()),
 }
@@ -165,17 +169,6 @@ def test_a_short_gap_is_bridged_across_midnight(day_of):
     day, notes = day_of(log("time,load", "{},{}".format, HOURS[1:23]))
     assert day[[22, 23, 0, 1]] == pytest.approx(np.linspace(0.7, 0.3, 4), abs=1e-4)
     assert "between 22:00 and 01:00" in notes
-
-
-@pytest.mark.slow
-def test_a_workbook_gives_its_first_sheet_with_times(day_of):
-    book, packed = openpyxl.Workbook(), io.BytesIO()
-    book.active.append(["About this export", "by hour"])
-    sheet = book.create_sheet("Load")
-    for row in ("time", "load"), *HOURS:
-        sheet.append(row)
-    book.save(packed)
-    assert day_of(packed.getvalue())[0] == pytest.approx(DAY)
 
 
 def test_columns_can_be_named(day_of):

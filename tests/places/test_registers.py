@@ -19,8 +19,10 @@ from hypothesis import strategies as st
 
 from fdsc_gym import InputError
 from fdsc_gym.network import load_scenario
+from fdsc_gym.places.day import import_day
 from fdsc_gym.places.readers import downloads, table_files, workbook
 from fdsc_gym.places.readers import features as readers_features
+from fdsc_gym.places.reading import Reading
 from support import ROOT
 
 EARTH = pyproj.Geod(ellps="WGS84")
@@ -489,3 +491,10 @@ def test_the_command_takes_every_option(fdsc, tmp_path):
     for wrong in ["--around", "Paris", "--radius", 9], ["--column", "height"]:
         code, _, error = fdsc("scenario", "--sites", sites, "--out", out, *wrong)
         assert code == 2 and f"{wrong[0]} is '{wrong[1]}'" in error
+
+
+@pytest.mark.slow
+def test_a_load_log_is_read_from_the_first_sheet_with_times(tmp_path):
+    rows = [["time", "load"], *([45355 + hour / 24, 10 + hour % 2 * 10] for hour in range(24))]
+    (tmp_path / "log.xlsx").write_bytes(xlsx(About=[["Export", "by hour"], ["Unit", "%"]], Load=rows))
+    assert import_day(tmp_path / "log.xlsx", Reading())["day"]["load"] == [0.5, 1] * 12

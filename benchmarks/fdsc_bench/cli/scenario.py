@@ -98,6 +98,14 @@ def scenario(
         int | None,
         Option(metavar="N", help="How many InPs share sites that have no operator. [default: 2]"),
     ] = None,
+    most_hops: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            min=1,
+            help="How many wireless hops may lead to a small cell. [default: the base's, or 1]",
+        ),
+    ] = None,
     max_gap: Annotated[
         float | None,
         Option(
@@ -137,7 +145,7 @@ def scenario(
 ) -> None:
     """Make a scenario of real sites, recorded tracks and a day's load, to lay over any environment."""
     from fdsc_bench.preview.account import write_and_tell
-    from fdsc_gym.places.base import laid_over, read_base, with_place
+    from fdsc_gym.places.base import for_all_inps, laid_over, read_base, with_place
     from fdsc_gym.places.day import import_day
     from fdsc_gym.places.place import import_place
     from fdsc_gym.places.reading import Reading
@@ -158,6 +166,7 @@ def scenario(
     }
     of_sites |= {"site-column": site_column, "track-column": track_column, "merge": merge, "inps": inps}
     of_sites |= {"all-macros": all_macros, "max-gap": max_gap, "keep-repeats": keep_repeats}
+    of_sites |= {"radius": radius, "most-hops": most_hops}
     _check_needed("--sites", sites, of_sites)
     _check_needed(
         "--load", load, {"load-column": load_column, "load-sheet": load_sheet, "timezone": timezone}
@@ -193,6 +202,8 @@ def scenario(
     if sites:
         place = import_place(sites, track_files, _as_typed(out.stem), reading, radio_map)
         keys = with_place(keys, place.keys, reading)
+    if most_hops:
+        keys = for_all_inps(keys, most_hops=most_hops)
     if load:
         log_sheet = _as_typed(load_sheet) if load_sheet else None if sites else reading.sheet
         keys = laid_over(keys, import_day(load, dataclasses.replace(reading, sheet=log_sheet)))

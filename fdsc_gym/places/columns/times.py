@@ -13,7 +13,7 @@ from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.places.columns.cells import is_missing, read_numbers, scaled, tidy
 from fdsc_gym.places.columns.column import Column
 from fdsc_gym.places.columns.headers import SECONDS_PER_UNIT
-from fdsc_gym.places.reading import Reading, counted
+from fdsc_gym.places.reading import DATE_ORDERS, Reading, counted
 
 _DATE = re.compile(r"(?<![\d:.])(\d{1,4})([-/.年]) ?(\d{1,2})[-/.月] ?(\d{1,4})(?![\d:])[.日]?,?[ T_]*")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[ T_]?(\d{4}(?:\d\d)?(?:[.,]\d+)?(?:Z|[-+][\d:]+)?)")
@@ -115,6 +115,8 @@ def _with_iso_dates(column: Column, texts: list[str], reading: Reading, closest:
     spellings = sorted(first_row, key=first_row.__getitem__)
     has_dots = spellings and spellings[0][1] == "."  # Dates with dots have the day first.
     orders = [reading.dates] if reading.dates else ["dmy"] if has_dots else ["dmy", "mdy"]
+    if closest and not reading.dates:
+        orders = list(DATE_ORDERS)
     readings = [[day for spelling in spellings for day in _date(spelling, order)] for order in orders]
     fitting = [days for days in readings if len(days) == len(spellings)]
     if not fitting:
@@ -125,12 +127,12 @@ def _with_iso_dates(column: Column, texts: list[str], reading: Reading, closest:
             first_row[wrong],
             "which fits no order of day and month with the rest. Correct it, or give --dates.",
         )
-    if closest and fitting[0] != fitting[-1]:
-        order, days = min(zip(orders, fitting, strict=True), key=lambda own: max(own[1]) - min(own[1]))
-        if len(set(days)) > 1:
-            first = "day" if order == "dmy" else "month"
+    if closest and spellings:
+        days = min(fitting, key=lambda own: max(own) - min(own))
+        if len(spellings) > 1 and any(own != days for own in fitting):
+            order = orders[readings.index(days)]
             reading.note(
-                column.source, f"read the dates with the {first} first, which puts them closest (--dates)."
+                column.source, f"read the dates as {order}, which puts them closest together (--dates)."
             )
         fitting = [days]
     for spelling, one, other in zip(spellings, fitting[0], fitting[-1], strict=True):

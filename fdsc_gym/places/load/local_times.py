@@ -12,7 +12,7 @@ from fdsc_gym.common.errors import InputError, suggest
 from fdsc_gym.places.columns.cells import decimal_mark, read_numbers, scaled, tidy
 from fdsc_gym.places.columns.column import Column
 from fdsc_gym.places.columns.headers import SECONDS_PER_UNIT, unit_of, words_of
-from fdsc_gym.places.columns.times import SPREADSHEET_DAYS, UNIX_UNITS, read_wall_clock
+from fdsc_gym.places.columns.times import SPREADSHEET_DAYS, UNIX_UNITS, has_date, read_wall_clock
 from fdsc_gym.places.load.names import time_role
 from fdsc_gym.places.load.time_columns import COMPACT_TIME, TimeColumns, clock_s, is_dated, mostly
 from fdsc_gym.places.readers.points import numbered
@@ -64,7 +64,11 @@ def read_days_s(columns: list[Column], reading: Reading) -> Floats:
     """The midnight that starts each row's day. Days that are not dates are counted in their order."""
     if mostly(columns[0], is_dated):
         column, index = _distinct(columns[0])
-        return np.append(_dated_s(column, reading)[0] // DAY_S * DAY_S, np.nan)[index]
+        try:
+            return np.append(_dated_s(column, reading)[0] // DAY_S * DAY_S, np.nan)[index]
+        except InputError:
+            if mostly(column, has_date):  # Otherwise the months may have names in another language.
+                raise
     labels = list(zip(*(column.cells for column in columns), strict=True))
     days = list(dict.fromkeys(labels))
     if all(part.isdecimal() for day in days for part in day):

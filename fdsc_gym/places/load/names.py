@@ -31,10 +31,10 @@ _QUANTITY_NAME = re.compile("(?:kpi|metric|counter|indicator|measure|variable)(?
 # The words for a load, the best first. `[day]` scales the traffic that is offered, so a volume is better
 # than a share of the resources, which saturates.
 _LOAD_WORDS = (
-    "loads?|last|auslastung|charge|carga|carico|obciazenie|нагрузка|负载|负荷",
+    "loads?|last|auslastung|charge|carga|carico|obciazenie|нагрузка|\\w*负[载荷]",
     "traffic|volume?n?|vol|payload|internet|data|demand|[kmgt]?bytes|[kmgt]b|octets|erlangs?|erl|"
-    "download|verkehr|datenvolumen|trafic|trafico|traffico|трафик|流量",
-    "prbs?|utili[sz]ation|util|usage|occupancy",
+    "download|verkehr|datenvolumen|trafic|trafico|traffico|трафик|\\w*流量",
+    "prbs?|utili[sz]ation|util|usage|occupancy|\\w*利用率",
     "throughput|thp|thpt|tput|[kmg]?bps|[kmg]?bits?|bitrate|durchsatz|debit",
     "users?|ues?|subscribers|connections|sessions|calls",
 )
@@ -42,12 +42,13 @@ _VOLUME_RANK = 1
 # These are not the load, even beside a word for it. The throughput of one user falls as the load rises.
 _OTHER_QUANTITY = re.compile(
     r"\b(?:(?:user|ue) (?:\w+ )?(?:throughput|thp|tput)|energy|power|temp\w*|latency|delay|drop\w*|fail\w*|"
-    r"success\w*|avail\w*|loss|cpu|cqi|sinr|rsrp|rsrq|lat|latitude|lon|lng|longitude|mode|id)\b"
+    r"success\w*|avail\w*|loss|cpu|capacity|limit|"
+    r"cqi|sinr|rsrp|rsrq|lat|latitude|lon|lng|longitude|mode|id)\b"
 )
 _NUMBERED_QUANTITY = re.compile(r"(?:kpi|counter|metric|col|column|value|val|var|feature|unnamed|x|y)\d+")
 # Of several columns for one quantity, those with the earliest of these words count.
 _PREFERRED = (
-    (r"\b(?:dl|down\w*)\b", True),
+    (r"\b(?:dl|down\w*|下行\w*)\b", True),
     (r"\b(?:ul|up|uplink|upload)\b", False),
     (r"\b(?:max\w*|min|minimum|peak|std)\b", False),
     (r"\b(?:voice|sms|volte)\b", False),

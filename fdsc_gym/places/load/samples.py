@@ -30,6 +30,7 @@ from fdsc_gym.places.load.time_columns import (
 )
 from fdsc_gym.places.reading import Reading, counted, listed, quoted
 
+_FILLERS = [*(2.0**bits - 1 for bits in (16, 31, 32, 63, 64)), *(10.0**digits - 1 for digits in range(3, 10))]
 _THREE_DIGITS_AFTER_MARK = re.compile(r"\d{1,3}[.,]\d{3}\D*")
 
 
@@ -103,6 +104,8 @@ def _read_loads(column: Column, separator: str, reading: Reading) -> Floats:
         _THREE_DIGITS_AFTER_MARK.fullmatch(cell) for cell in column.cells if cell[:1].isdigit()
     ):
         mark = "."  # Both readings give the same day.
+    elif mark is None and separator == "," and not any("." in cell for cell in column.cells):
+        mark = "."  # Commas part the cells, so they are unlikely to be decimal marks as well.
     bare = dataclasses.replace(column, unit="")
     loads = read_numbers(bare, mark, scaled(LOAD_UNITS), "", lenient=True)
     is_bare = np.array([cell[-1:].isdigit() for cell in column.cells])
@@ -123,10 +126,13 @@ def _usable(samples: Samples, is_wanted: Bools, column: Column, reading: Reading
             "and most loads are negative, so this is no amount of traffic. "
             "Name another column with --load-column NAME, or undo any logarithm or standardizing.",
         )
+    is_filler = np.isin(samples.load, _FILLERS)
+    greatest = np.fmax.reduce(samples.load[is_wanted & ~is_filler], initial=0)
     for is_left_out, reason in (
         (np.isnan(samples.time_s), "without a time"),
         (np.isnan(samples.load), "without a number"),
         (is_negative, "below 0"),
+        (is_filler & (samples.load > 5 * greatest), "with a number that stands for none"),
     ):
         if len(rows := np.flatnonzero(is_wanted & is_left_out)):
             where = f"{column.row_word} {column.lines[rows[0]]}"

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fdsc_gym.common.arrays import Ints
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.places.columns.column import Column
 from fdsc_gym.places.load.local_times import DAY_S
@@ -26,11 +27,8 @@ def one_for_each_time(samples: Samples, column: Column, reading: Reading) -> Sam
     group = is_new.cumsum() - 1
     rows, load = np.bincount(group), np.bincount(group, samples.load)
     merged = samples.at(is_new)
-    are_parts = (
-        has_dates
-        and is_volume(column.name)
-        and _jumps(merged, load, rows) <= _jumps(merged, load / rows, rows)
-    )
+    are_parts = has_dates and is_volume(column.name)
+    are_parts = are_parts and _roughness(merged.cell, load) <= _roughness(merged.cell, load / rows) + 1e-9
     if repeated := int((rows > 1).sum()):
         reading.note(
             column.source,
@@ -40,10 +38,10 @@ def one_for_each_time(samples: Samples, column: Column, reading: Reading) -> Sam
     return merged._replace(load=load / (1.0 if are_parts else rows))
 
 
-def _jumps(samples: Samples, load: ArrayLike, rows: ArrayLike) -> float:
-    """How much a cell's load jumps where its number of rows changes. The right merging jumps less."""
-    load, is_change = np.asarray(load), (np.diff(samples.cell) == 0) & (np.diff(rows) != 0)
-    return float(np.abs(np.diff(np.log(load + 1e-9 * load.max())))[is_change].sum())
+def _roughness(cell: Ints, load: ArrayLike) -> float:
+    """How much the cells' loads jump. Rows that are merged wrongly add a jump where their number changes."""
+    bend = np.diff(np.log(np.maximum(load, 1e-3 * np.mean(np.asarray(load)))), 2)
+    return float(np.square(bend[cell[2:] == cell[:-2]]).sum())
 
 
 def is_cumulative(samples: Samples, name: str) -> bool:

@@ -18,7 +18,7 @@ _CLOCK = re.compile(
     r" ?(?P<suffix>[ap](?=\.?m\b)|h|uhr)?(?:\.?m\.?)?(?P<rest> ?(?:[-+~]|to) ?\d[\d:hapm ]*| ?[a-z]{3,4}|z)?"
 )
 _MONTH = re.compile(r"(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*(?![a-z])")
-_WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? \d\d?:")
+_WITHOUT_YEAR = re.compile(r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|\d\d?[-/]\d\d?),? \d\d?:")
 _DAY_DIGITS = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
 COMPACT_TIME = re.compile(rf"({_DAY_DIGITS})(?:[ t_-]?([01]\d|2[0-4])([0-5]\d)?([0-5]\d)?)?")
 _CLOCK_AFTER_DATE = re.compile(
@@ -60,7 +60,9 @@ def is_dated(cell: str) -> bool:
     """Whether the cell holds a date, with or without a time of day."""
     text = tidy(cell)
     is_spelled = _MONTH.search(text) and re.search(r"\d\D+\d", text)
-    return bool(has_date(text.upper()) or COMPACT_TIME.fullmatch(text) or is_spelled or _WEEKDAY.match(text))
+    return bool(
+        has_date(text.upper()) or COMPACT_TIME.fullmatch(text) or is_spelled or _WITHOUT_YEAR.match(text)
+    )
 
 
 def looks_like_a_time(cell: str) -> bool:
