@@ -16,6 +16,7 @@ RUNS = {
         ["--sizes", "17", "--samples", "1", "--episodes", "1", "--slots", "2"],
         "Test loss",
     ),
+    "street.py": (["--episodes", "4", "--slots", "5", "--offered-mbps", "200"], "gain over half duplex"),
     "own_policy.py": ([], "fixed split"),
     "calibration.py": (["--drops", "1"], "UMi-6GHz, SIR: median"),
     "ppo_vs_admm.py": (["--steps", "64", "--episodes", "1"], "ppo (just trained)"),

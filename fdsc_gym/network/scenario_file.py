@@ -25,7 +25,7 @@ from fdsc_gym.slot.market import MAX_CELLS, InpTerms
 from fdsc_gym.slot.slot import Slot
 
 FORMAT, NEWEST_FORMAT = 1, 3  # A file has the first unless it needs a key that came later.
-PRESETS = (*PRESET_OF_ID.values(), "planning", "uma-calibration", "umi-calibration")
+PRESETS = (*PRESET_OF_ID.values(), "planning", "street", "uma-calibration", "umi-calibration")
 _UNPLACED = {"macro_m": None, "macro_sites_m": None, "small_cells_m": None, "donor": None}
 _KEYS = (*Scenario.model_fields, *Inp.model_fields)
 _ONE_MACRO = {"macros": 1, "sectors": 1}

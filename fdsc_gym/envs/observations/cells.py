@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from fdsc_gym.common.arrays import Ints
+from fdsc_gym.common.arrays import Ints, Row, Table
 from fdsc_gym.common.jit import formula, unchecked_kernel
 from fdsc_gym.common.jit.ranking import ranked, unranked
 from fdsc_gym.envs.controls.bias import ALPHA_LOGIT_SCALE, BIAS_FACTOR
@@ -19,6 +19,7 @@ from fdsc_gym.play.core import FIRST_ENV, Core
 from fdsc_gym.play.nominal import nominal_worth, post_nominal_prices, tie_salt
 from fdsc_gym.play.state import State
 from fdsc_gym.play.world import World
+from fdsc_gym.slot.utility import sending_share
 
 CELL_FEATURES = 8
 NETWORK_FEATURES = 3
@@ -39,6 +40,7 @@ class CellsObservation:
         span = slice(0, core.cell_count) if inp is None else core.scenario.market.spans[inp]
         self._span = int(span.start), int(span.stop)
         self._nominal_payment = core.scenario.mean_payment * core.scenario.users
+        self._has_trees = core.scenario.has_trees
         cells, inps = span.stop - span.start, len(core.scenario.inps) if inp is None else 1
         self._width = self._usual_width = CELL_FEATURES * cells + inps + NETWORK_FEATURES
         if core.is_live:
@@ -52,6 +54,8 @@ class CellsObservation:
     def observe(self, envs: Ints) -> NDArray[np.float32]:
         out = np.empty((len(envs), self._width), np.float32)
         _summarize(envs, self._core.seen, self._core.state, self._span, self._nominal_payment, out)
+        if self._has_trees:
+            _describe_ways(envs, self._core.state.cells, self._core.state.loads, self._span, out)
         if self._width > self._usual_width:
             self._add_live_entries(envs, out)
         return out
@@ -81,6 +85,11 @@ def could_be_cells(observations: Any, scenario: Scenario) -> bool:
 def _log_ratio(amount: float, usual: float) -> float:
     """0 for the usual amount, about −0.8 for none, and growing as the logarithm."""
     return 0.5 * math.log(0.2 + 0.8 * amount / usual)
+
+
+@formula
+def _scaled_backhaul(cell: Row, rate_bps: float) -> float:
+    return 0.1 * rate_bps / cell.bandwidth_hz
 
 
 @unchecked_kernel
@@ -133,7 +142,7 @@ def _summarize(
             summary[at + 1] = _log_ratio(second_of[j], usual)
             summary[at + 2] = rivalry[j] * per_payment
             summary[at + 3] = _log_ratio(efficiency[j] * per_payment, cell.bandwidth_hz)
-            summary[at + 4] = 0.1 * load.backhaul_bps / cell.bandwidth_hz
+            summary[at + 4] = _scaled_backhaul(cell, load.backhaul_bps)
             summary[at + 5] = _log_ratio(load.payment, usual)
             summary[at + 6] = load.backhaul_share if cell.self_backhauled else load.time_share
             summary[at + 7] = _log_ratio(cell.access_price + load.band_price, cell.access_price + usual)
@@ -148,3 +157,21 @@ def _summarize(
         summary[tail + 2] = handovers / len(seats)
         for index in range(tail + NETWORK_FEATURES):
             summary[index] = min(max(summary[index], -LIMIT), LIMIT)
+
+
+@unchecked_kernel
+def _describe_ways(
+    envs: Ints, cells: Table, loads: Table, span: tuple[int, int], out: NDArray[np.float32]
+) -> None:
+    """In a tree, entry 4 is of a cell's whole way, and a wired cell's entry 6 has its time as a donor."""
+    for row in range(len(envs)):
+        env = envs[row]
+        for j in range(span[0], span[1]):
+            cell, load, own = cells[env, j], loads[env, j], out[row, CELL_FEATURES * (j - span[0]) :]
+            bit_s, on_way = 0.0, j
+            while cells[env, on_way].self_backhauled:
+                bit_s, on_way = bit_s + 1.0 / loads[env, on_way].backhaul_bps, cells[env, on_way].donor
+            if cell.self_backhauled:
+                own[4] = min(_CELL_SCALE * _scaled_backhaul(cell, 1.0 / bit_s), LIMIT)
+            else:
+                own[4], own[6] = 0.0, _CELL_SCALE * sending_share(cell, load.time_share, load.fed_share)

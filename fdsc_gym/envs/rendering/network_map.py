@@ -61,6 +61,8 @@ def draw_map(canvas: Canvas, box: Box, scene: Scene) -> None:
     _draw_backhaul(canvas, scene, ends, colours, zoom)
     _draw_backlogs(canvas, scene, users, zoom)
     _draw_users(canvas, scene, ends, users, colours, zoom)
+    if scene.scenario.has_trees:
+        _draw_trees(canvas, scene, ends, colours, site_zoom)
     for cell in np.argsort(is_macro, kind="stable").tolist():
         row = scene.cells[cell]  # A cell that is awake, but cut off by a sleeping donor, is pale.
         colour = tint(colours[cell], 1.0 if row.is_up else 0.45) if row.is_awake else ASLEEP
@@ -71,6 +73,8 @@ def draw_map(canvas: Canvas, box: Box, scene: Scene) -> None:
         if scene.waking[cell]:
             canvas.disc(colours[cell], ends[cell], 9 * site_zoom, ring=2)
     _draw_energy_key(canvas, box.left + _MARGIN, box.top + _MARGIN, scene)
+    if scene.scenario.has_trees:
+        _draw_tree_key(canvas, box.right - _MARGIN, box.top + _MARGIN)
     canvas.clip(None)
 
 
@@ -86,6 +90,14 @@ def _draw_energy_key(canvas: Canvas, left: float, y: float, scene: Scene) -> Non
         if name == "waking":
             canvas.disc(MUTED, (left + 7, y), 8, ring=2)
         left = canvas.text(name, (left + 19, y), MUTED, 11).right + 8
+
+
+def _draw_tree_key(canvas: Canvas, right: float, y: float) -> None:
+    left = canvas.text("wire", (right, y), MUTED, 11, anchor="midright").left
+    _wire(canvas, (left - 11, y - 3), 0.55)
+    _small_cell(canvas, MUTED, (left - 11, y - 3), 0.55)
+    left = canvas.text("wireless hop", (left - 26, y), MUTED, 11, anchor="midright").left
+    _hop(canvas, MUTED, (left - 30, y), (left - 5, y), 0.8)
 
 
 def draw_legend(canvas: Canvas, left: float, y: float, scene: Scene) -> None:
@@ -142,9 +154,12 @@ def _draw_backhaul(
     """A band from its donor to each small cell that carries a load. A wired one is grey.
 
     Where an InP has several macros, a dashed line shows each small cell's donor, with or without a load.
+    In a tree, `_draw_trees` shows that, and the wires, which there lead to no macro.
     """
     fullness = np.sqrt(np.minimum(scene.load_bps / scene.cells["bandwidth_hz"], 1.0))
-    small_cells = [cell for cell in np.argsort(-fullness).tolist() if not scene.cells[cell].is_macro]
+    has_trees = scene.scenario.has_trees
+    has_band = scene.cells["self_backhauled"] if has_trees else ~scene.cells["is_macro"]
+    small_cells = [cell for cell in np.argsort(-fullness).tolist() if has_band[cell]]
     for cell in small_cells:
         if fullness[cell] > 0:
             row = scene.cells[cell]
@@ -153,8 +168,35 @@ def _draw_backhaul(
             canvas.line(colour, sites[row.donor], sites[cell], width)
     for cell in small_cells:
         row = scene.cells[cell]
-        if row.first_small - row.start > 1 and row.is_up:
+        if row.first_small - row.start > 1 and row.is_up and not has_trees:
             canvas.dashes(colours[cell] if row.self_backhauled else MUTED, sites[row.donor], sites[cell])
+
+
+def _draw_trees(
+    canvas: Canvas, scene: Scene, sites: list[list[float]], colours: list[Colour], zoom: float
+) -> None:
+    """An arrow for each wireless hop, which is grey while its cell is not up, and a mark for each wire."""
+    for cell, row in enumerate(scene.cells):
+        if row.self_backhauled:
+            _hop(canvas, colours[cell] if row.is_up else ASLEEP, sites[row.donor], sites[cell], zoom)
+        elif not row.is_macro:
+            _wire(canvas, sites[cell], zoom)
+
+
+def _hop(canvas: Canvas, colour: Colour, donor: Point, fed: Point, zoom: float) -> None:
+    """A dashed line, with an arrowhead in its middle that points the way in which the bits flow."""
+    canvas.dashes(colour, donor, fed)
+    back_deg = math.degrees(math.atan2(fed[1] - donor[1], donor[0] - fed[0]))
+    tip = _towards(np.mean([donor, fed], axis=0).tolist(), back_deg, -5 * zoom)
+    canvas.polygon(colour, [tip, *(_towards(tip, back_deg + off_deg, 11 * zoom) for off_deg in (-22, 22))])
+
+
+def _wire(canvas: Canvas, at: Point, zoom: float) -> None:
+    """A dark frame around a small cell, with a cable that leads into the ground."""
+    (x, y), half = at, 9.5 * zoom
+    canvas.box(INK, Box(x - half, y - half, x + half, y + half), radius=1)
+    canvas.line(INK, at, (x, y + 17 * zoom), 2)
+    canvas.line(INK, (x - 6 * zoom, y + 17 * zoom), (x + 6 * zoom, y + 17 * zoom), 2)
 
 
 def _draw_backlogs(canvas: Canvas, scene: Scene, users: list[list[float]], zoom: float) -> None:

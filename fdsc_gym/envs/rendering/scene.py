@@ -42,7 +42,7 @@ class Scene:
         azimuth_deg: where each sector points, and NaN for other cells.
         waiting: the bits that were left in each user's buffer, in slots of its mean traffic.
         was_late: whether some of its bits were dropped.
-        load_bps: L_j, [cell].
+        load_bps: T_j, what each cell's backhaul carried, [cell].
         waking: whether each cell is on its way to being awake.
         power_w: what all cells drew, or None without a power model.
         hour: the time of day, or None without a day.
@@ -127,7 +127,7 @@ class Recorder:
             handed_over=seats["handed_over"],
             waiting=np.where(left_bits >= 1, left_bits / terms["offered_bits"], 0.0),
             was_late=seats["late_bits"] > 0,
-            load_bps=core.state.loads["load_bps"][env].copy(),
+            load_bps=core.state.loads["carried_bps"][env].copy(),
             waking=switches["waking"].copy(),
             power_w=float(switches["power_w"].sum()) if scenario.energy and step else None,
             hour=float(hour) if scenario.day else None,

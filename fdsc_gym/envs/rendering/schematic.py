@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Floats
+from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.slot.market import Market
 
 _GOLDEN_TURN = (3 - math.sqrt(5)) / 2
@@ -24,13 +24,29 @@ def schematic_places(market: Market, rate_bps: Floats) -> tuple[Floats, Floats]:
         for macro, place in enumerate(places, macros.start):
             own = np.flatnonzero(market.cells["donor"] == macro)
             site[own], room[own] = place, 0.7 * reach / math.sqrt(len(own))
-            site[own[1:]] += 0.75 * reach * _around(len(own) - 1, ring_of=8, inner=0.3)
+            if market.cells["has_relays"][macro]:
+                own, offsets = _fan_out(market.cells["donor"], macro)
+                site[own], room[own] = place + reach * offsets, 0.35 * reach / math.sqrt(len(own))
+            else:
+                site[own[1:]] += 0.75 * reach * _around(len(own) - 1, ring_of=8, inner=0.3)
 
     fastest, user = rate_bps.argmax(axis=1), np.zeros((len(rate_bps), 2))
     for cell in np.unique(fastest):
         near = fastest == cell
         user[near] = site[cell] + room[cell] * _around(near.sum(), ring_of=10, inner=0.55)
     return site, user
+
+
+def _fan_out(donor: Ints, macro: int) -> tuple[Ints, Floats]:
+    """The cells of a macro's tree, and their places in the unit disc: the more relays, the further out."""
+    cells, depths, waiting = [], [], [(macro, 0)]
+    while waiting:  # Depth first, so that a branch keeps to one sector of the disc.
+        cell, depth = waiting.pop()
+        cells.append(cell)
+        depths.append(depth)
+        waiting += [(fed, depth + 1) for fed in np.flatnonzero(donor == cell).tolist() if fed != macro]
+    radius = np.array(depths) / max(depths)
+    return np.array(cells), radius[:, None] * _unit(np.arange(len(cells)) / max(len(cells), 8))
 
 
 def _around(count: int, ring_of: int, inner: float) -> Floats:
