@@ -1,12 +1,14 @@
 """An InP in a scenario: its terms, and where its cells stand and point."""
 
 import numbers
+import re
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, WrapValidator, model_validator
 
 from fdsc_gym.network.quantities import Length, OneOrMore, Point, Points
 from fdsc_gym.slot.market import MAX_CELLS, InpTerms, Price
+from fdsc_gym.slot.topology import check_tree
 
 OMNI = "omni"
 _USUAL_TILT_DEG = (12.0,)
@@ -73,6 +75,11 @@ class Inp(InpTerms):
         return self.macros // self.sectors
 
     @property
+    def cell_names(self) -> tuple[str, ...]:
+        """Each cell's name, which is empty if it has none."""
+        return (self.macro_names or ("",) * self.macros) + (self.small_names or ("",) * self.small_cells)
+
+    @property
     def may_have_relays(self) -> bool:
         """Whether one of its small cells can be the donor of another."""
         wired = self.wired_cells(self.small_cells)
@@ -109,17 +116,21 @@ class Inp(InpTerms):
 
     @model_validator(mode="after")
     def _has_a_backhaul(self) -> Self:
-        for key in "donor", "wired":  # Such a list may come from a layer below the one that gave the number.
-            if (given := getattr(self, key)) is not None and len(given) != self.small_cells:
-                raise ValueError(
-                    f"{key} has {len(given)} entries, for {self.small_cells} small cells. "
-                    f"Give one for each, or set {key} to None."
-                )
-        self.check_cells(self.small_cells)
+        """It checks the donors before `check_cells` does, to add the names of the cells at fault."""
+        wired = self.wired_cells(self.small_cells)
+        try:
+            if self.donor and len(self.donor) == len(wired) == self.small_cells:
+                check_tree(self.macros, self.donor, wired)
+        except ValueError as error:
+            names = {str(cell): name for cell, name in enumerate(self.cell_names) if name}
+            at_fault = re.findall(r"-?\d+", str(error).partition(". ")[0])
+            named = [f" Cell {cell} is {names[cell]!r}." for cell in at_fault if cell in names]
+            raise ValueError(f"{error}{''.join(named)}") from None
         return self
 
     @model_validator(mode="after")
     def _one_value_each(self) -> Self:
+        self.check_cells(self.small_cells)
         lengths = {
             "azimuth_deg": {self.sectors, self.macros},
             "tilt_deg": {1, self.sectors, self.macros},

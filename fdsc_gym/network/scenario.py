@@ -384,11 +384,7 @@ class Scenario(Rules):
     @property
     def cell_names(self) -> list[str]:
         """Each cell's name, or its number if it has none."""
-        given = [
-            name
-            for inp in self.inps
-            for name in (inp.macro_names or ("",) * inp.macros) + (inp.small_names or ("",) * inp.small_cells)
-        ]
+        given = [name for inp in self.inps for name in inp.cell_names]
         return [name or str(number) for number, name in enumerate(given)]
 
     @property

@@ -160,7 +160,7 @@ def _preset(name: str) -> dict[str, Any]:
 def _over_base(content: Mapping[str, Any], base: str, name: str) -> dict[str, Any]:
     changes = dict(content)
     base = _checked_base(changes.pop("base", base), name)
-    values = _without_later_keys(_preset(base), Scenario) if _is_whole(changes) else _preset(base)
+    values = _always_saved(_preset(base), Scenario) if _is_whole(changes) else _preset(base)
     return _laid_over(values, changes, name)
 
 
@@ -169,14 +169,16 @@ def _is_whole(content: Mapping[str, Any]) -> bool:
     return Scenario.model_fields.keys() - {"reward_unit", *Scenario.later_keys} <= content.keys()
 
 
-def _without_later_keys(values: Mapping[str, Any], model: type[Frozen]) -> dict[str, Any]:
-    kept = {key: value for key, value in values.items() if key not in model.later_keys}
+def _always_saved(values: Mapping[str, Any], model: type[Frozen]) -> dict[str, Any]:
+    """Without the keys that a saved file leaves out while they are unused."""
+    optional = {*model.later_keys, *(key for key, own in model.model_fields.items() if own.default is None)}
+    kept = {key: value for key, value in values.items() if key not in optional}
     for key, value in kept.items():
         if key == "inps":
-            kept[key] = [_without_later_keys(inp, Inp) for inp in value]
+            kept[key] = [_always_saved(inp, Inp) for inp in value]
         elif isinstance(value, Mapping):
             table: Any = model.model_fields[key].annotation
-            kept[key] = _without_later_keys(value, table)
+            kept[key] = _always_saved(value, table)
     return kept
 
 
@@ -225,7 +227,10 @@ def _laid_over(values: Mapping[str, Any], changes: Mapping[str, Any], name: str)
         # Format 1 knows no sectors, so a macro that it places is one cell over any preset.
         is_lone = changes.get("format") == FORMAT and (for_all_inps | own).get("macro_m") is not None
         under = _nth(old_inps, index) | (_ONE_MACRO if is_lone else {})
-        merged["inps"].append(_inp_under(under, for_all_inps, own))
+        inp = _inp_under(under, for_all_inps, own)
+        if "donor" not in for_all_inps | own and _outdates_donors(under, inp, for_all_inps | own):
+            inp["donor"] = None
+        merged["inps"].append(inp)
     return merged
 
 
@@ -279,11 +284,19 @@ def _inp_under(inp: dict[str, Any], for_all: dict[str, Any], own: dict[str, Any]
     return changed if sectors == old_sectors else changed | {"macros": macros // old_sectors * sectors}
 
 
+def _outdates_donors(old: dict[str, Any], new: dict[str, Any], stated: dict[str, Any]) -> bool:
+    """Whether a layer asks for the donors to be chosen, or changes the small cells that a list numbers."""
+    macros, donors = old.get("macros", 1), old.get("donor")
+    if not isinstance(donors, list | tuple) or not all(isinstance(own, int) for own in (macros, *donors)):
+        return False  # There is no list, or a faulty one that the check will name.
+    names_small_cells = any(donor >= macros for donor in donors)
+    is_renumbered = names_small_cells and new.get("macros", 1) != macros
+    return "most_hops" in stated or new.get("small_cells") != old.get("small_cells") or is_renumbered
+
+
 def _inp_over(inp: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     places = changes.get("small_cells_m")
     implied: dict[str, Any] = {"small_cells": len(places)} if isinstance(places, list | tuple) else {}
     if changes.get("macro_m") is not None or changes.get("macro_sites_m") is not None:
         implied |= {"macro_m": None, "macro_sites_m": None}
-    if "most_hops" in changes:  # It asks for the donors to be chosen.
-        implied["donor"] = None
     return inp | implied | changes

@@ -13,6 +13,7 @@ from fdsc_gym.network import load_scenario, save_scenario
 from fdsc_gym.network.episode import Episode
 from fdsc_gym.network.scenario_file import generated_scenario
 from fdsc_gym.slot.rates import backhaul_rates_bps
+from support import ROOT
 
 NO_SIGNAL = -np.inf
 
@@ -173,8 +174,10 @@ def test_an_own_channel_without_relay_gains_lends_its_cross_gains():
         ({"donor": [0, 2, 0, 0]}, "cell 2 feeds itself"),
         ({"donor": [0, 0, 7, 0]}, "the donor of cell 3 is 7, which is no cell"),
         ({"donor": [0, 0, -1, 0]}, "the donor of cell 3 is -1"),
-        ({"wired": [True, False], "wired_price": 0}, "wired has 2 entries, for 4 small cells.*wired to None"),
+        ({"wired": [True, False], "wired_price": 0}, "wired has 2 entries, for 4 small cells"),
         ({"wired": [True, False, False, False]}, "no wired_price"),
+        ({"donor": [0, 3, 2, 0], "small_names": list("ABCD")}, "circle.*Cell 2 is 'B'. Cell 3 is 'C'"),
+        ({"donor": [0, 0]}, "donor has 2 entries, for 4 small cells"),
         ({"most_hops": 0}, "most_hops is 0"),
         ({"most_hops": True}, "most_hops is true or false"),
     ],
@@ -199,12 +202,32 @@ def test_a_tree_is_saved_in_format_3(keys, tmp_path):
     assert scenario.format == 3 and load_scenario(tmp_path / "tree.toml") == scenario
 
 
+@pytest.mark.parametrize(
+    "keys", [{"small_cells_m": [(100, 50), (200, 50)]}, {"sectors": 3}, {"most_hops": 2}, {"donor": None}]
+)
+def test_a_layer_that_outdates_the_donors_has_them_chosen(keys):
+    assert load_scenario("street", **keys).inps[0].donor is None
+
+
+def test_the_street_is_a_chain_wherever_its_cells_are_moved():
+    moved = load_scenario("street", small_cells_m=[(x_m, 0) for x_m in (50, 100, 150, 200)])
+    for scenario in load_scenario("street"), moved:
+        assert Episode(scenario, 0).market.cells["hops"].tolist() == [0, 1, 2, 3, 4]
+
+
+def test_a_radio_map_leaves_the_links_between_masts_to_the_formula():
+    traced = load_scenario(ROOT / "tests/formats/traced-2/town.toml", inps=[{"donor": [0, 1]}, {}])
+    unmapped = generated_scenario(traced, channel={"map": None})
+    assert Episode(traced, 0).market.cells["hops"].tolist() == [0, 1, 2, 0, 1]
+    assert np.array_equal(Episode(traced, 0).backhaul_bps, Episode(unmapped, 0).backhaul_bps)
+
+
 def test_layers_over_a_tree():
     fixed = load_scenario(inps=1, donor=[0, 1, 2, 3], wired=[True, False, False, False], wired_price=0)
     assert load_scenario(fixed, most_hops=2).inps[0].donor is None
     first, added = load_scenario(fixed, inps=2).inps
     assert (added.donor, added.wired) == (None, first.wired)
-    with pytest.raises(InputError, match=r"donor has 4 entries, for 6 small cells.*set donor to None"):
+    with pytest.raises(InputError, match="wired has 4 entries, for 6 small cells"):
         load_scenario(fixed, small_cells=6)
     assert load_scenario(load_scenario(most_hops=3), small_cells=9, inps=3).inps[2].most_hops == 3
 
