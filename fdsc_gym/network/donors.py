@@ -2,6 +2,9 @@
 
 Where only macros can, it is the macro that the small cell receives best. Where small cells can too, each
 wireless cell takes the way to a macro or a wire with the least time per bit, Σ 1 / b over its hops.
+
+That rule knows nothing of the load, so a new wire can draw cells to a donor that is then too busy. With
+`donors_ignore_wires`, a wire only cuts its own cell's link out of the tree, which can harm nobody.
 """
 
 from collections.abc import Callable
@@ -37,10 +40,17 @@ def connect_donors(
             link_db = np.hstack([link_db, relay_gains(index)])
         if inp.may_have_relays and inp.donor is None:
             cells = market.cells[span]
-            quickest = _quickest_tree(cells, link_db, cross_gain_db[small, span], inp.most_hops)
+            assumed = _without_wires(market, index) if inp.donors_ignore_wires else cells
+            quickest = _quickest_tree(assumed, link_db, cross_gain_db[small, span], inp.most_hops)
             donor[span] = np.where(cells["self_backhauled"], span.start + quickest, donor[span])
         backhaul_gain_db[small] = link_db[np.arange(inp.small_cells), donor[small] - span.start]
     return market.with_donors(donor) if scenario.has_open_donors else market
+
+
+def _without_wires(market: Market, inp: int) -> Table:
+    """One InP's cells, as they would be with no wire."""
+    terms = market.inps[inp].model_copy(update={"wired": None, "wired_price": None})
+    return Market(market.rules, [terms], [market.small_cells[inp]]).cells
 
 
 def _quickest_tree(cells: Table, link_db: Floats, heard_db: Floats, most_hops: int) -> Ints:

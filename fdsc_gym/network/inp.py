@@ -4,7 +4,7 @@ import numbers
 import re
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, WrapValidator, model_validator
+from pydantic import Field, StrictBool, WrapValidator, model_validator
 
 from fdsc_gym.network.quantities import Length, OneOrMore, Point, Points
 from fdsc_gym.slot.market import MAX_CELLS, InpTerms, Price
@@ -35,6 +35,7 @@ class Inp(InpTerms):
 
     Its `macros` are numbered site by site, `sectors` on each. Without `donor`, each episode gives every
     wireless small cell its quickest way to a macro or a wire, of at most `most_hops` wireless links.
+    With `donors_ignore_wires`, it is the way that the cell would take if no small cell had a wire.
     """
 
     later_keys: ClassVar[tuple[str, ...]] = (
@@ -51,6 +52,7 @@ class Inp(InpTerms):
         "macro_names",
         "small_names",
         "most_hops",
+        "donors_ignore_wires",
     )
 
     wired_price: Price | None = None
@@ -69,6 +71,7 @@ class Inp(InpTerms):
     macro_names: Names = ()
     small_names: Names = ()
     most_hops: int = Field(default=1, ge=1, le=MAX_CELLS)
+    donors_ignore_wires: StrictBool = False
 
     @property
     def macro_sites(self) -> int:
@@ -84,7 +87,8 @@ class Inp(InpTerms):
         """Whether one of its small cells can be the donor of another."""
         wired = self.wired_cells(self.small_cells)
         if self.donor is None:
-            return not all(wired) and (any(wired) or (self.most_hops > 1 and self.small_cells > 1))
+            feeds_from_wire = any(wired) and not self.donors_ignore_wires
+            return not all(wired) and (feeds_from_wire or (self.most_hops > 1 and self.small_cells > 1))
         return any(donor >= self.macros and not own for donor, own in zip(self.donor, wired, strict=True))
 
     @property

@@ -39,7 +39,13 @@ CHANNEL_MODELS = {
     "tr38901": "fdsc_gym.network.channels.tr38901:Tr38901",
 }
 _KEYS_OF_FORMAT_3 = "mvno_shares", "interference", "traffic", "energy", "day"
-_NESTED_KEYS_OF_FORMAT_3 = "macro_names", "small_names", "most_hops", "relay_antenna_dbi"
+_NESTED_KEYS_OF_FORMAT_3 = (
+    "macro_names",
+    "small_names",
+    "most_hops",
+    "donors_ignore_wires",
+    "relay_antenna_dbi",
+)
 _MOST_WAITING_BATCHES = 20_000_000  # in all buffers together
 
 

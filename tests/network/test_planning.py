@@ -1,6 +1,7 @@
 """The preset `planning`: prices are negligible, so more fibre can only raise the bound."""
 
 import gymnasium as gym
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -34,3 +35,25 @@ def test_wiring_an_inp_never_lowers_the_bound(seed, duplex, price):
     wireless, wired = {"duplex": duplex}, {"wired_price": price}
     none, one, both = (bound_nats(seed, inps=[wired] * n + [wireless] * (2 - n)) for n in range(3))
     assert none - ROUNDING_NATS < one < both + ROUNDING_NATS and none < both
+
+
+@pytest.mark.slow
+@settings(max_examples=6)
+@given(st.integers(0, 10**6), st.sampled_from(["full", "half"]), st.integers(1, 3), st.permutations(range(6)))
+def test_wiring_one_more_cell_never_lowers_the_bound(seed, duplex, most_hops, order):
+    keys = {"inps": 1, "users": 20, "duplex": duplex, "most_hops": most_hops}
+    bounds = [bound_nats(seed, **keys)]
+    bounds += [
+        bound_nats(seed, wired_price=10, wired=[rank < n for rank in order], **keys) for n in (1, 2, 4)
+    ]
+    assert np.diff(bounds).min() > -ROUNDING_NATS
+
+
+@pytest.mark.parametrize("most_hops", [1, 3])
+def test_a_wire_changes_no_other_cells_donor_unless_that_is_asked_for(most_hops):
+    def donors(seed, **keys):
+        return first_problem(seed, inps=1, users=2, most_hops=most_hops, **keys).cells["donor"][5:].tolist()
+
+    wires = {"wired_price": 0, "wired": [True, True, False, False, False, False]}
+    assert all(donors(seed) == donors(seed, **wires) for seed in range(4))
+    assert any(donors(seed) != donors(seed, **wires, donors_ignore_wires=False) for seed in range(4))
