@@ -196,7 +196,8 @@ def _clip_and_drop(grants: Table, alpha: Floats) -> bool:
 def _sum_loads(cells: Table, grants: Table, loads: Table, alpha: Floats) -> None:
     """C_u = min(y_u band(j) r_uj, d_u), L_j = Σ C_u, and z_j = T_j / ((1 − α) b_j)."""
     for load in loads:
-        load.payment = load.time_share = load.load_bps = load.backhaul_share = load.fed_share = 0.0
+        load.payment = load.time_share = load.load_bps = load.carried_bps = 0.0
+        load.backhaul_share = load.fed_share = 0.0
     for grant in grants:
         grant.rate_bps = 0.0
         if grant.cell != UNSERVED:
@@ -205,9 +206,7 @@ def _sum_loads(cells: Table, grants: Table, loads: Table, alpha: Floats) -> None
             grant.rate_bps = min(offered_bps, grant.demand_bps)
             load.payment += grant.payment
             load.time_share += grant.share
-            load.load_bps += grant.rate_bps
-    for load in loads:
-        load.carried_bps = load.load_bps
+            load.load_bps = load.carried_bps = load.load_bps + grant.rate_bps
     sum_over_fed_cells(cells, loads["carried_bps"])
     for j in range(len(cells)):
         cell, load = cells[j], loads[j]

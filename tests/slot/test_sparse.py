@@ -11,9 +11,10 @@ from fdsc_gym.slot.solvers.sparse import add_both_ways, clear, factorize, new_sy
 def solve_through(system, matrix, vector):
     clear(system)
     for i in range(len(matrix)):
-        for k in range(len(matrix)):
+        system.nodes[i].pivot = matrix[i, i]
+        for k in range(i):
             if matrix[i, k] != 0:
-                add_both_ways(system, i, k, 0.5 * matrix[i, k])
+                add_both_ways(system, i, k, matrix[i, k])
     factorize(system)
     solve(system, vector)
 

@@ -23,6 +23,7 @@ from fdsc_gym.slot.solvers.sparse import (
     new_system,
     solve,
     solve_dense,
+    substitute,
 )
 from fdsc_gym.slot.topology import sum_along_ways, sum_over_fed_cells
 
@@ -30,8 +31,6 @@ _WEAKEST = 1.0  # of a user's own curvature
 _MOST_GRADIENTS = 30
 _RESIDUAL = 1e-3  # of the first one, squared
 _SPLIT_LINKS_PER_USER = 64  # room for; a user beyond it adds only to its cells' blocks
-
-_Block = tuple[float, float, float, float]  # second derivatives in μμ, μq, qμ and qq
 
 # A link of a split user. Two of them are coupled by −pull · pull · (1, r)(1, r)ᵀ in their posted (μ, q).
 _SPLIT = table_type(
@@ -70,20 +69,15 @@ def new_factor(cells: int, balanced_inps: int) -> Factor:
     return Factor(new_system(2 * cells), vectors[5:], vectors[:5])
 
 
-@inlined_formula
-def chained(market: Row, by_band: float, by_bit: float) -> tuple[float, float, float]:
-    """From derivatives in a cell's posted (μ, q) to those in its μ, its e and its donor's ν."""
-    return by_band + market.own_time_per_bps * by_bit, by_bit, market.time_per_bps * by_bit
-
-
 @formula
 def chain_rule(cells: Table, markets: Table, derivative: Floats) -> None:
-    """`chained` for a whole vector, in place. A relay's prices are in the q of all cells behind it."""
-    sum_over_fed_cells(cells, derivative[1::2])
+    """From derivatives in the posted prices (μ, q) to those in the unknown ones (μ, e, ν), in place."""
+    sum_over_fed_cells(cells, derivative[1::2])  # A relay's hop is in the q of all cells behind it.
     for j in range(len(cells)):
-        derivative[2 * j], by_load, by_time = chained(markets[j], derivative[2 * j], derivative[2 * j + 1])
-        derivative[2 * j + 1] = by_load if cells[j].self_backhauled else 0.0
-        derivative[time_price_index(cells[j])] += by_time
+        by_bit = derivative[2 * j + 1]
+        derivative[2 * j] += markets[j].own_time_per_bps * by_bit
+        derivative[2 * j + 1] = by_bit if cells[j].self_backhauled else 0.0
+        derivative[time_price_index(cells[j])] += markets[j].time_per_bps * by_bit
 
 
 @formula
@@ -92,10 +86,10 @@ def factorize_hessian(cells: Table, markets: Table, hessian: Hessian, factor: Fa
     hessian.counts[1] = first = 0
     clear(system)
     for j in range(len(cells)):
-        if markets[j].payment > 0.0:
-            own = markets[j]
-            halves = 0.5 * own.band_band, 0.5 * own.band_bit, 0.5 * own.band_bit, 0.5 * own.bit_bit
-            _add_block(cells, markets, system, j, j, halves)
+        system.nodes[2 * j].pivot = markets[j].band_band
+        if cells[j].self_backhauled and markets[j].payment > 0.0:
+            system.nodes[2 * j + 1].pivot = markets[j].bit_bit
+            add_both_ways(system, 2 * j, 2 * j + 1, markets[j].band_bit)
     while first < hessian.counts[0]:
         end, strongest = splits[first].end, 0.0
         for a in range(first, end):
@@ -106,16 +100,10 @@ def factorize_hessian(cells: Table, markets: Table, hessian: Hessian, factor: Fa
             for b in range(a + 1, end if one.strength * strongest > _WEAKEST else 0):
                 other = splits[b]
                 if one.strength * other.strength > _WEAKEST:
-                    both = -one.pull * other.pull
-                    block = (
-                        both,
-                        both * other.rate_bps,
-                        both * one.rate_bps,
-                        both * one.rate_bps * other.rate_bps,
-                    )
-                    _add_block(cells, markets, system, one.cell, other.cell, block)
+                    _couple(cells, system, one, other)
                     hessian.counts[1] -= 1
         first = end
+    _chain_rule_twice(cells, markets, system)
     for index in range(len(system.nodes)):
         system.nodes[index].pivot = (1.0 + RIDGE) * system.nodes[index].pivot + hessian.diagonal[index]
     factorize(system)
@@ -132,29 +120,27 @@ def factorize_hessian(cells: Table, markets: Table, hessian: Hessian, factor: Fa
 
 
 @inlined_formula
-def _add_block(cells: Table, markets: Table, system: System, j: int, k: int, block: _Block) -> None:
-    """Add second derivatives in (μ_j, q_j) × (μ_k, q_k), and their transpose, by the chain rule."""
-    one = j
-    for _ in range(max(cells[j].hops, 1)):
-        other = k
-        for _ in range(max(cells[k].hops, 1)):
-            # A relay's hop is in the q of a cell behind it, but not in its μ.
-            is_own, is_others_own = one == j, other == k
-            part = block[0] * (is_own & is_others_own), block[1] * is_own, block[2] * is_others_own, block[3]
-            _add_for_hops(cells, markets, system, one, other, part)
-            other = cells[other].donor
-        one = cells[one].donor
+def _couple(cells: Table, system: System, one: Row, other: Row) -> None:
+    """Add the coupling of a user's two links, in their cells' μ and q. Only self-backhaul has a free q."""
+    for row in range(1 + cells[one.cell].self_backhauled):
+        both = -one.pull * other.pull * (one.rate_bps if row else 1.0)
+        for column in range(1 + cells[other.cell].self_backhauled):
+            entry = both * (other.rate_bps if column else 1.0)
+            add_both_ways(system, 2 * one.cell + row, 2 * other.cell + column, entry)
 
 
-@inlined_formula
-def _add_for_hops(cells: Table, markets: Table, system: System, j: int, k: int, block: _Block) -> None:
-    rows = 2 * j, 2 * j + 1, time_price_index(cells[j])
-    columns = 2 * k, 2 * k + 1, time_price_index(cells[k])
-    by_band, by_bit = chained(markets[j], block[0], block[2]), chained(markets[j], block[1], block[3])
-    for row in range(3 if cells[j].self_backhauled else 1):
-        entries = chained(markets[k], by_band[row], by_bit[row])
-        for column in range(3 if cells[k].self_backhauled else 1):
-            add_both_ways(system, rows[row], columns[column], entries[column])
+@formula
+def _chain_rule_twice(cells: Table, markets: Table, system: System) -> None:
+    """From second derivatives in the posted prices to those in the unknown ones, from the leaves up."""
+    for place in range(len(cells) - 1, -1, -1):
+        j = cells[place].top_down
+        cell, market = cells[j], markets[j]
+        if cell.half_duplex:
+            substitute(system, 2 * j + 1, 2 * j, market.own_time_per_bps)
+        if cell.self_backhauled:
+            substitute(system, 2 * j + 1, time_price_index(cell), market.time_per_bps)
+        if cell.hops > 1:
+            substitute(system, 2 * j + 1, 2 * cell.donor + 1, 1.0)
 
 
 @formula

@@ -55,10 +55,7 @@ def clear(system: System) -> None:
 
 @inlined_formula
 def add_both_ways(system: System, i: int, k: int, value: float) -> None:
-    """Add to the entries (i, k) and (k, i), and so twice on the diagonal."""
-    if i == k:
-        system.nodes[i].pivot += 2.0 * value
-        return
+    """Add to the entries (i, k) and (k, i), which are off the diagonal."""
     row, column = max(i, k), min(i, k)
     before = system.values[row, column]
     if before == 0.0:
@@ -68,6 +65,20 @@ def add_both_ways(system: System, i: int, k: int, value: float) -> None:
             node.listed += 1
             node.degree += 1
     system.values[row, column] = (before + value) + _NOT_ZERO
+
+
+@formula
+def substitute(system: System, i: int, k: int, factor: float) -> None:
+    """Change the unknowns, so that what was x_i becomes x_i + factor · x_k."""
+    node = system.nodes[i]
+    if node.pivot == 0.0 and node.listed == 0:
+        return
+    system.nodes[k].pivot += factor * (2.0 * system.values[max(i, k), min(i, k)] + factor * node.pivot)
+    for place in range(node.listed):
+        other = as_index(system.neighbours[i, place])
+        if other != k:
+            add_both_ways(system, k, other, factor * system.values[max(i, other), min(i, other)])
+    add_both_ways(system, i, k, factor * node.pivot)
 
 
 @formula
