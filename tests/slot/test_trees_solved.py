@@ -86,7 +86,8 @@ def test_a_user_in_a_tree_contributes_what_is_lost_without_it():
 
 
 def test_under_load_a_relay_is_active_while_it_feeds():
-    env = FdscEnv("traffic", control="association", inps=[{"donor": [0, 1, 2, 3]}, {}])
+    slow_hops = {"donor": [0, 1, 2, 3], "max_bits_per_hz": 0.1}
+    env = FdscEnv("traffic", control="association", inps=[slow_hops, {}])
     env.reset(seed=0)
     for _ in range(5):
         data, here = env.slot_data(), env.action_masks().reshape(env.scenario.seats, -1)[:, 2]
