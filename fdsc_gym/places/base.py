@@ -46,7 +46,10 @@ def with_place(base: Mapping[str, Any], place: Mapping[str, Any], reading: Readi
             own = {key: value for key, value in own.items() if key != "wired_price"}
         inps.append(_without_cells(tables[index % len(tables)]) | own)
     _note_wires(place["inps"], terms, reading)
-    return laid_over(kept | {"inps": inps}, {**place, "inps": inps})
+    keys = laid_over(kept | {"inps": inps}, {**place, "inps": inps})
+    # A preset's donors are those of its own cells. Stating most_hops has new ones chosen.
+    has_donors = any(inp.donor for inp in terms)
+    return for_all_inps(keys, most_hops=max(inp.most_hops for inp in terms)) if has_donors else keys
 
 
 def laid_over(base: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.ids import PRESET_OF_ID
 from fdsc_gym.common.text import command_line
 from fdsc_gym.network import Scenario, load_scenario
-from fdsc_gym.network.scenario_file import generated_scenario
+from fdsc_gym.network.scenario_file import PRESETS, generated_scenario
 from fdsc_gym.network.toml_text import write_toml
 from fdsc_gym.places.place import Place
 from fdsc_gym.places.reading import counted
@@ -32,7 +32,8 @@ def write_and_tell(
 ) -> None:
     """Check and write the `keys`, which were laid over `base` and hold the `place`, a day, or both."""
     lacks_traffic = has_day and not generated_scenario(keys).has_buffers
-    preset = keys.get("base", "energy" if lacks_traffic else "dynamic")
+    borrows_traffic = lacks_traffic and generated_scenario({"base": "energy"} | keys).has_buffers
+    preset = keys.get("base", "energy" if borrows_traffic else "dynamic")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*day has no effect")  # The advice below suits the command.
         made = load_scenario(keys, base=preset)
@@ -53,42 +54,38 @@ def write_and_tell(
         start = "a random hour" if made.day.start_hour is None else f"hour {made.day.start_hour:g}"
         lines.append(
             f"Wrote [day] to {out}. The traffic's rate_bps is the rate at the peak. The day's length and "
-            f"start come from the {rest}: {made.day.length_s:,.0f} s, from {start}."
+            f"start are left as they are in {base or _ENV_OF_PRESET[preset]}: "
+            f"{made.day.length_s:,.0f} s, from {start}."
         )
-    lines += _about_base(base, keys.get("base"))
+    lines += _about_base(base)
     if preview:
         lines += _draw(made, out, place, has_day)
     env = f"--env {_ENV_OF_PRESET[preset]} " if preset in _ENV_OF_PRESET else ""
     print("\n".join([*lines, f"Next: fdsc compare {env}--scenario {command_line(out)}"]), flush=True)
-    for warning in [
-        *(warnings_for(made) if place else ()),
-        *([_way_to_traffic(keys)] if lacks_traffic else ()),
-    ]:
+    found = warnings_for(made) if place else []
+    if lacks_traffic:
+        found.append(_way_to_traffic(base, borrows_traffic))
+    for warning in found:
         print(f"Warning: {warning}", file=sys.stderr)
 
 
-def _about_base(base: str | None, preset: str | None) -> list[str]:
-    lines = (
-        [f"The keys of {base} were copied, so later changes to it do not count."]
-        if base not in (None, preset)
-        else []
-    )
-    if preset is None:
-        lines.append("The rest comes from the environment that you use, unless --base names one of these:")
-        return lines + [f"  {name:9}{purpose}" for name, purpose in PURPOSES.items()]
-    purpose = f", which is for {PURPOSES[preset]}" if preset in PURPOSES else ""
-    lines.append(f"The base is {preset}{purpose}. See --help for the others.")
-    if preset != "planning":
-        lines[-1] += " Its prices affect the rates, so for a study of capacity give --base planning."
-    return lines
+def _about_base(base: str | None) -> list[str]:
+    if base is None:
+        heading = "The rest comes from the environment that you use, unless --base names one of these:"
+        return [heading, *(f"  {name:9}{purpose}" for name, purpose in PURPOSES.items())]
+    if base not in PRESETS:
+        return [f"The keys of {base} were copied, so later changes to that file do not reach this one."]
+    purpose = f", which is for {PURPOSES[base]}" if base in PURPOSES else ""
+    others = "" if base == "planning" else " For a study of capacity, give --base planning."
+    return [f"The base is {base}{purpose}.{others} --help lists the others."]
 
 
-def _way_to_traffic(keys: dict[str, Any]) -> str:
-    own = f"the base {keys['base']}" if "base" in keys else "this scenario by itself"
-    use = "" if "base" in keys else "Use it in FDSC-Energy-v0 or FDSC-Traffic-v0. Or "
-    fix = "give --base energy or --base traffic, or add [[traffic]] with model = 'files' and a rate_bps."
+def _way_to_traffic(base: str | None, borrows_traffic: bool) -> str:
+    owner = f"the base {base}" if base else "this scenario by itself"
+    in_environment = " Or use it in FDSC-Energy-v0 or FDSC-Traffic-v0." if borrows_traffic else ""
     return (
-        f"[day] scales only finite [[traffic]], and {own} has none. {use + fix if use else fix.capitalize()}"
+        f"[day] scales only finite [[traffic]], and {owner} has none. Give --base energy or --base traffic, "
+        f"or add a [[traffic]] table with model = 'files' and a rate_bps.{in_environment}"
     )
 
 
