@@ -141,6 +141,16 @@ def test_most_hops_reaches_every_inp_and_keeps_a_lone_macro_lone(fdsc, folder):
     assert [(inp.most_hops, inp.macros) for inp in load_scenario("a.toml", base="metro").inps] == [(3, 1)] * 2
 
 
+def test_a_place_does_not_take_over_the_donors_of_its_base(fdsc, folder):
+    (folder / "sites.csv").write_text("x_m,y_m\n" + "".join(f"{100 * step},0\n" for step in range(5)))
+    fdsc(
+        "scenario", "--sites", "sites.csv", "--inps", 1, "--base", "street", "--out", "a.toml", "--no-preview"
+    )
+    assert [(inp.small_cells, inp.donor, inp.most_hops) for inp in load_scenario("a.toml").inps] == [
+        (4, None, 4)
+    ]
+
+
 def test_each_base_is_explained_and_takes_a_place(fdsc, folder):
     helped = fdsc("scenario", "--help")[1]
     for base in PURPOSES.keys() | {*PRESET_OF_ID.values(), "planning"}:

@@ -33,11 +33,7 @@ def shortened(name: str, longest: int) -> str:
 def site_labels(scenario: Scenario) -> list[Label]:
     """One label for each place that has a named cell, those of macros first."""
     antennas, is_macro = antennas_of(scenario), scenario.market.cells["is_macro"]
-    names = [
-        name
-        for inp in scenario.inps
-        for name in (inp.macro_names or ("",) * inp.macros) + (inp.small_names or ("",) * inp.small_cells)
-    ]
+    names = [name for inp in scenario.inps for name in inp.cell_names]
     names_at: dict[tuple[float, float], dict[str, None]] = {}
     for cell in np.argsort(~is_macro, kind="stable").tolist():
         if names[cell] and not np.isnan(antennas["x_m"][cell]):

@@ -75,7 +75,7 @@ WIRELESS_WORDS = (
 _BACKHAUL = "backhaul(?:ing)?|bh|anbindung|collecte|raccordement|回传"
 _KIND = (
     "(?:type?|tipo|art|kind|medium|media|mode|method|tech(?:nology)?|link|connection|"
-    "connected|access|available|has|is|on)*"
+    "connected|access|available|availability|present|fed|has|is|on|at|de|yn|yesno|10|01|flag)*"
 )
 _TILT = (
     "(?:down)?tilt(?:angle)?|neigung|absenkung|inclinaison|inclinacion|inclinacao|pochylenie|наклон|下倾角?"
@@ -125,7 +125,7 @@ _REGISTER_NAMES = {
         "bearing|direction|orientation|(?:hoofd)?straalrichting|(?:hauptstrahl)?richtung",
     ],
     "backhaul": [
-        f"{_KIND}(?:{_BACKHAUL}){_KIND}",
+        f"{_KIND}(?:{_BACKHAUL}){_KIND}(?:{WIRE_WORDS}|{WIRELESS_WORDS}|or)*{_KIND}".replace(" ?", ""),
         *(
             f"{_KIND}(?:{words})(?:{_BACKHAUL})?{_KIND}".replace(" ?", "")
             for words in (WIRE_WORDS, WIRELESS_WORDS)
@@ -134,10 +134,11 @@ _REGISTER_NAMES = {
     # These names mean a backhaul only above the words for one.
     "transport": [
         f"{_KIND}(?:transport|transmission|transmision|transmissao|trasmissione|transmisja|trans|trm|tx|uplink|"
-        f"link|connection|connectivity|conexion|liaison|enlace|feed|medium|fronthaul|传输){_KIND}"
+        f"link|connection|connectivity|conexion|liaison|enlace|feed|medium|fronthaul|传输){_KIND}",
+        ".*backhaul.*",
     ],
     "tilt": [f"(?:total|sum|gesamt)(?:{_TILT})|(?:{_TILT})total", _TILT, "anguloelevacao|elevationangle"],
-    "etilt": [f"(?:{_ELECTRICAL})(?:{_TILT})|(?:{_TILT})(?:{_ELECTRICAL})|edt|ret"],
+    "etilt": [f"(?:{_ELECTRICAL})(?:{_TILT})|(?:{_TILT})(?:{_ELECTRICAL})|edt"],
     "mtilt": [f"(?:{_MECHANICAL})(?:{_TILT})|(?:{_TILT})(?:{_MECHANICAL})|mdt"],
     "uptilt": ["uptilt"],
     "bandwidth": [

@@ -10,6 +10,7 @@ from fdsc_gym.places.columns.backhaul_words import is_wire
 from fdsc_gym.places.columns.headers import (
     HERTZ_PER_UNIT,
     METRES_PER_UNIT,
+    WIRE_WORDS,
     Header,
     angle_part_of,
     header_of,
@@ -183,6 +184,8 @@ def choose_layout(
             layout.fields[role] = best(role)
     if "type" in roles and "type" not in unwanted and "tier" not in layout.fields:
         layout.fields |= _tier_by_content(layout, cells)
+    if "transport" in roles and not set(BACKHAUL_ROLES) & (unwanted | layout.fields.keys()):
+        layout.fields |= _backhaul_by_content(layout, cells)
     return layout
 
 
@@ -334,6 +337,16 @@ def _tier_by_content(layout: Layout, cells: list[list[str]]) -> dict[str, Field]
         )
         if (is_type and any(tiers)) or is_mostly_tiers:
             return {"type": Field((index,))}
+    return {}
+
+
+def _backhaul_by_content(layout: Layout, cells: list[list[str]]) -> dict[str, Field]:
+    """A column of any name that holds only words for a backhaul, with both fibre and a wireless link."""
+    taken = {index for role, own in layout.fields.items() if role != "type" for index in own.indices}
+    for index, own in enumerate(map(set, cells)):
+        has_fibre = index not in taken and any(re.fullmatch(WIRE_WORDS, plain(cell)) for cell in own)
+        if has_fibre and set(map(is_wire, own)) == {True, False}:
+            return {"transport": Field((index,))}
     return {}
 
 
