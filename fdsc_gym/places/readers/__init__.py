@@ -1,1 +1,1 @@
-"""A file for each format. `site_files` and `track_files` choose among them by a file's content."""
+"""A file for each format. `table_files` and `track_files` choose among them by a file's content."""
