@@ -17,6 +17,7 @@ RUNS = {
         "Test loss",
     ),
     "street.py": (["--episodes", "4", "--slots", "5", "--offered-mbps", "200"], "gain over half duplex"),
+    "energy_study.py": (["--prices", "1e7", "--episodes", "1", "--slots", "2"], "separate, all awake"),
     "own_policy.py": ([], "fixed split"),
     "calibration.py": (["--drops", "1"], "UMi-6GHz, SIR: median"),
     "ppo_vs_admm.py": (["--steps", "64", "--episodes", "1"], "ppo (just trained)"),

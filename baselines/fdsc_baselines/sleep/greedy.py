@@ -16,27 +16,36 @@ from fdsc_gym.common.arrays import Bools, Floats
 from fdsc_gym.envs.observations.links import reported_market
 
 _SWAP_CANDIDATES = 3
-_LEAST_PERIOD_SLOTS = 5
 
 
 class GreedySleep(SleepPolicy):
-    """It decides once in each waking time, or every fifth slot if that is longer, for the load until then.
+    """It plans for the highest load until the cells of its next decision would be awake.
 
     Args:
+        period_slots: the time between two decisions. It is at least the waking time.
         load_headroom: the factor on the forecast traffic that the awake cells should be able to carry.
         sleep_margin, wake_margin: what a switch must gain, as a part of what sleep saves in the mean cell.
     """
 
     knobs: ClassVar = Lookahead.knobs | {
+        "period_slots": Knob(2.0, least=5.0, scales=True, whole=True, matters=can_sleep),
         "load_headroom": Knob(1.2, least=0.5, scales=True, matters=can_sleep),
         "sleep_margin": Knob(0.15, matters=can_sleep),
         "wake_margin": Knob(0.15, matters=can_sleep),
     }
     traffic_defaults: ClassVar = TrafficTerms(demand_headroom=1.0)
-    sleep_defaults: ClassVar = {"load_headroom": 1.0, "sleep_margin": 0.5, "wake_margin": 0.5}
+    sleep_defaults: ClassVar = {
+        "period_slots": 10,
+        "load_headroom": 1.4,
+        "sleep_margin": 0.5,
+        "wake_margin": 0.5,
+    }
 
     def choose_awake(self, believed: Links, wanted: Bools, memory: Memory) -> Bools:
-        settings, period = self.tuned_settings, max(self.wake_slots, _LEAST_PERIOD_SLOTS)
+        settings, period = (
+            self.tuned_settings,
+            max(self.wake_slots, round(self.tuned_settings["period_slots"])),
+        )
         if believed["step"][0] % period or not believed["present"].any():
             return wanted
         forecast = Forecast(self.scenario, believed, self.wake_slots + period, settings["load_headroom"])

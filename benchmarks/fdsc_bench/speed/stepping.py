@@ -1,10 +1,12 @@
 """Steps per second, against mobile-env (the peer) and CartPole."""
 
 import importlib.util
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from fdsc_bench.speed.figure import Figure, side_by_side
 
@@ -13,7 +15,7 @@ PAPER, DYNAMIC, PEER = (
     "fdsc_gym:FDSC-Dynamic-v0",
     "mobile_env:mobile-large-central-v0",
 )
-TRAFFIC = "fdsc_gym:FDSC-Traffic-v0"
+TRAFFIC, ENERGY = "fdsc_gym:FDSC-Traffic-v0", "fdsc_gym:FDSC-Energy-v0"
 NO_PEER = "needs mobile-env; see docs/performance.md"
 _BATCH = 64
 
@@ -22,10 +24,10 @@ def has_peer() -> bool:
     return importlib.util.find_spec("mobile_env") is not None
 
 
-def stepper(env: Any, steps: int) -> Callable[[], None]:
-    """Random steps with their resets. The actions are drawn beforehand, for every environment alike."""
+def stepper(env: Any, steps: int, given: list[Any] | None = None) -> Callable[[], None]:
+    """Steps with their resets. Unless `given`, the actions are random, and drawn beforehand."""
     env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(min(steps, 200))]
+    actions = given or [env.action_space.sample() for _ in range(min(steps, 200))]
     resets_itself = isinstance(env, gym.vector.VectorEnv)
     env.reset(seed=0)
 
@@ -71,6 +73,20 @@ def measure_steps(quick: bool) -> Iterator[Figure]:
     yield ratio("the same in Dynamic", "dynamic vector", "dynamic on one thread", at_least=1.6)
     yield ratio("a Dynamic step's cost in Paper steps", "single", "dynamic", at_most=1.5)
     yield ratio("a Traffic step's cost in Dynamic steps", "dynamic", "traffic", at_most=4)
+    yield energy_step_cost(quick)
+
+
+def energy_step_cost(quick: bool, clock: Callable[[], float] = time.perf_counter) -> Figure:
+    """Random actions would leave all cells asleep, which is cheap. So a new quarter sleeps every 20 slots."""
+    energy = gym.make(ENERGY, control="sleep")
+    plain = gym.make(ENERGY, control="slices", traffic="full", interference="full", energy=None, day=None)
+    awake = np.random.default_rng(0).random((24, len(energy.action_space.sample()))) < 0.75
+    steps = 40 if quick else 960
+    works = {"energy": stepper(energy, steps, list(awake.repeat(20, axis=0))), "plain": stepper(plain, steps)}
+    seconds = side_by_side(works, 1 if quick else 7, clock)
+    detail = f"{steps / seconds['energy']:,.0f} against {steps / seconds['plain']:,.0f} steps/s"
+    what = "an Energy step's cost in steps of its network with full buffers"
+    return Figure(what, seconds["energy"] / seconds["plain"], detail=detail, at_most=4)
 
 
 def measure_training(quick: bool) -> Iterator[Figure]:
