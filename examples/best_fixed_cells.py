@@ -6,23 +6,29 @@ test episodes compare the winner with `greedy-sleep`. It takes about ten minutes
 
 import argparse
 import itertools
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from fdsc_baselines import make_policy
+from fdsc_baselines.policy import Links, Memory
 from fdsc_baselines.sleep.forecast import Forecast
 from fdsc_baselines.sleep.greedy import GreedySleep
 from fdsc_baselines.sleep.policy import ways_of
 from fdsc_baselines.tuning.trial import Trial
 from fdsc_gym import seeds
+from fdsc_gym.common.arrays import Bools
 from fdsc_gym.envs import FdscEnv, reported_slot
 from fdsc_gym.network import load_scenario
 
 SCENARIO = load_scenario("energy")
 MACROS = np.flatnonzero(SCENARIO.market.cells["is_macro"]).tolist()
 
+Macros = frozenset[int]
+Samples = list[tuple[Forecast, Bools]]  # each slot's forecast, and its `ways_of`
 
-def awake_with(macros, observation):
+
+def awake_with(macros: Macros, observation: Links) -> Bools:
     """These macros, and the small cells that they feed in this episode."""
     cells = reported_slot(SCENARIO, observation).market.cells
     return ways_of(cells)[:, list(macros)].any(axis=1)
@@ -31,23 +37,23 @@ def awake_with(macros, observation):
 class FixedCells(GreedySleep):
     """It chooses the users' cells as `greedy-sleep` does."""
 
-    def __init__(self, macros):
+    def __init__(self, macros: Macros) -> None:
         super().__init__(SCENARIO)
         self.macros = macros
 
-    def choose_awake(self, believed, wanted, memory):
+    def choose_awake(self, believed: Links, wanted: Bools, memory: Memory) -> Bools:
         return awake_with(self.macros, believed)
 
 
-def forecast_loss(macros, samples):
+def forecast_loss(macros: Macros, samples: Samples) -> float:
     losses = []
     for forecast, fed_by in samples:
         awake = fed_by[:, list(macros)].any(axis=1)
         losses.append(forecast.expected(awake, 0.5 * awake).loss)
-    return np.mean(losses)
+    return float(np.mean(losses))
 
 
-def best_sets(samples, sizes):
+def best_sets(samples: Samples, sizes: Collection[int]) -> Iterator[Macros]:
     """For each size, a set of macros that no swap of one for another improves."""
     macros = frozenset(MACROS)
     while len(macros) > min(sizes):
@@ -82,7 +88,7 @@ if __name__ == "__main__":
         print(f"{len(macros)} macros, {sorted(macros)}: training loss {losses[macros]:.4f}", flush=True)
 
     test = Trial(played, seeds.TEST[: options.episodes])
-    fixed = test.losses(FixedCells(min(losses, key=losses.get))).loss
+    fixed = test.losses(FixedCells(min(losses, key=losses.__getitem__))).loss
     greedy = test.losses(make_policy("greedy-sleep", SCENARIO)).loss
     print(f"Test loss: {fixed.mean():.4f} with the best fixed set, {greedy.mean():.4f} with greedy-sleep.")
     print(f"The fixed set has more loss in {(fixed > greedy).sum()} of {len(fixed)} episodes.")

@@ -75,7 +75,7 @@ class Forecast:
             needed = outcome.share * np.minimum(
                 self._offered_bps / np.maximum(outcome.rate_bps, MIN_RATE_BPS), 1.0
             )
-            activity = np.bincount(outcome.cell + 1, needed, len(awake) + 1)[1:]
+            activity = np.bincount(outcome.cell + 1, needed, len(awake) + 1)[1:].astype(np.float64)
         lost = self._users_loss(problem, outcome, activity) + self._price * self._watts(
             problem, outcome, activity
         )

@@ -36,8 +36,8 @@ class AssociationControl:
         with contextlib.suppress(TypeError, ValueError):  # What is no array at all is refused below.
             action = association_action(self._scenario, np.asarray(action))
         entries = checked_numbers(action, (*batch, width), "The action").reshape(-1, width)
-        cell, awake = entries[:, : self._seats], entries[:, self._seats :]
-        checked_cells(cell, cell.shape, self._cells, "The action")
+        chosen, awake = entries[:, : self._seats], entries[:, self._seats :]
+        checked_cells(chosen, chosen.shape, self._cells, "The action")
         checked_awake(awake, awake.shape, "The action")
         return entries.astype(np.int64)
 

@@ -83,6 +83,7 @@ class FdscParallelEnv(Parallel):
         self._observers = {agent: CellsObservation(game.core, inp) for inp, agent in enumerate(agents)}
         self.state_space = game.observer.space
         self.observation_spaces = {agent: observer.space for agent, observer in self._observers.items()}
+        self._width = BiasControl(self.scenario).width
         self._places = [_places_in_bias_action(self.scenario, inp) for inp in range(len(agents))]
         self.action_spaces = {
             agent: spaces.Box(-1.0, 1.0, places.shape, np.float32)
@@ -149,9 +150,7 @@ class FdscParallelEnv(Parallel):
         if not isinstance(actions, Mapping) or actions.keys() != self.action_spaces.keys():
             got = list(actions) if isinstance(actions, Mapping) else f"a {type(actions).__name__}"
             raise InputError(f"Give a dict with an action for each of {self.agents}; got {got}.")
-        joined = np.zeros(
-            (1, *self._game.control.space.shape)
-        )  # Priorities belong to no InP, and stay equal.
+        joined = np.zeros((1, self._width))  # Priorities belong to no InP, and stay equal.
         joined[0, self._game.core.cell_count] = self._margin
         for agent, places in zip(self.possible_agents, self._places, strict=True):
             joined[0, places] = checked_numbers(actions[agent], places.shape, f"The action of {agent}")
