@@ -38,6 +38,12 @@ KINDS = {
     "not virtualized": {"virtualized": False},
     "arrivals": {"users": 1, "arrivals": COMING_AND_GOING},
     "sectors": {"inps": [{"sectors": 2, "small_cells": 1}]},
+    "relay": {"inps": [{"small_cells": 2, "donor": [2, 0]}]},
+    "half duplex behind a wire": {
+        "inps": [
+            {"small_cells": 2, "donor": [2, 0], "wired": [False, True], "wired_price": 5, "duplex": "half"}
+        ]
+    },
     "dearer within": {"handover": {"within_inp_s": 0.1999, "between_inps_s": 0.01}},
     "free band": {"price": 0},
     "choked backhaul": {"self_interference_db": -30},
@@ -137,7 +143,9 @@ def looked_ahead(scenario, seed):
     return stretch, np.array([limit.value for limit in limits]), np.array(list(map(prices_of, limits)))
 
 
-@pytest.mark.parametrize("kind", ["half duplex, leak, cap", "wired", "sectors"])
+@pytest.mark.parametrize(
+    "kind", ["half duplex, leak, cap", "wired", "sectors", "relay", "half duplex behind a wire"]
+)
 def test_with_nothing_to_tie_the_slots_the_search_finds_their_own_bounds(kind):
     free = {"within_inp_s": 0, "between_inps_s": 0}
     stretch, bounds, prices = looked_ahead(

@@ -54,22 +54,22 @@ class AlphaProblem(NamedTuple):
     small_payment: float  # B
     macro_cost: float  # a
     small_cost: float  # b: access, and wired backhaul
-    self_backhaul_cost: float  # q
+    self_backhaul_cost: float  # q = Σ P b z², over all wireless hops
 
     @classmethod
     def of(cls, problem: Problem, outcome: Outcome) -> "AlphaProblem":
         """P2 for a one-InP problem, from its outcome at an α strictly between 0 and 1."""
-        served, small_band = outcome.share > 0, 1 - outcome.alpha[0]
-        on_macro = served & problem.cells["is_macro"][outcome.cell]
-        macro_cost = (problem.cells["access_price"][outcome.cell[on_macro]] * outcome.share[on_macro]).sum()
-        self_backhaul_cost = outcome.backhaul_cost * problem.cells["self_backhauled"][-1]
+        cells, served, small_band = problem.cells, outcome.share > 0, 1 - outcome.alpha[0]
+        on_macro = served & cells["is_macro"][outcome.cell]
+        macro_cost = (cells["access_price"][outcome.cell[on_macro]] * outcome.share[on_macro]).sum()
+        self_backhaul_cost = (cells["donor_power_w"] * problem.backhaul_bps * outcome.backhaul_share**2).sum()
         small_cost = outcome.access_cost - macro_cost * outcome.alpha[0] + outcome.backhaul_cost
         return cls(
             problem.payment[on_macro].sum(),
             problem.payment[served & ~on_macro].sum(),
             macro_cost,
-            (small_cost - self_backhaul_cost) / small_band,
-            self_backhaul_cost / small_band**2,
+            small_cost / small_band - self_backhaul_cost * small_band,
+            self_backhaul_cost,
         )
 
     def slope(self, alpha: float) -> float:

@@ -92,11 +92,11 @@ class Traffic(NamedTuple):
 
 def _centralized_messages(slot: Slot, outcome: Outcome) -> list[Any]:
     messages: list[Any] = []
-    market = slot.market
+    market, interferes = slot.market, slot.market.interferes
     for terms, span, small, alpha in zip(
         market.inps, market.spans, market.small_spans, outcome.alpha, strict=True
     ):
-        heard = span if terms.macros > 1 else small
+        heard = span if interferes[small, span.start].any() else small
         gains_db = slot.user_gain_db[:, span], slot.backhaul_gain_db[small], slot.cross_gain_db[small, heard]
         users = np.flatnonzero((outcome.cell >= span.start) & (outcome.cell < span.stop))
         messages.append((*gains_db, *terms.model_dump().values()))

@@ -1,6 +1,6 @@
 """The dual of a stretch of slots. It is a bound at any prices that are not negative.
 
-Prices are [slot, 2 · cell], each row as in `fdsc_gym.slot.solvers.dual`: μ_j, then e_j or a donor's ν.
+Prices are [slot, 2 · cell], each row as in `fdsc_gym.slot.solvers.dual`: μ_j, then e_j or a macro's ν.
 
     D = Σ_users best path + Σ e² b / (4 P) + Σ_InPs Σ_periods max(Σ μ_macro, Σ μ_small + Σ ν)
 """
@@ -11,8 +11,8 @@ from scipy import sparse
 from fdsc_baselines.hindsight.paths import Offer, Spread, best_paths, smoothed_paths
 from fdsc_baselines.hindsight.stretch import Links, Stretch
 from fdsc_gym.common.arrays import Floats
-from fdsc_gym.slot.prices import bit_price, load_price_slope
-from fdsc_gym.slot.topology import inp_count, is_feeding
+from fdsc_gym.slot.prices import bit_price, load_price_slope, time_price_index
+from fdsc_gym.slot.topology import inp_count, is_feeding, sum_along_ways
 
 _ALPHA_PULL = 0.1  # of the payments in a period: the weight of the penalty on moving α
 _LEAST_BALANCED = 1e-9
@@ -36,16 +36,19 @@ class EpisodeDual:
         self._inp = np.repeat(cells["inp"], 2)
         self._inp_starts = np.searchsorted(self._inp, np.arange(inp_count(cells)))
         self._of_macros, self._of_smalls, self._supply_per_price = np.zeros((3, 2 * len(cells)))
-        posting = sparse.lil_array((len(cells), 2 * len(cells)))  # dq / d price, since q is linear
+        posting = np.zeros((len(cells), 2 * len(cells)))  # dq / d price, since q is linear
         for j, (cell, backhaul_bps) in enumerate(zip(cells, stretch.backhaul_bps, strict=True)):
             (self._of_macros if cell.is_macro else self._of_smalls)[2 * j] = 1.0
             self._of_smalls[2 * j + 1] = is_feeding(cells, j)
             if cell.self_backhauled:
                 self._supply_per_price[2 * j + 1] = 1.0 / load_price_slope(cell, backhaul_bps)
                 posting[j, 2 * j + 1] = bit_price(cell, 1.0, 0.0, backhaul_bps, 0.0)
-                posting[j, 2 * cell.donor + 1] = bit_price(cell, 0.0, 1.0, backhaul_bps, 0.0)
+                posting[j, time_price_index(cell)] = bit_price(cell, 0.0, 1.0, backhaul_bps, 0.0)
                 posting[j, 2 * j] = bit_price(cell, 0.0, 0.0, backhaul_bps, 1.0)
-        self._posting, self._chain = posting.tocsr(), posting.T.tocsr()
+        self._wire_prices = cells["wired_price"].copy()  # the fixed part of q
+        for of_each_hop in posting, self._wire_prices:
+            sum_along_ways(cells, of_each_hop)
+        self._posting, self._chain = sparse.csr_array(posting), sparse.csr_array(posting.T)
         self.is_priced = self._of_macros + self._of_smalls + self._supply_per_price > 0
         self.mean_payment = float(stretch.payment[stretch.payment > 0].mean())
         paid = np.add.reduceat(weight * stretch.payment.sum(axis=0), self._period_starts)
@@ -107,7 +110,7 @@ class EpisodeDual:
 
     def _offer(self, prices: Floats) -> Offer:
         stretch = self.stretch
-        bit_prices = (self._posting @ prices.T).T + stretch.cells["wired_price"]
+        bit_prices = (self._posting @ prices.T).T + self._wire_prices
         posted = map(np.ascontiguousarray, (prices[:, ::2], bit_prices))
         return Offer(stretch.cells, stretch.payment, stretch.kept, self.weight, *posted)
 

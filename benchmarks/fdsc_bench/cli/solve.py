@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from typer import Argument, Option
 
 import fdsc_baselines
@@ -10,6 +11,7 @@ from fdsc_bench.cli.options import AsJson, Cluster, comma_separated, print_json
 from fdsc_bench.cluster.inp_actors import Distributed, solve_distributed
 from fdsc_bench.cluster.workers import Workers
 from fdsc_bench.terminal import text_table
+from fdsc_gym.common.arrays import Row
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.progress import progress_bar
 from fdsc_gym.slot import Slot, load_slot
@@ -83,8 +85,14 @@ def _as_dict(method: str, solution: fdsc_baselines.Solution) -> dict[str, Any]:
     return answer
 
 
+def _backhaul_source(cell: Row) -> str:
+    return "" if cell.is_macro else f"cell {cell.donor}" if cell.self_backhauled else "a wire"
+
+
 def _as_text(slot: Slot, method: str, solution: fdsc_baselines.Solution) -> str:
     outcome, cells = solution.outcome, slot.market.cells
+    has_tree = any(terms.has_tree for terms in slot.market.inps)
+    is_relaying = ~cells["is_macro"] & (np.bincount(cells["donor"], outcome.backhaul_share, len(cells)) > 0)
     rows = [
         [
             f"{j} (InP {cell.inp}, {'macro' if cell.is_macro else 'small'})",
@@ -92,12 +100,13 @@ def _as_text(slot: Slot, method: str, solution: fdsc_baselines.Solution) -> str:
             f"{outcome.share[users].sum():.3f}",
             f"{outcome.rate_bps[users].sum() / 1e6:.3f}",
             f"{outcome.backhaul_share[j]:.3f}" if cell.self_backhauled else "",
+            *[_backhaul_source(cell)] * has_tree,
         ]
         for j, cell in enumerate(cells)
-        if (users := outcome.cell == j).any()
+        if (users := outcome.cell == j).any() or is_relaying[j]
     ]
     lines = [
-        text_table(("cell", "users", "time share", "Mbit/s", "backhaul share"), rows),
+        text_table(("cell", "users", "time share", "Mbit/s", "backhaul share", *["fed by"] * has_tree), rows),
         "",
         f"method   {method}",
         f"alpha    {', '.join(f'{value:.4f}' for value in outcome.alpha)}",
