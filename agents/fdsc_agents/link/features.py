@@ -29,8 +29,9 @@ from fdsc_gym.envs.observations.scales import (
 from fdsc_gym.network import Scenario
 from fdsc_gym.network.handover import handover_loss
 from fdsc_gym.play.nominal import nominal_worth
-from fdsc_gym.slot.prices import demand, link_price, net_value, nominal_bit_price
+from fdsc_gym.slot.prices import demand, fill_nominal_bit_prices, link_price, net_value
 from fdsc_gym.slot.rates import backhaul_rates_bps, fill_user_rates
+from fdsc_gym.slot.topology import sum_along_ways
 from fdsc_gym.slot.utility import UNSERVED, band_fraction
 
 SHORTLIST = 5
@@ -56,7 +57,7 @@ LINK = table_type(
     hold=np.float32,  # the part of α's period that is left
     crowd=np.float32,  # what the cell's other users pay, against n
     last_price=np.float32,  # ln of the link's last price over its nominal one
-    thin_backhaul=np.float32,  # √(B / b) under self-backhaul
+    thin_backhaul=np.float32,  # √(Σ B / b), over the wireless hops on the cell's way
     payment=np.float32,  # the user's δ against n
 )
 FEATURES = len(LINK.names or ())
@@ -164,7 +165,7 @@ class LinkFeatures:
         cells = reported_db.shape[-1]
         shape = *payment.shape, min(SHORTLIST, cells)
         cell, weight = np.zeros(shape, np.int64), np.zeros(shape, np.float32)
-        links, work = np.zeros(shape, LINK), np.empty((3, cells))
+        links, work = np.zeros(shape, LINK), np.empty((4, cells))
         for env, seen in enumerate(zip(*batches, strict=True)):
             _describe(self._cells[env], self._loss, _Seen(*seen), work, cell[env], weight[env], links[env])
         features = links.view(np.float32).reshape(*shape, FEATURES)
@@ -181,12 +182,17 @@ class LinkFeatures:
 def _describe(
     cells: Table, loss: Floats, seen: _Seen, work: Floats, shortlist: Ints, weight: Singles, out: Table
 ) -> None:
-    nominal, crowd, worth = work[0], work[1], work[2]
+    nominal, crowd, worth, backhaul_hz_per_bps = work[0], work[1], work[2], work[3]
     even_payment = 0.0
     for paid in seen.payment:
         even_payment += paid / len(cells)
+    fill_nominal_bit_prices(cells, even_payment, seen.backhaul_bps, nominal)
     for j in range(len(cells)):
-        nominal[j], crowd[j] = nominal_bit_price(cells[j], even_payment, seen.backhaul_bps[j]), 0.0
+        crowd[j] = 0.0
+        backhaul_hz_per_bps[j] = (
+            cells[j].bandwidth_hz / seen.backhaul_bps[j] if cells[j].self_backhauled else 0.0
+        )
+    sum_along_ways(cells, backhaul_hz_per_bps)
     for user in range(len(seen.payment)):
         if seen.last_cell[user] != UNSERVED:
             crowd[int(seen.last_cell[user])] += seen.payment[user]
@@ -235,9 +241,7 @@ def _describe(
             link.hold = seen.hold[0]
             link.crowd = scaled_crowd(crowd[j] - paid * (j == serving), even_payment)
             link.last_price = 0.5 * math.log(last_price / price)
-            link.thin_backhaul = (
-                math.sqrt(cell.bandwidth_hz / seen.backhaul_bps[j]) if cell.self_backhauled else 0.0
-            )
+            link.thin_backhaul = math.sqrt(backhaul_hz_per_bps[j])
             link.payment = scaled_payment(paid, even_payment)
 
 

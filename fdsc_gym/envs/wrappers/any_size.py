@@ -15,7 +15,7 @@ from fdsc_gym.common.jit import kernel
 from fdsc_gym.envs.observations.links import reported_market
 from fdsc_gym.envs.specs import StorableWrapper
 from fdsc_gym.network.handover import dearest_handover_nats, handover_loss
-from fdsc_gym.slot.prices import link_price, nominal_bit_price
+from fdsc_gym.slot.prices import fill_nominal_bit_prices, link_price
 from fdsc_gym.slot.rates import backhaul_rates_bps, user_rates_bps
 from fdsc_gym.slot.referee import checked_numbers
 from fdsc_gym.slot.utility import UNSERVED
@@ -116,8 +116,7 @@ class AnySize(StorableWrapper):
 
 @kernel
 def _post_nominal_bit_prices(cells: Table, even_payment: float, backhaul_bps: Floats, out: Floats) -> None:
-    for j in range(len(cells)):
-        out[j] = nominal_bit_price(cells[j], even_payment, backhaul_bps[j])
+    fill_nominal_bit_prices(cells, even_payment, backhaul_bps, out)
 
 
 @kernel
