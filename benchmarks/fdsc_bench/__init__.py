@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fdsc_bench.suite.run import run_suite
     from fdsc_bench.sweeping.results import Sweep
     from fdsc_bench.sweeping.run import sweep
+    from fdsc_bench.tuning import tune
 
 __all__ = [
     "Comparison",
@@ -25,6 +26,7 @@ __all__ = [
     "record_dataset",
     "run_suite",
     "sweep",
+    "tune",
 ]
 
 _MODULE_OF = {
@@ -36,6 +38,7 @@ _MODULE_OF = {
     "record_dataset": "datasets.record",
     "run_suite": "suite.run",
     "sweep": "sweeping.run",
+    "tune": "tuning",
 }
 
 

@@ -8,6 +8,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from fdsc_baselines.registry import TUNABLE
+from fdsc_baselines.tuning.tuned import Tuned
+from fdsc_bench import tuned_baselines
 from fdsc_bench.cluster.workers import Workers
 from fdsc_bench.comparing.agenda import Agenda
 from fdsc_bench.comparing.engineering import cell_labels
@@ -16,6 +19,7 @@ from fdsc_bench.comparing.entrants.caught_warnings import WarningRelay
 from fdsc_bench.comparing.entrants.naming import name_of
 from fdsc_bench.comparing.entrants.process_state import process_kept
 from fdsc_bench.comparing.metrics import Metrics, checked_metrics
+from fdsc_bench.comparing.objective import Objective
 from fdsc_bench.comparing.play import Failed, Played
 from fdsc_bench.comparing.pools import add_pools
 from fdsc_bench.comparing.provenance import settings_of, software
@@ -23,6 +27,7 @@ from fdsc_bench.comparing.results import (
     ADMM,
     COLUMNS,
     LIVE_COLUMNS,
+    OBJECTIVE_COLUMNS,
     POOL_COLUMNS,
     Comparison,
     is_baseline_class,
@@ -68,17 +73,21 @@ class PreparedComparison:
         hindsight: bool,
         metrics: Metrics | None,
         pools: Any,
+        objective: Any,
+        tune_episodes: int | None,
     ) -> None:
         episodes, seed = whole_number(episodes, "episodes", 1), whole_number(seed, "seed", 0)
         limit_s, self._relay = _checked_limit(time_limit_s), WarningRelay()
         self._network, self._hindsight, self._progress = network, hindsight, progress
         self._out, self._trace = Path(out) if out else None, None if trace is None else Path(trace)
         taken = *(LIVE_COLUMNS if network.is_live else COLUMNS), *(POOL_COLUMNS if pools else ())
-        self._metrics = checked_metrics(metrics, taken)
+        self._metrics = checked_metrics(metrics, (*taken, *(() if objective is None else OBJECTIVE_COLUMNS)))
         if hindsight and network.is_live:
             raise InputError(f"{WHY_NO_REGRET} Leave out --hindsight: this scenario is ranked by loss.")
         if workers.uses_dask or has_own_code(network):  # Dask, too, draws from the global generators.
             stack.enter_context(process_kept())
+        self._objective = None if objective is None else Objective.of(objective).tried_on(network)
+        tune_episodes = tuned_baselines.checked_episodes(tune_episodes, objective is not None)
 
         players = named_policies(default_policies(network) if policies is None else policies)
         own_rows = set(players)
@@ -91,7 +100,9 @@ class PreparedComparison:
         self._unplayed = Comparison(
             format=2,
             cells=cell_labels(network),
-            ranked_by="loss" if network.is_live else "regret",
+            ranked_by="objective" if self._objective else "loss" if network.is_live else "regret",
+            objective=self._objective.record if self._objective else None,
+            tune_episodes=tune_episodes,
             settings=settings_of(env, network),
             entrants={name: entrant.made_from for name, entrant in self._entrants.items()},
             fingerprints={name: entrant.fingerprint for name, entrant in self._entrants.items()},
@@ -110,12 +121,17 @@ class PreparedComparison:
             pools=runs_of_pools,
             only_in_pools=[name for name in players if name not in own_rows],
         )
+        self._to_tune = [
+            name for name, one in self._entrants.items() if tune_episodes and one.built_in in TUNABLE
+        ]
         self._warn_of_another_admm()
+        self._warn_of_other_objectives()
 
     def check_resumable(self) -> None:
         """Refuse at once if its folder holds episodes from which it cannot go on."""
         if self._out and (folder := self._out / "episodes").exists():
-            self._agenda(self._ledger(folder)).check_finished()
+            ready = {name: one for name, one in self._entrants.items() if name not in self._to_tune}
+            self._agenda(self._ledger(folder), ready).check_finished()
 
     def play(self, workers: Workers) -> Comparison:
         """Play the episodes that its folder lacks, and write any traces and report."""
@@ -123,7 +139,8 @@ class PreparedComparison:
             folder = (
                 self._out / "episodes" if self._out else stack.enter_context(tempfile.TemporaryDirectory())
             )
-            agenda = self._agenda(ledger := self._ledger(Path(folder)))
+            tuned = self._tune_baselines(workers, ledger := self._ledger(Path(folder)))
+            agenda = self._agenda(ledger, self._entrants)
             plans = HindsightPlans(self._network, self._unplayed.seeds if self._hindsight else [], ledger)
             results = agenda.play(workers, self._progress, plans)
             played = [result for result in results if isinstance(result, Played)]
@@ -134,6 +151,8 @@ class PreparedComparison:
                 "failures": [result for result in results if isinstance(result, Failed)],
                 "warnings": self._relay.messages(),
                 "hindsight": found,
+                "tuned": tuned,
+                "fingerprints": {name: entrant.fingerprint for name, entrant in self._entrants.items()},
             }
             comparison = self._unplayed.model_copy(update=outcome)
             if self._trace:
@@ -159,6 +178,25 @@ class PreparedComparison:
             self._relay.tell(name, entrant.check(self._network))
         return entrants
 
+    def _tune_baselines(self, workers: Workers, ledger: Ledger) -> dict[str, dict[str, float]]:
+        """Give each baseline that has settings its best ones, and return those."""
+        kinds = {name: str(self._entrants[name].built_in) for name in self._to_tune}
+        task = self._network, self._unplayed.tune_episodes, self._objective
+        found = tuned_baselines.best_settings(kinds.values(), *task, workers, ledger, self._progress)
+        for name, kind in kinds.items():
+            self._entrants[name] = self._entrants[name].with_settings(found[kind])
+            self._entrants[name].check(self._network)
+        return {name: found[kind] for name, kind in kinds.items()}
+
+    def _warn_of_other_objectives(self) -> None:
+        ours = self._unplayed.objective
+        for name, entrant in self._entrants.items():
+            theirs = Tuned.load(entrant.tuned_file).objective if entrant.tuned_file else ours
+            if (theirs and theirs.digest) != (ours and ours.digest):
+                was = f"{theirs.name} as it was then" if theirs else "the regret or loss"
+                told = f"it was tuned for {was}, which is not what ranks here."
+                self._relay.tell(name, [f"UserWarning: {told} Give fdsc tune the same objective."])
+
     def _warn_of_another_admm(self) -> None:
         if ADMM in self._entrants and not self._unplayed.is_admm(ADMM):
             made_from, paired_with = self._entrants[ADMM].made_from, self._unplayed.admm
@@ -168,12 +206,25 @@ class PreparedComparison:
             self._relay.tell(ADMM, [f"UserWarning: {told} Give it another name."])
 
     def _ledger(self, folder: Path) -> Ledger:
-        return Ledger(folder, self._unplayed.settings.model_dump() | {"seed": self._unplayed.seeds[0]})
+        settings = self._unplayed.settings.model_dump() | {"seed": self._unplayed.seeds[0]}
+        if own := self._objective:
+            settings["objective"] = [own.record.name, own.fingerprint or own.record.digest]
+        if self._unplayed.tune_episodes:
+            settings["tune_episodes"] = self._unplayed.tune_episodes
+        return Ledger(folder, settings)
 
-    def _agenda(self, ledger: Ledger) -> Agenda:
+    def _agenda(self, ledger: Ledger, entrants: dict[str, Entrant]) -> Agenda:
         seeds, traced, limit_s = self._unplayed.seeds, self._trace is not None, self._unplayed.time_limit_s
         return Agenda(
-            self._network, self._entrants, seeds, ledger, traced, self._relay, self._metrics, limit_s
+            self._network,
+            entrants,
+            seeds,
+            ledger,
+            traced,
+            self._relay,
+            self._metrics,
+            limit_s,
+            self._objective,
         )
 
 

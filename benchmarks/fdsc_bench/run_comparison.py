@@ -13,6 +13,7 @@ from fdsc_bench.prepared_comparison import PreparedComparison
 from fdsc_gym import seeds
 from fdsc_gym.common.files import PathLike
 from fdsc_gym.common.locks import sole_writer
+from fdsc_gym.envs.wrappers.own_reward import Reward
 from fdsc_gym.network.scenario_file import Source
 
 
@@ -32,6 +33,8 @@ def compare(
     hindsight: bool = False,
     metrics: Metrics | None = None,
     pools: Mapping[str, Sequence[Any]] | None = None,
+    objective: Reward | str | None = None,
+    tune_episodes: int | None = None,
 ) -> Comparison:
     """Play each policy on the episodes with the seeds `seed`, `seed` + 1, and so on.
 
@@ -48,6 +51,10 @@ def compare(
         hindsight: also bound each episode as a whole, with its handovers and the hold on α.
         metrics: your own columns. Each name has a function from a step's `info` to a number.
         pools: for each method, its training runs. They make one row.
+        objective: ranks the policies by its mean instead, the highest first. It is a function as `OwnReward`
+            takes, or its name as `file.py:name`.
+        tune_episodes: first tune the built-in baselines for the figure that ranks, on this many training
+            episodes. By default that is 4 with an objective, and otherwise 0, which keeps their settings.
     """
     workers = Workers(jobs, cluster)
     with contextlib.ExitStack() as stack:
@@ -69,5 +76,7 @@ def compare(
             hindsight=hindsight,
             metrics=metrics,
             pools=pools,
+            objective=objective,
+            tune_episodes=tune_episodes,
         )
         return prepared.play(workers)

@@ -12,11 +12,15 @@ from fdsc_baselines.tuning.tuned import Tuned
 from fdsc_bench.comparing.objective import Objective
 from fdsc_gym import __version__, seeds
 from fdsc_gym.common.errors import InputError
-from fdsc_gym.common.progress import progress_bar
+from fdsc_gym.common.ids import preset_of
+from fdsc_gym.common.plain import whole_number
+from fdsc_gym.common.progress import sole_progress_bar
 from fdsc_gym.network import Scenario, load_scenario
 from fdsc_gym.network.description import described
+from fdsc_gym.network.scenario_file import Source
 
 EPISODES = 20
+_MOST_QUICK_SLOTS = 100
 _STRIDES = (2.0, 1.0, 1.0, 0.5)  # for each pass over the settings, in multiples of a setting's own step
 _LEAST_GAIN_NATS = 1e-5
 _LEAST_GAIN_OF_OBJECTIVE = 1e-6  # as a share of its size, since it may have any unit
@@ -31,17 +35,25 @@ def check_request(name: str, episodes: int) -> None:
 
 
 def tune(
-    name: str, scenario: Scenario, episodes: int = EPISODES, progress: bool = True, *, objective: Any = None
+    name: str,
+    scenario: Source | None = None,
+    episodes: int = EPISODES,
+    progress: bool = True,
+    *,
+    env: str = "FDSC-Paper-v0",
+    objective: Any = None,
 ) -> Tuned:
     """Search from a policy's defaults for its best settings, on the first training episodes.
 
     The best have the lowest regret or loss, or the highest mean of an `objective` as `compare` takes it.
+    `scenario` is laid over the preset of `env`. The result's `save` writes a file that `compare` takes.
     """
-    check_request(name, episodes)
+    check_request(name, episodes := whole_number(episodes, "episodes", 1))
+    scenario = load_scenario(scenario, base=preset_of(env))
     own = None if objective is None else Objective.of(objective).tried_on(scenario)
     knobs = {key: knob for key, knob in TUNABLE[name].knobs.items() if knob.matters(scenario)}
     training = seeds.TRAINING[:episodes]
-    with progress_bar(f"Tuning {name}", len(_STRIDES) * len(knobs), progress) as advance:
+    with sole_progress_bar(f"Tuning {name}", len(_STRIDES) * len(knobs), progress) as advance:
         trial = Trial(scenario, training, own, own.extra_info if own else ())
         defaults = TUNABLE[name](scenario).tuned_settings
 
@@ -51,10 +63,8 @@ def tune(
             if not (own or scenario.is_live):
                 return {"regret": float(trial.regrets(policy).mean())}
             losses = trial.losses(policy)
-            loss, late = (
-                float(losses.loss.mean()),
-                {"late_share": losses.late_share} if scenario.is_live else {},
-            )
+            loss = float(losses.loss.mean())
+            late = {"late_share": losses.late_share} if scenario.is_live else {}
             return ({"objective_mean": -loss} if own else {"loss": loss}) | late
 
         def score(**settings: float) -> float:
@@ -75,6 +85,11 @@ def tune(
         version=__version__,
         scenario=described(scenario),
     )
+
+
+def shortened(scenario: Scenario) -> Scenario:
+    """The scenario with episodes that are short enough for a quick search."""
+    return load_scenario(scenario, episode_slots=min(scenario.episode_slots, _MOST_QUICK_SLOTS))
 
 
 def search(

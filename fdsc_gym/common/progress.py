@@ -3,11 +3,15 @@
 import contextlib
 import html
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+# A bar replaces `sys.stderr`. Two that overlap in time would restore each other's replacement.
+_ONE_BAR = threading.Lock()
 
 
 @contextlib.contextmanager
@@ -23,6 +27,15 @@ def progress_bar(label: str, total: int | None, shown: bool = True) -> Iterator[
     with Progress(*columns, console=console, refresh_per_second=2, **options) as progress:  # type: ignore[arg-type]
         task = progress.add_task(label, total=total)
         yield lambda: progress.advance(task)
+
+
+@contextlib.contextmanager
+def sole_progress_bar(label: str, total: int, shown: bool) -> Iterator[Callable[[], None]]:
+    """`progress_bar` for work that may run in several threads. It is hidden while another such bar shows."""
+    with contextlib.ExitStack() as stack:
+        if shown := shown and _ONE_BAR.acquire(blocking=False):
+            stack.callback(_ONE_BAR.release)
+        yield stack.enter_context(progress_bar(label, total, shown))
 
 
 def _is_in_notebook() -> bool:

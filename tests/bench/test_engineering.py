@@ -11,6 +11,7 @@ import pytest
 
 from fdsc_baselines import make_policy
 from fdsc_bench import Comparison, compare
+from fdsc_bench.report.charts import charts_of
 from fdsc_gym.slot import evaluate, load_slot
 
 NAMES = ["=Mill <b>", "Quay"]
@@ -139,10 +140,13 @@ def test_the_files_name_the_cells(tmp_path):
     assert Comparison.load(tmp_path / "results.json") == results and NAMES[0] in str(results)
     cells, episodes = (
         list(csv.DictReader((tmp_path / name).read_text(encoding="utf-8").splitlines()))
-        for name in ("cells.csv", "episodes.csv")
+        for name in ("per-cell.csv", "episodes.csv")
     )
     assert [row["name"] for row in cells] == ["0", f"'{NAMES[0]}", "Quay", "3", "4"]
     assert [float(row["load_bps"]) for row in cells] == summary["policies"]["a3"]["cell_load_bps"]
+    page, tables = ((tmp_path / name).read_text(encoding="utf-8") for name in ("report.html", "table.tex"))
+    assert "=Mill &lt;b&gt;" in page and NAMES[0] not in page and "Power (W)" in tables
+    assert "Quay" in (tmp_path / "per-cell.tex").read_text() and (tmp_path / "figures/day.pdf").exists()
     assert {"throughput_bps", "mean_rate_bps", "rate_p5_bps", "inp_power_w_1"} <= episodes[0].keys()
 
 
@@ -155,3 +159,17 @@ def test_resumed_episodes_of_an_earlier_release_give_no_partial_mean(tmp_path):
     policies = results.summary()["policies"]
     assert policies["admm"]["throughput_bps"] is None and policies["a3"]["throughput_bps"] > 0
     assert "admm has episodes from an earlier release" in str(results)
+
+
+@pytest.mark.parametrize("has_day", [True, False])
+def test_the_days_chart_has_the_means_by_hour_or_else_by_time(has_day):
+    scenario = SLEEPING if has_day else METERED
+    results = run("FDSC-Traffic-v0", scenario, episodes=2)
+    rows = charts_of(results, results.summary())["day"].numbers
+    by_slot = np.mean([one.power_w_by_slot for one in results.episodes], axis=0)
+    if has_day:  # The episodes start at hour 20, and none plays the hours from 8 to 18.
+        assert [row["hour"] for row in rows] == pytest.approx([0, 2, 4, 6, 20, 22], abs=1e-9)
+    else:
+        assert [row["time_s"] for row in rows] == pytest.approx(0.2 * np.arange(6))
+    assert [row["power_w"] for row in rows] == pytest.approx(np.roll(by_slot, -2 * has_day))
+    assert {row["awake_cells"] for row in rows} == {5}

@@ -86,7 +86,7 @@ def test_the_pool_is_in_every_file_and_each_chart_fits_a_column(pooled, tmp_path
     assert Comparison.load(tmp_path / "results.json") == pooled
     assert "ours" in json.loads((tmp_path / "summary.json").read_text())["policies"]
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.count("<bdi>ours</bdi></th>") == page.count("<table>")
+    assert page.count("<bdi>ours</bdi></th>") == page.count(">policy</th>") and "under <bdi>ours" in page
     assert "{ours} &" in (tmp_path / "table.tex").read_text(encoding="utf-8")
 
     def rows(path):

@@ -80,7 +80,7 @@ def test_the_page_stands_alone_and_keeps_names_as_text(out):
     page = Page(out / "report.html")
     assert "script" not in page.tags and all(link.startswith("data:") for link in page.links)
     assert {MARKUP, FORMULA} <= {row[0] for row in page.rows}
-    assert len(page.charts) == 7
+    assert len(page.charts) == 8
     against_baseline = page.charts.pop("Chart: Difference from the strongest baseline")
     assert {"admm", "regret less [_x--y]'s (nats per user)"} <= set(against_baseline)
     for texts in page.charts.values():
@@ -102,12 +102,15 @@ def test_the_page_the_csv_and_the_json_agree(out):
 
     mvnos = [column(MARKUP, f"mvno_utility_{mvno}") for mvno in (0, 1)]
     assert sum(mvnos) == pytest.approx(column(MARKUP, "utility"))
-    ranking, against, _, utilities, bills = (
+    ranking, against, throughput, _, utilities, bills = (
         row for row in Page(out / "report.html").rows if row[0] == MARKUP
     )
     assert ranking[2].startswith(f"{column(MARKUP, 'regret').mean():.3f} [")
     assert ranking[4].startswith(f"{(column(MARKUP, 'regret') - column('[_x--y]', 'regret')).mean():+.3f} [")
     assert against[2] == f"{(column(MARKUP, 'regret') < column('admm', 'regret')).sum()} of 3"
+    assert float(throughput[1].split()[0]) == pytest.approx(
+        column(MARKUP, "throughput_bps").mean() / 1e6, 0.005
+    )
     assert utilities[2] == f"{mvnos[1].mean() / 1e6:,.2f}"
     assert bills[3] == f"{column(MARKUP, 'bill_1_0').mean() / 1e6:,.2f}"
 
@@ -176,7 +179,8 @@ def test_latex_keeps_names_as_text(out):
     table = (out / "table.tex").read_text(encoding="utf-8")
     assert r"{=1+1, \$\textbackslash{}x\{\$ 5\%\_\#\textasciitilde{}\textasciicircum{} 名} & " in table
     assert r"{[\_x-{}-y]} & " in table and "- finished no episode" in table
-    assert [len(re.findall(r"(?<!\\)&", line)) for line in table.splitlines() if line.endswith("\\\\")] == [
+    ranking = table.partition(r"\end{table*}")[0]
+    assert [len(re.findall(r"(?<!\\)&", line)) for line in ranking.splitlines() if line.endswith("\\\\")] == [
         8
     ] * 6
 
@@ -236,5 +240,5 @@ def test_chromium_opens_the_page_offline_with_a_clean_console(out, tmp_path):
         (out / "report.html").as_uri(),
     ]
     shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300, check=True)
-    assert shown.stdout.count("<img ") == 7 and "<script" not in shown.stdout
+    assert shown.stdout.count("<img ") == 8 and "<script" not in shown.stdout
     assert "CONSOLE" not in shown.stderr

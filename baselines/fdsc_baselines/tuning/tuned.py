@@ -12,7 +12,7 @@ from pydantic import SerializerFunctionWrapHandler, model_serializer
 from fdsc_baselines.policy import Policy
 from fdsc_baselines.registry import TUNABLE, make_policy
 from fdsc_gym.common.errors import InputError, suggest
-from fdsc_gym.common.files import read_json, write_text
+from fdsc_gym.common.files import PathLike, read_json, write_text
 from fdsc_gym.common.models import Frozen, check_format
 from fdsc_gym.network import Scenario, load_scenario
 from fdsc_gym.network.description import described
@@ -26,6 +26,7 @@ class ObjectiveRecord(Frozen):
 
     name: str
     digest: str
+    is_named: bool  # whether it was given by this name, and not as a Python function
 
 
 class Tuned(Frozen):
@@ -64,8 +65,8 @@ class Tuned(Frozen):
         check_format(content, FORMAT, str(path))
         return cls.checked({"format": 1, **content}, str(path))
 
-    def save(self, path: Path) -> None:
-        write_text(path, json.dumps(self.model_dump(), indent=1) + "\n")
+    def save(self, path: PathLike) -> None:
+        write_text(Path(path), json.dumps(self.model_dump(), indent=1) + "\n")
 
 
 def has_tuned_name(path: Path) -> bool:

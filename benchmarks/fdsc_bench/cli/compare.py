@@ -22,6 +22,8 @@ def compare(
     trace: options.Trace = None,
     time_limit: options.TimeLimit = None,
     hindsight: options.Hindsight = False,
+    objective: options.Objective = None,
+    tune_episodes: options.TuneEpisodes = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Play policies on the same episodes, and rank them by regret or loss. Exits with 1 if one failed."""
@@ -40,5 +42,7 @@ def compare(
             time_limit_s=time_limit,
             hindsight=hindsight,
             pools=options.pools_from(pool),
+            objective=objective,
+            tune_episodes=tune_episodes,
         )
     options.print_results(comparison, notes_of, as_json, out)

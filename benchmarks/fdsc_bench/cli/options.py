@@ -34,6 +34,14 @@ Trace = Annotated[Path | None, Option(metavar="DIR", help="Write a JSON line per
 Hindsight = Annotated[
     bool, Option("--hindsight", help="Add the floor that no policy's regret can get below.")
 ]
+Objective = Annotated[
+    str | None,
+    Option(metavar="FILE.py:NAME", help="Your own objective: a function of a step's info. Higher is better."),
+]
+TuneEpisodes = Annotated[
+    int | None,
+    Option(metavar="N", help="First tune the baselines on N training episodes: 4 with --objective, else 0."),
+]
 Jobs = Annotated[int | None, Option(metavar="N", help="Start a local Dask cluster of N processes.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Use your own Dask scheduler.")]
 ReportFolder = Annotated[Path | None, Option(metavar="DIR", help="Write a report here. A rerun resumes.")]

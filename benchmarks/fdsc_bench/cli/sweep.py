@@ -35,6 +35,8 @@ def sweep(
     trace: options.Trace = None,
     time_limit: options.TimeLimit = None,
     hindsight: options.Hindsight = False,
+    objective: options.Objective = None,
+    tune_episodes: options.TuneEpisodes = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Compare policies at each value of a scenario's keys, on the same seeds. Exits with 1 if one failed."""
@@ -54,5 +56,7 @@ def sweep(
             time_limit_s=time_limit,
             hindsight=hindsight,
             pools=options.pools_from(pool),
+            objective=objective,
+            tune_episodes=tune_episodes,
         )
     options.print_results(results, notes_of, as_json, out)

@@ -1,5 +1,6 @@
 """`fdsc tune`."""
 
+import contextlib
 import sys
 import tempfile
 from pathlib import Path
@@ -10,7 +11,7 @@ from typer import Argument, Option
 from fdsc_baselines.registry import TUNABLE
 from fdsc_baselines.tuning.tuned import Tuned, has_tuned_name
 from fdsc_bench import tuning
-from fdsc_bench.cli.options import AsJson, Env, ScenarioFile, comma_separated, print_json
+from fdsc_bench.cli.options import AsJson, Env, Objective, ScenarioFile, comma_separated, print_json
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.ids import preset_of
 from fdsc_gym.common.text import command_line
@@ -32,6 +33,7 @@ def tune(
     out: Annotated[
         Path | None, Option(metavar="FILE.json", help="For the settings. By default POLICY-tuned.json.")
     ] = None,
+    objective: Objective = None,
     as_json: AsJson = False,
 ) -> None:
     """Tune a built-in policy for a scenario, on training seeds. fdsc compare takes the file."""
@@ -42,13 +44,15 @@ def tune(
     out = out or Path(f"{name}-tuned.json")
     tuning.check_request(name, episodes)
     _check_out(out)
-    tuned = tuning.tune(name, network, episodes)
+    with contextlib.redirect_stdout(sys.stderr):  # A user's objective may print.
+        tuned = tuning.tune(name, network, episodes, objective=objective)
     try:
         tuned.save(out)
     except InputError:
         print(tuning.in_words(tuned), file=sys.stderr)  # The search may have taken long.
         raise
     place = ["--scenario", scenario] if scenario else []
+    place += ["--objective", objective] if objective else []
     command = command_line("fdsc", "compare", "--env", env, *place, "--policies", f"{out},admm")
     if as_json:
         print_json(tuned.model_dump())

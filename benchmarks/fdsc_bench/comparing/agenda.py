@@ -6,7 +6,6 @@ import hashlib
 import math
 import operator
 import shutil
-import threading
 import uuid
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
@@ -20,6 +19,7 @@ from fdsc_bench.comparing.entrants.caught_warnings import WarningRelay
 from fdsc_bench.comparing.entrants.files_read import digest_of
 from fdsc_bench.comparing.limits import SlotBounds, limits_of
 from fdsc_bench.comparing.metrics import Metrics
+from fdsc_bench.comparing.objective import Objective
 from fdsc_bench.comparing.play import Ending, Failed, Played, Rules, play_episode
 from fdsc_bench.comparing.retrospect import HindsightPlans
 from fdsc_bench.ledger import FIRST_VERSION, Ledger, safe_name
@@ -27,12 +27,9 @@ from fdsc_gym import __version__
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.files import replacing, write_text
 from fdsc_gym.common.models import Frozen
-from fdsc_gym.common.progress import progress_bar
+from fdsc_gym.common.progress import sole_progress_bar
 from fdsc_gym.network import Scenario
 from fdsc_gym.network.description import has_own_code
-
-# A progress bar replaces `sys.stderr`. Two that overlap in time would restore each other's replacement.
-_ONE_BAR = threading.Lock()
 
 
 class _Saved(Frozen):
@@ -55,6 +52,7 @@ class Agenda:
         relay: gets the policies' warnings.
         metrics: the user's own. They need every slot, so with them all episodes are played anew.
         limit_s: the time limit of a decision.
+        objective: the user's own. The ledger's settings must name it.
     """
 
     def __init__(
@@ -67,13 +65,14 @@ class Agenda:
         relay: WarningRelay | None = None,
         metrics: Metrics | None = None,
         limit_s: float | None = None,
+        objective: Objective | None = None,
     ) -> None:
         self._entrants = {name: entrant_of(spec) for name, spec in specs.items()}
         self._scenario, self._seeds, self._ledger, self._traced = scenario, seeds, ledger, traced
         self._relay, self._digest_of = relay or WarningRelay(), functools.cache(digest_of)
         self._limits: dict[int, SlotBounds] = {}
         self._shares_bounds = not (has_own_code(scenario) or scenario.is_live)
-        self._metrics, self._limit_s = metrics, limit_s
+        self._metrics, self._limit_s, self._objective = metrics, limit_s, objective
 
     def play(
         self, workers: Workers, progress: bool, plans: HindsightPlans | None = None
@@ -83,7 +82,10 @@ class Agenda:
         Any hindsight `plans` are computed on the same workers.
         """
         results: dict[tuple[str, int], Played | Failed] = {}
-        rules = Rules(self._scenario, self._metrics or {}, self._limit_s, shared_child=uuid.uuid4().hex)
+        wrapped = tuple(name for name, entrant in self._entrants.items() if entrant.has_wrappers)
+        rules = Rules(
+            self._scenario, self._metrics or {}, self._limit_s, uuid.uuid4().hex, self._objective, wrapped
+        )
         # A task's key is a policy's name and a seed. In place of the name, None marks an episode's bounds,
         # and `Hindsight` its hindsight plan. The plans take longest, so they start first.
         tasks: dict[tuple[Any, int], tuple[Any, ...]] = {
@@ -104,10 +106,8 @@ class Agenda:
         children = [entrant.child_key(rules.shared_child) for entrant in self._entrants.values()]
         with contextlib.ExitStack() as stack:
             stack.callback(child.stop, [rules.shared_child])
-            if progress := progress and _ONE_BAR.acquire(blocking=False):
-                stack.callback(_ONE_BAR.release)
             count = stack.enter_context(
-                progress_bar(label, sum(name is not None for name, _ in tasks), progress)
+                sole_progress_bar(label, sum(name is not None for name, _ in tasks), progress)
             )
             finished = workers.run(operator.call, tasks, functools.partial(child.stop, children))
             for (name, seed), ending in self._with_regrets(stack.enter_context(contextlib.closing(finished))):
@@ -174,6 +174,8 @@ class Agenda:
         entrant = self._entrants[name]
         # Nothing tells whether a live object is still what it was, so its episodes are played anew.
         if entrant.fingerprint is None or has_own_code(self._scenario):
+            return None
+        if self._objective and self._objective.fingerprint is None:
             return None
         if (saved := self._ledger.load_as(_Saved, _key(name, seed))) is None:
             return None

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fdsc_bench.comparing.engineering import LOSS_PARTS
 from fdsc_bench.terminal import Table
@@ -70,7 +71,9 @@ def cell_tables_of(summary: dict[str, Any], most_cells: int | None = None) -> di
     tables = {}
     for name, own in _measured(summary).items():
         columns = {key: column for key, column in _CELL_COLUMNS.items() if own.get(key)}
-        shown = sorted(np.argsort(np.negative(own["cell_load_bps"]), kind="stable")[:most_cells])
+        if min(own.get("cell_awake_share") or [0]) == 1:
+            del columns["cell_awake_share"]
+        shown = busiest_cells(own["cell_load_bps"], most_cells)
         rows = [
             [
                 cell["name"],
@@ -85,6 +88,11 @@ def cell_tables_of(summary: dict[str, Any], most_cells: int | None = None) -> di
     return tables
 
 
+def busiest_cells(load_bps: ArrayLike, most_cells: int | None) -> list[int]:
+    """The numbers of the cells with the most load, in rising order."""
+    return sorted(np.argsort(np.negative(load_bps), kind="stable")[:most_cells].tolist())
+
+
 def busiest_cells_of(summary: dict[str, Any]) -> dict[str, Table]:
     """The best policy's table of cells, short enough for a terminal, under its title."""
     for name, table in cell_tables_of(summary, MOST_CELLS_SHOWN).items():
@@ -95,13 +103,24 @@ def busiest_cells_of(summary: dict[str, Any]) -> dict[str, Table]:
 
 
 def cell_rows_of(summary: dict[str, Any]) -> list[dict[str, Any]]:
-    """The rows of `cells.csv`: one for each policy and cell."""
+    """The rows of `per-cell.csv`: one for each policy and cell."""
     return [
         {"format": summary["format"], "policy": name, "cell": j, **cell}
         | {key.removeprefix("cell_"): own[key][j] for key in _CELL_COLUMNS if own.get(key)}
         for name, own in _measured(summary).items()
         for j, cell in enumerate(summary["cells"])
     ]
+
+
+def head_of(key: str) -> str:
+    return COLUMNS[key].head + " [95%]" * (key in _WITH_INTERVAL)
+
+
+def text_of(own: dict[str, Any], key: str) -> str:
+    """One of a policy's figures in its column's unit, or a blank if it has none."""
+    low, high = own.get(f"{key}_ci", [None] * 2) if key in _WITH_INTERVAL else (None, None)
+    text = COLUMNS[key].text
+    return text(own.get(key)) + ("" if low is None else f" [{text(low)}, {text(high)}]")
 
 
 def _measured(summary: dict[str, Any]) -> Policies:
@@ -115,14 +134,9 @@ def _measured(summary: dict[str, Any]) -> Policies:
 
 
 def _per_policy(policies: Policies, keys: Iterable[str]) -> Table:
-    def cell(own: dict[str, Any], key: str) -> str:
-        low, high = own.get(f"{key}_ci", [None] * 2) if key in _WITH_INTERVAL else (None, None)
-        text = COLUMNS[key].text
-        return text(own.get(key)) + ("" if low is None else f" [{text(low)}, {text(high)}]")
-
     keys = [key for key in keys if any(own.get(key) is not None for own in policies.values())]
-    heads = [COLUMNS[key].head + " [95%]" * (key in _WITH_INTERVAL) for key in keys]
-    rows = [[name, *(cell(own, key) for key in keys)] for name, own in policies.items()]
+    heads = map(head_of, keys)
+    rows = [[name, *(text_of(own, key) for key in keys)] for name, own in policies.items()]
     return Table(["policy", *heads], rows)
 
 

@@ -4,9 +4,7 @@ import contextlib
 import functools
 import hashlib
 import inspect
-import math
 import pickle
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,13 +47,18 @@ class Objective:
             return given
         if isinstance(given, str):
             function, digest, fingerprint = own_function(given, _digest_of)
-            return cls(function, ObjectiveRecord(name=given, digest=digest), fingerprint)
+            return cls(
+                function,
+                ObjectiveRecord(name=given, digest=digest, is_named=fingerprint is not None),
+                fingerprint,
+            )
         if not callable(given):
             raise InputError(
                 f"The objective is {given!r:.60}. Give a function from a step's info to a number, or name "
                 "one as file.py:name."
             )
-        return cls(given, ObjectiveRecord(name=code_name(given), digest=_digest_of(given)))
+        name = code_name(given.func if isinstance(given, functools.partial) else given)
+        return cls(given, ObjectiveRecord(name=name, digest=_digest_of(given), is_named=False))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker may lack the function's module, so its code travels with it."""
@@ -80,10 +83,6 @@ class Objective:
 
     def __call__(self, info: dict[str, Any], step: int | None = None) -> float:
         return self._value(self.function, info, step)
-
-    def mean(self, infos: Sequence[dict[str, Any]]) -> float:
-        """Its mean over an episode's slots."""
-        return math.fsum(self(info, step) for step, info in enumerate(infos)) / len(infos)
 
     def _value(self, function: Reward, info: dict[str, Any], step: int | None) -> float:
         return value_of(f"The objective {self.record.name}", function, info, step, may_be_none=False)

@@ -4,6 +4,7 @@ import contextlib
 import copy
 import functools
 import json
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -22,6 +23,7 @@ from fdsc_bench.comparing.entrants.process_state import process_kept, seed_globa
 from fdsc_bench.comparing.metrics import Metrics, measured
 from fdsc_bench.comparing.objective import Objective
 from fdsc_bench.comparing.waiting import TRAFFIC_FIGURES, traffic_figures
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.models import Frozen
 from fdsc_gym.envs import FdscEnv
 from fdsc_gym.envs.backstage import CellUse, cell_use_of
@@ -142,9 +144,7 @@ class Played(Frozen):
 
     @property
     def score(self) -> float:
-        """The figure that ranks it: its regret, its loss, or minus its objective. Lower is better."""
-        if self.objective is not None:
-            return -self.objective
+        """Its regret or its loss. Lower is better."""
         return self.loss or self.regret or 0.0
 
 
@@ -204,10 +204,15 @@ def play_episode(rules: Rules, name: str, entrant: Entrant, seed: int, trace_as:
         return ending
     with process_kept():  # The metrics stay with the caller, so they need not be able to travel.
         seed_globals(seed, 2)
-        # Only the metrics see what wrappers added, so that no policy can alter its own objective.
-        figures: dict[str, Any] = {"objective": rules.objective.mean(infos) if rules.objective else None}
+        values = []
+        try:  # It does not see what wrappers added, so no policy can alter its own objective.
+            for step, info in enumerate(infos):
+                values += [rules.objective(info, step)] if rules.objective else []
+        except InputError as error:  # One policy may leave a user unserved, whose rate has no logarithm.
+            return ending._replace(result=Failed(policy=name, seed=seed, step=len(values), error=str(error)))
         widened = [added.get(step, {}) | info for step, info in enumerate(infos)]
-        figures["metrics"], causes = measured(rules.metrics, widened, bool(rules.wrapped))
+        means, causes = measured(rules.metrics, widened, may_lack_keys=bool(rules.wrapped))
+    figures = {"metrics": means, "objective": math.fsum(values) / len(values) if values else None}
     told = [f"UserWarning: {cause}" for cause in causes if name in rules.wrapped]
     return ending._replace(
         result=ending.result.model_copy(update=figures), warnings=(*ending.warnings, *told)

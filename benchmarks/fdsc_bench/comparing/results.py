@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from fdsc_baselines import POLICY_NAMES
 from fdsc_baselines.admm.policy import Admm
 from fdsc_baselines.hindsight.episode import Hindsight
+from fdsc_baselines.tuning.tuned import ObjectiveRecord
 from fdsc_bench.comparing.engineering import CELL_FIGURES, ENGINEERING_FIGURES, WITH_INTERVAL, CellLabel
 from fdsc_bench.comparing.play import FULL_BUFFER_FIGURES, SETTLED, TRAFFIC_COLUMNS, Failed, Played
 from fdsc_bench.comparing.pools import mean_of, pooled_episode
@@ -31,6 +32,7 @@ COLUMNS = (
     *("chance_to_beat_admm", "episodes_won_from_admm", "episodes_paired_with_admm"),
 )
 POOL_COLUMNS = ("runs", "regret_by_run", "loss_by_run")
+OBJECTIVE_COLUMNS = ("objective", "objective_minus_admm", "objective_minus_rival", "objective_by_run")
 LIVE_COLUMNS = (*COLUMNS, "loss", "loss_minus_admm", "loss_minus_rival", *TRAFFIC_COLUMNS)
 
 
@@ -66,7 +68,7 @@ class Comparison(StoredResults):
 
     later_keys = (
         *("warnings", "hindsight", "metrics", "classes", "time_limit_s", "scenario_base", "ranked_by"),
-        *("pools", "only_in_pools", "cells"),
+        *("pools", "only_in_pools", "cells", "objective", "tuned", "tune_episodes"),
     )
     newest_format = 2
 
@@ -84,7 +86,10 @@ class Comparison(StoredResults):
     classes: dict[str, str] = Field(default_factory=dict)  # of the baselines that were not given by name
     time_limit_s: float | None = None
     scenario_base: str | None = None  # the preset whose constants the scenario has, if not that of `env`
-    ranked_by: Literal["regret", "loss"] = "regret"
+    ranked_by: Literal["regret", "loss", "objective"] = "regret"
+    objective: ObjectiveRecord | None = None  # the user's own
+    tuned: dict[str, dict[str, float]] = Field(default_factory=dict)  # the settings found for each baseline
+    tune_episodes: int = 0
     pools: dict[str, list[str]] = Field(default_factory=dict)  # each one's runs, which are among `entrants`
     only_in_pools: list[str] = Field(default_factory=list)  # the runs that have no row of their own
     cells: list[CellLabel] = Field(default_factory=list)
@@ -101,12 +106,20 @@ class Comparison(StoredResults):
         return [*self._single_rows, *self.pools]
 
     @property
+    def own_score(self) -> str:
+        """The figure that ranks this scenario's policies unless there is an objective: "regret" or "loss"."""
+        is_live = self.ranked_by == "loss" or any(one.loss is not None for one in self.episodes[:1])
+        return "loss" if is_live else "regret"
+
+    @property
     def figures(self) -> tuple[str, ...]:
         """The figures that this scenario's episodes have."""
-        if self.ranked_by == "regret":
-            return *FIGURES, *self._given(ENGINEERING_FIGURES)
+        objective = ["objective"] if self.objective else []
+        if self.own_score == "regret":
+            return *objective, *FIGURES, *self._given(ENGINEERING_FIGURES)
         left_out = "regret", *(FULL_BUFFER_FIGURES if any(self._has_buffer) else ())
         return (
+            *objective,
             "loss",
             *TRAFFIC_COLUMNS,
             *(key for key in FIGURES if key not in left_out),
@@ -142,10 +155,10 @@ class Comparison(StoredResults):
         """The value that a figure cannot fall below, and at which its interval ends."""
         # A user who always has data earns a positive reward, so with one a loss can be below 0.
         is_signed = not all(self._has_buffer) if figure == "loss" else "utility" in figure
-        return -np.inf if is_signed or figure in ("bound", *self.metrics) else 0.0
+        return -np.inf if is_signed or figure in ("bound", "objective", *self.metrics) else 0.0
 
     def differences(self, policy: str, other: str) -> Samples:
-        """A row's regret or loss less another's, on each episode that both finished."""
+        """A row's regret, loss or objective less another's, on each episode that both finished."""
         return self.samples(policy, self.ranked_by).less(self.samples(other, self.ranked_by))
 
     def paired_differences(self, policy: str, other: str) -> list[float]:
@@ -153,10 +166,12 @@ class Comparison(StoredResults):
         return self.differences(policy, other).by_episode.tolist()
 
     def paired_regrets(self, policy: str, other: str) -> list[float]:
-        """`paired_differences`, for a comparison that is ranked by regret."""
-        if self.ranked_by != "regret":
-            raise InputError(f"{WHY_NO_REGRET} Use paired_differences, which gives those of the loss.")
-        return self.paired_differences(policy, other)
+        """A row's regret less another's, on each episode that both finished."""
+        if self.own_score != "regret":
+            raise InputError(
+                f"{WHY_NO_REGRET} Use paired_differences, which gives those of the {self.ranked_by}."
+            )
+        return self.samples(policy, "regret").less(self.samples(other, "regret")).by_episode.tolist()
 
     def summary(self) -> dict[str, Any]:
         """Means per slot for each policy, best first, as `fdsc compare --json` prints them."""
@@ -164,17 +179,23 @@ class Comparison(StoredResults):
         policies = {name: self._summary_of(name, baseline) for name in self.rows if self._runs_of(name)[0]}
         # A mean over fewer episodes cannot be ranked against the others, so it comes after them.
         ranked = sorted(
-            policies, key=lambda name: (-policies[name]["episodes"], policies[name][self.ranked_by])
+            policies,
+            key=lambda name: (-policies[name]["episodes"], self._sign * policies[name][self.ranked_by]),
         )
         bounds = {episode.seed: episode.bound for episode in self.episodes if episode.bound is not None}
-        of_loss = {"ranked_by": self.ranked_by, "slot_s": self.settings.scenario["slot_s"]}
+        objective = self.objective and self.objective.model_dump(exclude={"is_named"}) | {
+            "in_place_of": self.own_score
+        }
         return {
             "format": self._format_of_tables,
             "env": self.settings.env,
             "scenario": self.settings.scenario["name"],
             **({"scenario_base": self.scenario_base} if self.scenario_base else {}),
             "seeds": self.seeds,
-            **(of_loss if self.ranked_by == "loss" else {}),
+            **({"ranked_by": self.ranked_by} if self.ranked_by != "regret" else {}),
+            **({"slot_s": self.settings.scenario["slot_s"]} if self.own_score == "loss" else {}),
+            **({"objective": objective} if objective else {}),
+            **({"tuned": self.tuned, "tune_episodes": self.tune_episodes} if self.tuned else {}),
             "bound": float(np.mean(list(bounds.values()))) if bounds else None,
             **({"hindsight": self._mean_hindsight()} if self.hindsight else {}),
             **({"metrics": self.metrics} if self.metrics else {}),
@@ -242,7 +263,12 @@ class Comparison(StoredResults):
 
     @property
     def _column_keys(self) -> tuple[str, ...]:
-        return *(["bound"] if self.ranked_by == "regret" else []), *self.figures
+        return *(["bound"] if self.own_score == "regret" else []), *self.figures
+
+    @property
+    def _sign(self) -> int:
+        """The figure that ranks, times this, is lower for the better policy."""
+        return -1 if self.objective else 1
 
     @property
     def _format_of_tables(self) -> int:
@@ -269,9 +295,9 @@ class Comparison(StoredResults):
     def _strongest_baseline(self) -> str | None:
         """The built-in, unlearned policy with the best score, of those that finished every episode."""
         scores = {
-            name: float(np.mean([one.score for one in played]))
+            name: self._sign * self.samples(name, self.ranked_by).mean
             for name in self._single_rows
-            if self._baseline_of(name) and len(played := self.played_by(name)) == len(self.seeds)
+            if self._baseline_of(name) and len(self.played_by(name)) == len(self.seeds)
         }
         return min(scores, key=scores.__getitem__, default=None)
 
@@ -295,7 +321,7 @@ class Comparison(StoredResults):
             # Some episodes were resumed from format 1, and a mean of the others could not be compared.
             summary |= {key: None for key in keys if key in (*ENGINEERING_FIGURES, *CELL_FIGURES)}
         measured = (key for key in WITH_INTERVAL if summary.get(key) is not None)
-        for key in ranking, *(TRAFFIC_FIGURES if ranking == "loss" else ()), *measured:
+        for key in ranking, self.own_score, *(TRAFFIC_FIGURES if self.own_score == "loss" else ()), *measured:
             summary[f"{key}_ci"] = list(self.samples(policy, key).interval(self.least_of(key)))
         summary["episodes"] = len(played)
         summary["solver_warnings"] = sum(one.solver_warnings for one in played)
@@ -307,8 +333,8 @@ class Comparison(StoredResults):
         admm = self.admm
         if admm is not None and policy != admm and (differences := self.differences(policy, admm)).seeds:
             summary |= mean_and_interval(f"{ranking}_minus_admm", differences)
-            summary["chance_to_beat_admm"] = chance_below_zero(differences.values)
-            summary["episodes_won_from_admm"] = int((differences.by_episode < 0).sum())
+            summary["chance_to_beat_admm"] = chance_below_zero(self._sign * differences.values)
+            summary["episodes_won_from_admm"] = int((self._sign * differences.by_episode < 0).sum())
             summary["episodes_paired_with_admm"] = len(differences.seeds)
         if baseline is not None and policy != baseline:
             summary |= mean_and_interval(f"{ranking}_minus_rival", self.differences(policy, baseline))

@@ -27,8 +27,20 @@ _COLUMNS = _NETWORK_COLUMNS | _TRAFFIC_COLUMNS
 
 
 def ranking_of(summary: dict[str, Any]) -> str:
-    """The key of the figure that ranks the policies: "regret" or "loss"."""
+    """The key of the figure that ranks the policies: "regret", "loss" or "objective"."""
     return str(summary.get("ranked_by", "regret"))
+
+
+def own_score_of(summary: dict[str, Any]) -> str:
+    """The key of the figure that ranks them unless there is an objective."""
+    return str(summary["objective"]["in_place_of"]) if "objective" in summary else ranking_of(summary)
+
+
+def style_of(summary: dict[str, Any], is_difference: bool = False) -> str:
+    """The format of the figure that ranks. A user's objective may have any size."""
+    if "objective" in summary:
+        return "+.3g" if is_difference else ".5g"
+    return "+.3f" if is_difference else ".3f"
 
 
 def paired_baselines_of(summary: dict[str, Any]) -> dict[str, str]:
@@ -45,7 +57,7 @@ def columns_of(summary: dict[str, Any]) -> dict[str, str]:
 
     def heads(*keys: str) -> dict[str, str]:
         if (
-            ranking_of(summary) == "loss"
+            own_score_of(summary) == "loss"
         ):  # A figure that no policy has, such as a stream's file rate, is left out.
             keys = tuple(
                 k for k in keys if any(own.get(k) is not None for own in summary["policies"].values())
@@ -53,7 +65,11 @@ def columns_of(summary: dict[str, Any]) -> dict[str, str]:
         return {key: _COLUMNS[key][0] for key in keys}
 
     paired = {key: f"less {name}'s [95%]" for key, name in paired_baselines_of(summary).items()}
-    if ranking_of(summary) == "regret":
+    if "objective" in summary:
+        score = own_score_of(summary)
+        columns = {"objective": "objective [95%]"} | paired | {score: f"{score} [95%]"}
+        columns |= heads(*_TRAFFIC_COLUMNS) if score == "loss" else {}
+    elif ranking_of(summary) == "regret":
         columns = {"utility": "G'_VRM", "regret": "regret [95%]"} | paired
     else:
         late, *others = _TRAFFIC_COLUMNS
@@ -80,21 +96,25 @@ def rows_of(summary: dict[str, Any]) -> list[list[str]]:
             return _in_its_unit(key, own[key])
         if key == "utility":
             return f"{own[key]:.4e}"
-        return with_interval(own, key, ".3f" if key == ranking_of(summary) else "+.3f")
+        if key == own_score_of(summary):
+            return with_interval(own, key, ".3f")
+        return with_interval(own, key, style_of(summary, is_difference=key != ranking_of(summary)))
 
     references = [] if summary["bound"] is None else [("bound", summary["bound"], "0")]
     if hindsight := summary.get("hindsight"):
         references.append(("hindsight floor", hindsight["bound"], f"{hindsight['regret_floor']:.3f}"))
         references.append(("hindsight plan", hindsight["utility"], f"{hindsight['regret']:.3f}"))
     rows = [
-        [name, f"{utility:.4e}", regret, *[""] * (len(columns) - 2)] for name, utility, regret in references
+        [name, *({"utility": f"{utility:.4e}", "regret": regret}.get(key, "") for key in columns)]
+        for name, utility, regret in references
+        if name != "bound" or "utility" in columns
     ]
     return rows + [[name, *(cell(own, key) for key in columns)] for name, own in summary["policies"].items()]
 
 
 def mvno_table_of(summary: dict[str, Any]) -> Table | None:
     """The figures of traffic for each MVNO that has any, if there are several MVNOs."""
-    keys = [key for key in _TRAFFIC_COLUMNS if key in columns_of(summary) and ranking_of(summary) == "loss"]
+    keys = [key for key in _TRAFFIC_COLUMNS if key in columns_of(summary) and own_score_of(summary) == "loss"]
     if not keys or len(next(iter(summary["policies"].values()))["mvno_utility"]) < 2:
         return None
     rows = [
@@ -114,7 +134,7 @@ def _in_its_unit(key: str, value: float | None) -> str:
 
 def whole_slots_of(summary: dict[str, Any]) -> list[str]:
     """The limit that counting in slots sets to file rates and delays, if the table has any."""
-    if ranking_of(summary) == "regret" or "delay_s" not in columns_of(summary):
+    if own_score_of(summary) == "regret" or "delay_s" not in columns_of(summary):
         return []
     slot = f"{summary['slot_s']:g} s"
     files = f", and no file is faster than its size over {slot}" * ("file_rate_bps" in columns_of(summary))
@@ -123,22 +143,44 @@ def whole_slots_of(summary: dict[str, Any]) -> list[str]:
 
 def meaning_of(summary: dict[str, Any]) -> str:
     """What the ranking figure is, as the start of a sentence."""
+    if "objective" in summary:
+        return f"The objective is the mean of {summary['objective']['name']} per slot"
     if ranking_of(summary) == "regret":
         return "Regret is in nats per user"
     return "Loss is the mean reward with its sign turned"
 
 
+def direction_of(summary: dict[str, Any]) -> str:
+    return "higher is better" if "objective" in summary else "lower is better"
+
+
+def tuning_of(summary: dict[str, Any]) -> list[str]:
+    """A sentence on the baselines that were tuned for this comparison, if any were."""
+    if "tuned" not in summary:
+        return []
+    return [
+        f"The settings of {', '.join(summary['tuned'])} were tuned for the {ranking_of(summary)}, on "
+        f"{summary['tune_episodes']} training episode{'s' * (summary['tune_episodes'] > 1)}."
+    ]
+
+
 def remarks_of(summary: dict[str, Any]) -> list[str]:
     """The sentences that explain the table."""
-    return whole_slots_of(summary) + floor_of(summary) + baseline_of(summary) + pools_of(summary)
+    return (
+        whole_slots_of(summary)
+        + floor_of(summary)
+        + baseline_of(summary)
+        + tuning_of(summary)
+        + pools_of(summary)
+    )
 
 
 def pools_of(summary: dict[str, Any]) -> list[str]:
     """A sentence for each row of several training runs."""
-    ranking = ranking_of(summary)
+    ranking, style = ranking_of(summary), style_of(summary)
     return [
         f"{name} pools {len(own['runs'])} training runs, and its intervals cover the luck of training. "
-        f"The {ranking} of each run is {', '.join(f'{mean:.3f}' for mean in own[f'{ranking}_by_run'])}."
+        f"The {ranking} of each run is {', '.join(f'{mean:{style}}' for mean in own[f'{ranking}_by_run'])}."
         for name, own in summary["policies"].items()
         if name in summary.get("pools", ())
     ]
@@ -196,7 +238,7 @@ def network_of(summary: dict[str, Any]) -> str:
 def title_of(summary: dict[str, Any]) -> str:
     return (
         f"{network_of(summary)}: {len(summary['seeds'])} episodes from seed "
-        f"{summary['seeds'][0]}. {meaning_of(summary)}; lower is better."
+        f"{summary['seeds'][0]}. {meaning_of(summary)}; {direction_of(summary)}."
     )
 
 

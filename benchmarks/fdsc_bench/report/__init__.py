@@ -7,7 +7,7 @@ from fdsc_bench.comparing.results import Comparison
 from fdsc_bench.report.charts import charts_of
 from fdsc_bench.report.drawing import drawn, write_files
 from fdsc_bench.report.episode_csv import cells_csv, episodes_csv
-from fdsc_bench.report.latex import latex_table
+from fdsc_bench.report.latex import latex_cells, latex_table
 from fdsc_bench.report.page import html_page
 from fdsc_bench.report.rerun import SCENARIO_FILE, scenario_toml
 
@@ -20,8 +20,9 @@ def write_report(comparison: Comparison, folder: Path) -> None:
         "results.json": comparison.stored(),
         "summary.json": json.dumps(summary, indent=1, allow_nan=False) + "\n",
         "episodes.csv": episodes_csv(comparison),
-        "cells.csv": cells_csv(summary),
+        "per-cell.csv": cells_csv(summary),
         "table.tex": latex_table(summary),
+        "per-cell.tex": latex_cells(summary),
         SCENARIO_FILE: scenario_toml(comparison),
         "report.html": html_page(comparison, summary, charts),
     }

@@ -19,6 +19,7 @@ from fdsc_bench.report.drawing import (
     rows_height_in,
     short_label,
 )
+from fdsc_bench.report.engineering_charts import engineering_charts_of
 from fdsc_bench.report.scales import logarithmic, nats, percentage
 from fdsc_bench.statistics import Samples
 
@@ -58,13 +59,18 @@ def charts_of(comparison: Comparison, summary: dict[str, Any]) -> dict[str, Char
         charts["backlog"] = own.by_slot(
             Quantity("backlog_bits", "bits waiting, of all users (Mbit)", 1e6, logarithmic)
         )
-    return charts
+    return charts | engineering_charts_of(comparison, summary)
 
 
-def ranking_unit_of(comparison: Comparison) -> str:
-    """The end of an axis's label, for the figure that ranks the policies."""
-    in_nats = comparison.settings.scenario.get("reward_unit") is None or comparison.ranked_by == "regret"
-    return " (nats per user)" * in_nats
+def unit_of(comparison: Comparison, figure: str) -> str:
+    """The end of an axis's label, for a figure that can rank the policies."""
+    has_own_unit = figure == "loss" and comparison.settings.scenario.get("reward_unit") is not None
+    return "" if has_own_unit or figure == "objective" else " (nats per user)"
+
+
+def scale_of(figure: str) -> Scale:
+    """For the same figures. A user's objective may have any unit and sign."""
+    return (lambda axis: None) if figure == "objective" else nats
 
 
 class _Charts:
@@ -74,20 +80,20 @@ class _Charts:
         self._comparison = comparison
         self._played = {name: comparison.played_by(name) for name in ranking}
         self._looks, self._figure = looks_of(ranking), comparison.ranked_by
-        self._unit = ranking_unit_of(comparison)
+        self._unit = unit_of(comparison, self._figure)
         # Users who always have data can make a loss negative, and then only its differences have a meaning.
         self._is_signed = any((one.loss or 0) < 0 for one in comparison.episodes)
 
     def ranking(self) -> Chart:
-        floors = [one.regret_floor for one in self._comparison.hindsight]
+        floors = [one.regret_floor for one in self._comparison.hindsight if self._figure == "regret"]
 
         def with_hindsight_floor(axis: Axis) -> None:
             if floors and np.mean(floors) >= _LEAST_FLOOR_NATS:
                 axis.axes.plot([np.mean(floors)] * 2, [-1, len(self._played)], "--", **GUIDE_LINE)
-            self._scale(axis)
+            self._scale(self._figure)(axis)
 
         quantity = Quantity(self._figure, self._figure + self._unit, 1, with_hindsight_floor)
-        chart = self.dots(quantity, self._is_signed)
+        chart = self.dots(quantity, self._is_signed or self._figure == "objective")
         if floors:
             chart.numbers.append({"policy": "hindsight floor", "figure": "regret", "mean": np.mean(floors)})
         return chart
@@ -95,7 +101,7 @@ class _Charts:
     def against(self, key: str, other: str) -> Chart:
         def around_zero(axis: Axis) -> None:
             axis.axes.axvline(0, **GUIDE_LINE)
-            nats(axis)
+            scale_of(self._figure)(axis)
 
         label = f"{self._figure} less {short_label(other)}'s{self._unit}"
         paired = {name: self._comparison.differences(name, other) for name in self._played if name != other}
@@ -107,7 +113,10 @@ class _Charts:
         return self._dots(samples, quantity, self._comparison.least_of(quantity.key), signed)
 
     def over_time(self) -> Chart:
-        return self.by_slot(Quantity(self._figure, self._figure + self._unit, 1, self._scale))
+        figure = self._comparison.own_score
+        return self.by_slot(
+            Quantity(figure, figure + unit_of(self._comparison, figure), 1, self._scale(figure))
+        )
 
     def by_slot(self, quantity: Quantity) -> Chart:
         """For a figure that an episode keeps for each slot."""
@@ -130,9 +139,8 @@ class _Charts:
         share = Quantity("share_at_or_below", "files at or below (%, pooled)", 0.01)
         return self._curves(self._distributions("file_rate_percentiles_bps"), rate, share)
 
-    def _scale(self, axis: Axis) -> None:
-        if not self._is_signed:
-            nats(axis)
+    def _scale(self, figure: str) -> Scale:
+        return (lambda axis: None) if self._is_signed else scale_of(figure)
 
     def _distributions(self, percentiles: str) -> dict[str, Any]:
         """Each episode's percentiles are evenly spaced, so together they sample all its rates."""

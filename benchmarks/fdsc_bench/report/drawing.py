@@ -54,12 +54,16 @@ _STYLE: dict[Any, Any] = {
 
 
 class Chart(NamedTuple):
-    """`draw` gets the axes of each of its `panels`, which are stacked. `numbers` are the rows of its CSV."""
+    """`draw` gets the axes of each of its `panels`, which are stacked. `numbers` are the rows of its CSV.
+
+    The panels share both axes, unless `layout` gives other arguments for Matplotlib's `subplots`.
+    """
 
     draw: Callable[..., None]
     height_in: float
     numbers: list[dict[str, Any]]
     panels: int = 1
+    layout: Mapping[str, Any] = {}
 
 
 class Drawn(NamedTuple):
@@ -157,7 +161,8 @@ def short_label(name: str, longest: int = _LONGEST_LABEL) -> str:
 
 def _drawn(name: str, chart: Chart) -> Drawn:
     with column_figure(chart.height_in) as figure:
-        chart.draw(*figure.subplots(chart.panels, sharex=True, sharey=True, squeeze=False)[:, 0])
+        layout: dict[str, Any] = {"sharex": True, "sharey": True, **chart.layout}
+        chart.draw(*figure.subplots(chart.panels, squeeze=False, **layout).flat)
         figure.savefig(svg := io.StringIO(), format="svg", metadata={"Date": None, "Creator": None})
         figure.set_layout_engine(None)  # Laying it out takes longer than drawing it, and once is enough.
         pdf = pdf_of(figure, name)

@@ -5,8 +5,10 @@ import unicodedata
 from collections.abc import Collection
 from typing import Any
 
+from fdsc_bench.comparing.engineering_tables import busiest_cells_of, engineering_tables_of
 from fdsc_bench.comparing.table import (
     columns_of,
+    direction_of,
     meaning_of,
     mvno_table_of,
     network_of,
@@ -23,13 +25,15 @@ _FITTED = (
     r"\ifdefined\resizebox\ifdim\wd0>\linewidth\sbox0{\resizebox{\linewidth}{!}{\usebox0}}\fi\fi\usebox0"
 )
 _CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+_RANKINGS = "regret", "loss", "objective"
 # Shorter heads than those of the other tables, and what the caption says of them.
 _HEADS = {
     "utility": (r"$G'_\mathrm{VRM}$", ""),
     "regret": (r"Regret [95\%]", ""),
+    "objective": (r"Objective [95\%]", ""),
     "loss": (r"Loss [95\%]", ""),
-    **{f"{ranking}_minus_admm": (r"Less ADMM's [95\%]", "") for ranking in ("regret", "loss")},
-    **{f"{ranking}_minus_rival": (r"Less baseline's [95\%]", "") for ranking in ("regret", "loss")},
+    **{f"{ranking}_minus_admm": (r"Less ADMM's [95\%]", "") for ranking in _RANKINGS},
+    **{f"{ranking}_minus_rival": (r"Less baseline's [95\%]", "") for ranking in _RANKINGS},
     "minus_first": (r"Less first point's [95\%]", ""),
     "late_share": ("Late", "bits dropped at their deadline"),
     "file_rate_bps": ("File", "mean file rate in Mbit/s"),
@@ -67,19 +71,20 @@ _ESCAPES = str.maketrans(
 
 
 def latex_table(summary: dict[str, Any]) -> str:
-    """A `table*` to `\\input`. It needs the booktabs package."""
+    """The ranking as a `table*` to `\\input`, and then those of throughput and energy.
+
+    It needs the booktabs package."""
     heads = heads_of(columns_of(summary), summary.get("metrics", ()))
     tables = tabulars(Table(["Policy", *(head for head, _ in heads)], rows_of(summary)))
     if by_mvno := mvno_table_of(summary):
-        headers = [text_of(header[0].upper() + header[1:]) for header in by_mvno.headers]
-        tables += [r"\par\medskip", *tabulars(Table(headers, by_mvno.rows))]
+        tables += [r"\par\medskip", *tabulars(_with_latex_heads(by_mvno))]
     pools = summary.get("pools", {})
     failed = [one["policy"] for one in summary["failures"]]
     failed = [name for name in failed if not any(name in runs for runs in pools.values())] + list(pools)
     caption = [
         f"{text_of(network_of(summary))}: means per slot over "
         f"{len(summary['seeds'])} episodes from seed {summary['seeds'][0]}.",
-        f"{meaning_of(summary)}, with intervals over episodes; lower is better.",
+        f"{text_of(meaning_of(summary))}, with intervals over episodes; {direction_of(summary)}.",
         meanings_of(heads),
         *map(text_of, remarks_of(summary) + notes_of(summary | {"failures": []})),
         *(f"{text_of(name)} gave warnings, which the report lists." for name in summary["warnings"]),
@@ -89,7 +94,26 @@ def latex_table(summary: dict[str, Any]) -> str:
             if name not in summary["policies"]
         ),
     ]
-    return file_of(summary["format"], float_of(caption, tables))
+    others = _titled_floats(summary, engineering_tables_of(summary))
+    return file_of(summary["format"], float_of(caption, tables), *others)
+
+
+def latex_cells(summary: dict[str, Any]) -> str:
+    """The best policy's busiest cells as a `table*`."""
+    return file_of(summary["format"], *_titled_floats(summary, busiest_cells_of(summary)))
+
+
+def _titled_floats(summary: dict[str, Any], tables: dict[str, Table]) -> list[list[str]]:
+    where = f"in {network_of(summary)}: means over {len(summary['seeds'])} episodes."
+    return [
+        float_of([text_of(f"{title} {where}")], tabulars(_with_latex_heads(table)))
+        for title, table in tables.items()
+    ]
+
+
+def _with_latex_heads(table: Table) -> Table:
+    heads = (head if head.startswith("kbit") else head[0].upper() + head[1:] for head in table.headers)
+    return Table(list(map(text_of, heads)), table.rows)
 
 
 def heads_of(columns: dict[str, str], metrics: Collection[str]) -> list[tuple[str, str]]:
@@ -156,5 +180,7 @@ def text_of(text: str) -> str:
 
 def _numbers(cell: str) -> str:
     """A cell of figures in math mode, for true minus signs and powers of ten."""
+    if cell.isalpha():  # such as a cell's tier
+        return cell
     powers = re.sub(r"e([+-]\d+)", lambda power: rf"\cdot 10^{{{int(power[1])}}}", cell)
     return "$" + powers.replace("%", r"\%").replace(" [", r"\ [") + "$" if cell else ""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from fdsc_bench.comparing.engineering_tables import MOST_CELLS_SHOWN, cell_tables_of, engineering_tables_of
 from fdsc_bench.comparing.results import Comparison
 from fdsc_bench.comparing.table import (
     WHY_NO_REGRET,
@@ -13,7 +14,10 @@ from fdsc_bench.comparing.table import (
     mvno_table_of,
     notes_of,
     pools_of,
+    ranking_of,
     rows_of,
+    style_of,
+    tuning_of,
     whole_slots_of,
     with_interval,
 )
@@ -42,6 +46,7 @@ def html_page(comparison: Comparison, summary: dict[str, Any], charts: dict[str,
     """The page of one comparison. It draws its charts, unless they are given."""
     policies: Policies = summary["policies"]
     paired = {name: own for name, own in policies.items() if "chance_to_beat_admm" in own}
+    engineering = engineering_tables_of(summary)
     return template("report.html").render(
         comparison=comparison,
         scenario=comparison.settings.scenario,
@@ -57,8 +62,13 @@ def html_page(comparison: Comparison, summary: dict[str, Any], charts: dict[str,
         baseline=summary["strongest_rival"] if len(policies) > 1 else None,
         on_test_seeds=all(seed in seeds.TEST for seed in comparison.seeds),
         ranking=Table(headers_of(summary), rows_of(summary)),
-        against_admm=_against_admm(paired, summary["admm"], comparison.ranked_by),
-        service=_service(policies),
+        against_admm=_against_admm(paired, summary),
+        tuning=tuning_of(summary),
+        engineering=engineering,
+        cell_tables=cell_tables_of(summary),
+        most_cells=MOST_CELLS_SHOWN,
+        has_live_objective=rerun.has_live_objective(comparison),
+        service=_service(policies, "Throughput" in engineering),
         money=_settlement(policies) if policies else None,
         charts=drawn(charts_of(comparison, summary)) if charts is None else charts,
         pools=pools_of(summary),
@@ -82,19 +92,25 @@ def _network(scenario: dict[str, Any]) -> str:
         "small cell": sum(inp["small_cells"] for inp in inps),
     }
     half_duplex = sum(
-        inp["small_cells"] for inp in inps if inp.get("duplex") == "half" and inp.get("wired_price") is None
+        inp["wired"].count(False)
+        if inp.get("wired")
+        else inp["small_cells"] * (inp.get("wired_price") is None)
+        for inp in inps
+        if inp.get("duplex") == "half"
     )
     sizes = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
     return sizes + (f" ({half_duplex:,} in half duplex)" if half_duplex else "")
 
 
-def _against_admm(paired: Policies, admm: str | None, figure: str) -> Table:
+def _against_admm(paired: Policies, summary: dict[str, Any]) -> Table:
+    admm, figure = summary["admm"], ranking_of(summary)
+    style = style_of(summary, is_difference=True) if "objective" in summary else "+.4f"
     rows = [
         [
             name,
             _chance(own["chance_to_beat_admm"]),
             f"{own['episodes_won_from_admm']} of {own['episodes_paired_with_admm']}",
-            with_interval(own, f"{figure}_minus_admm", "+.4f"),
+            with_interval(own, f"{figure}_minus_admm", style),
         ]
         for name, own in paired.items()
     ]
@@ -108,14 +124,21 @@ def _chance(chance: float | None) -> str:
     return "< 1%" if chance < 0.01 else "> 99%" if chance > 0.99 else f"{chance:.0%}"
 
 
-def _service(policies: Policies) -> Table:
+def _service(policies: Policies, has_throughput: bool) -> Table:
+    """The rates are here only for results of format 1, which have no table of throughput."""
     columns = {
         "rate_p5_bps": ("mean of each slot's 5th percentile (Mbit/s)", 1e6, ".3g"),
         "below_required_share": ("below required rate", 1, ".1%"),
         "utilization": ("utilization", 1, ".0%"),
         "small_cell_share": ("users on small cells", 1, ".0%"),
     }
-    columns = {key: column for key, column in columns.items() if all(key in own for own in policies.values())}
+    if has_throughput:
+        del columns["rate_p5_bps"], columns["below_required_share"]
+    columns = {
+        key: column
+        for key, column in columns.items()
+        if all(own.get(key) is not None for own in policies.values())
+    }
     rows = [
         [name, *(f"{own[key] / unit:{style}}" for key, (_, unit, style) in columns.items())]
         for name, own in policies.items()

@@ -32,7 +32,7 @@ def rerun_command(comparison: Comparison) -> str | None:
         for name, runs in comparison.pools.items()
         if name not in unnamed
     ]
-    if not (sources or pools) or own_models(comparison):
+    if not (sources or pools) or own_models(comparison) or has_live_objective(comparison):
         return None
     options = {
         "--env": comparison.settings.env,
@@ -41,6 +41,8 @@ def rerun_command(comparison: Comparison) -> str | None:
         "--episodes": len(comparison.seeds),
         "--seed": comparison.seeds[0],
         **({"--time-limit": comparison.time_limit_s} if comparison.time_limit_s else {}),
+        **({"--objective": comparison.objective.name} if comparison.objective else {}),
+        **({"--tune-episodes": comparison.tune_episodes} if comparison.objective or comparison.tuned else {}),
         "--out": "again",
     }
     words = [str(word) for option in options.items() for word in option]
@@ -64,6 +66,11 @@ def left_out(comparison: Comparison) -> dict[str, str]:
         elif "=" in name or not name or name != name.strip():
             reasons[name] = "a command cannot spell this pool's name"
     return reasons
+
+
+def has_live_objective(comparison: Comparison) -> bool:
+    """Whether its objective was passed as a Python function, which no command can give."""
+    return comparison.objective is not None and not comparison.objective.is_named
 
 
 def own_models(comparison: Comparison) -> list[str]:

@@ -15,16 +15,15 @@ from fdsc_baselines.tuning.trial import Trial
 from fdsc_baselines.tuning.tuned import Tuned
 from fdsc_bench.suite.lineup import BASELINES
 from fdsc_bench.suite.tasks import FOLDER, TASKS, Task
-from fdsc_bench.tuning import in_words, tune
+from fdsc_bench.tuning import in_words, shortened, tune
 from fdsc_gym import __version__, seeds
 from fdsc_gym.common.files import read_json, write_text
 from fdsc_gym.common.models import check_format
-from fdsc_gym.network import Scenario, load_scenario
+from fdsc_gym.network import Scenario
 from fdsc_gym.network.description import described
 
 SHIPPED = FOLDER / "tuned.json"
 _FORMAT = 2
-_MOST_SLOTS = 100
 _SEARCH_SHARE = 0.6  # training episodes for each one that the suite plays
 # The two read the same filter and solve the same problem, and `lookahead` is far quicker to search with.
 _SEARCHED_AS = {"admm-aware": "lookahead"}
@@ -33,7 +32,7 @@ _SEARCHED_AS = {"admm-aware": "lookahead"}
 def shipped_settings(task: Task) -> dict[str, Tuned]:
     """Each tunable policy's settings for this scenario."""
     stored = _load(SHIPPED).get(task.name, {})
-    return {name: _as_tuned(name, stored[name], _shortened(task.scenario)) for name in stored}
+    return {name: _as_tuned(name, stored[name], shortened(task.scenario)) for name in stored}
 
 
 def tune_suite(path: Path, tasks: Iterable[Task] = TASKS.values()) -> None:
@@ -52,7 +51,7 @@ def _tuned_for(task: Task, names: list[str]) -> list[Tuned]:
     """A search may overfit its few episodes, so its result must beat the defaults on as many others."""
     if not names:
         return []
-    scenario, episodes = _shortened(task.scenario), round(_SEARCH_SHARE * task.episodes)
+    scenario, episodes = shortened(task.scenario), round(_SEARCH_SHARE * task.episodes)
     searched = functools.cache(lambda name: tune(name, scenario, episodes, False))
     others = list(seeds.TRAINING[episodes : 2 * episodes])
     trial, tuned = Trial(scenario, others), []
@@ -70,10 +69,6 @@ def _tuned_for(task: Task, names: list[str]) -> list[Tuned]:
         }
         tuned.append(_as_tuned(name, record, scenario))
     return tuned
-
-
-def _shortened(scenario: Scenario) -> Scenario:
-    return load_scenario(scenario, episode_slots=min(scenario.episode_slots, _MOST_SLOTS))
 
 
 def _as_tuned(policy: str, record: dict[str, Any], scenario: Scenario) -> Tuned:

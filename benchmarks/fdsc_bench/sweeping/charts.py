@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from fdsc_bench.ledger import safe_name
-from fdsc_bench.report.charts import Quantity, ranking_unit_of
+from fdsc_bench.report.charts import Quantity, scale_of, unit_of
 from fdsc_bench.report.drawing import GUIDE_LINE, Chart, add_legend, curves_height_in, looks_of, short_label
-from fdsc_bench.report.scales import logarithmic, nats
+from fdsc_bench.report.scales import logarithmic
 from fdsc_bench.sweeping.grid import name_of_point
 from fdsc_bench.sweeping.results import Curve, Sweep
 from fdsc_bench.sweeping.values import as_cell, as_text
@@ -28,6 +28,7 @@ _UNITS = {
     "_ms": (" (ms)", 1.0),
     "_s": (" (s)", 1.0),
     "_w": (" (W)", 1.0),
+    "bits_per_joule": ("kbit per joule", 1e3),
     "utility": ("utility (millions)", 1e6),
     "bound": ("bound (millions)", 1e6),
     "bill": ("bill (millions)", 1e6),
@@ -44,8 +45,8 @@ def charts_of(sweep: Sweep, policies: list[str]) -> dict[str, Titled]:
     first, across = sweep.points[0].comparison, key_across(sweep)
     others = [{key: value for key, value in point.keys.items() if key != across} for point in sweep.points]
     panels = list({name_of_point(where): where for where in others}.values())
-    rankings = {point.comparison.ranked_by: ranking_unit_of(point.comparison) for point in sweep.points}
-    shown = [(Quantity(key, key + unit, 1, nats), False) for key, unit in rankings.items()]
+    rankings = {(key := point.comparison.ranked_by): unit_of(point.comparison, key) for point in sweep.points}
+    shown = [(Quantity(key, key + unit, 1, scale_of(key)), False) for key, unit in rankings.items()]
     shown.insert(1, (Quantity(first.ranked_by, f"{first.ranked_by} less first point's"), True))
     parts = Counter(_INDEX.sub("", figure) for figure in sweep.figures)
     shown += [

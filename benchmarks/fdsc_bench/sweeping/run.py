@@ -9,6 +9,7 @@ from typing import Any
 from fdsc_bench.cluster.workers import Workers
 from fdsc_bench.comparing.entrants import default_policies
 from fdsc_bench.comparing.entrants.process_state import callers_path, process_to_ourselves
+from fdsc_bench.comparing.objective import Objective
 from fdsc_bench.prepared_comparison import PreparedComparison
 from fdsc_bench.run_comparison import compare
 from fdsc_bench.sweeping.grid import GridPoint, at_point, folder_of_point, grid_of, name_of_point
@@ -38,7 +39,7 @@ def sweep(
         vary: keys of the scenario, such as `users` or `inps[1].price`, each with its values.
         variants: whole networks, as files, presets or ids. A dict names them, and also takes dicts of
             keys and `Scenario` objects. Each is combined with all the values of `vary`.
-        options: any other argument of `compare`, such as `episodes`, `pools`, `jobs` or `out`.
+        options: any other argument of `compare`, such as `episodes`, `pools`, `objective`, `jobs` or `out`.
     """
     defaults = compare.__kwdefaults__ or {}
     for key in options.keys() - defaults.keys():
@@ -50,6 +51,8 @@ def sweep(
             stack.enter_context(sole_writer(callers_path(written)))
         stack.enter_context(process_to_ourselves())
         grid = grid_of(env, scenario, vary, variants)
+        if options["objective"] is not None:  # Its file is read once, so that all points have one version.
+            options["objective"] = Objective.of(options["objective"])
         if policies is None:  # Each point gets them all, so that no curve has a gap.
             policies = list(
                 {name: None for point in grid for name in default_policies(point.network.scenario)}

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from fdsc_bench.comparing import engineering_tables
 from fdsc_bench.comparing import table as of_point
 from fdsc_bench.sweeping import values
 from fdsc_bench.terminal import LONGEST_LABEL, Table, html_of, paragraph, text_table
 from fdsc_gym.common.text import printable
 
 MINUS_FIRST = "minus_first"
+_ENGINEERING_COLUMNS = ("throughput_bps", "rate_p5_bps", "power_w")
 
 
 def columns_of(summary: dict[str, Any]) -> dict[str, str]:
@@ -20,6 +22,7 @@ def columns_of(summary: dict[str, Any]) -> dict[str, str]:
                 ranking[key] = head
             elif key not in paired:
                 others[key] = head
+        others |= {key: engineering_tables.head_of(key) for key in _engineering_keys(point)}
     differences = (own for point in summary["points"] for own in point[MINUS_FIRST].values())
     is_paired = any(summary["points"][0]["ranked_by"] in own for own in differences)
     return ranking | ({MINUS_FIRST: "less first point's [95%]"} if is_paired else {}) | others
@@ -47,7 +50,7 @@ def overview(summary: dict[str, Any]) -> Table:
         [
             _label(point) + f" ({point['ranked_by']})" * is_mixed,
             *(
-                f"{point['policies'][name][point['ranked_by']]:.3f}"
+                format(point["policies"][name][point["ranked_by"]], of_point.style_of(point))
                 if name in point["policies"]
                 else "failed"
                 for name in policies
@@ -70,7 +73,8 @@ def title_of(summary: dict[str, Any]) -> str:
     seeds, meanings = points[0]["seeds"], ". ".join(_meanings(summary))
     return (
         f"A sweep over {', '.join(points[0]['keys'])}{where}. Each point has the same {len(seeds)} "
-        f"episode{'s' * (len(seeds) > 1)} from seed {seeds[0]}. {meanings}; lower is better."
+        f"episode{'s' * (len(seeds) > 1)} from seed {seeds[0]}. {meanings}; "
+        f"{of_point.direction_of(points[0])}."
     )
 
 
@@ -89,6 +93,7 @@ def remarks_of(summary: dict[str, Any]) -> list[str]:
             "Some points are ranked by regret and others by loss. The two cannot be compared, so a point "
             f"without a {first['ranked_by']} has no such difference. Compare it by its other figures."
         )
+    remarks += [f"{told} Each point was tuned apart." for told in of_point.tuning_of(first)]
     return remarks + [
         f"{name} pools {len(runs)} training runs, and its intervals cover the luck of training."
         for name, runs in first.get("pools", {}).items()
@@ -128,6 +133,11 @@ def _meanings(summary: dict[str, Any]) -> list[str]:
     return list(dict.fromkeys(map(of_point.meaning_of, summary["points"])))
 
 
+def _engineering_keys(point: dict[str, Any]) -> list[str]:
+    free = [key for key in _ENGINEERING_COLUMNS if key not in point.get("metrics", ())]
+    return [key for key in free if any(own.get(key) is not None for own in point["policies"].values())]
+
+
 def _cells_of(point: dict[str, Any]) -> dict[str, dict[str, str]]:
     """By policy and column, as the point's own table has them."""
     if not point["policies"]:
@@ -135,6 +145,13 @@ def _cells_of(point: dict[str, Any]) -> dict[str, dict[str, str]]:
     keys, rows = of_point.columns_of(point), of_point.rows_of(point)[-len(point["policies"]) :]
     return {
         name: dict(zip(keys, cells, strict=True))
-        | {MINUS_FIRST: of_point.with_interval(point[MINUS_FIRST].get(name, {}), point["ranked_by"], "+.3f")}
+        | {key: engineering_tables.text_of(point["policies"][name], key) for key in _engineering_keys(point)}
+        | {
+            MINUS_FIRST: of_point.with_interval(
+                point[MINUS_FIRST].get(name, {}),
+                point["ranked_by"],
+                of_point.style_of(point, is_difference=True),
+            )
+        }
         for name, *cells in rows
     }

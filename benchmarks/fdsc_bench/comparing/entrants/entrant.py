@@ -149,6 +149,15 @@ class Entrant:
         """Whether the last `check` found that it plays behind wrappers."""
         return self.checked.policy_class is None
 
+    @property
+    def tuned_file(self) -> Path | None:
+        """The file from `fdsc tune` that it was made from, if any."""
+        return self._sources[0].path if isinstance(self._sources[0], TunedFile) else None
+
+    def with_settings(self, settings: dict[str, float]) -> "Entrant":
+        """The same built-in policy with other settings."""
+        return Entrant(self.made_from, [BuiltIn(str(self.built_in), settings)], *self._interface)
+
     def child_key(self, shared: str) -> str:
         """Which child process plays it: its own, or else one that it shares with other policies."""
         return self._token if self.needs_child else shared
