@@ -11,6 +11,8 @@ from fdsc_gym.envs import FdscEnv, reported_slot
 from fdsc_gym.network import load_scenario
 from tree_scenarios import TREE_SCENARIOS, regrets
 
+CHAIN = {"macros": 1, "sectors": 1, "small_cells": 3, "donor": [0, 1, 2]}
+
 
 def test_a_links_features_count_every_hop_on_its_way():
     env = FdscEnv("street", control="association")
@@ -25,7 +27,7 @@ def test_a_links_features_count_every_hop_on_its_way():
 
 @pytest.mark.parametrize("base", ["traffic", "energy"])
 def test_the_agent_plays_a_live_tree(base):
-    agent = load_agent(load_scenario(base, users=8, inps=1, small_cells=3, donor=[0, 1, 2]))
+    agent = load_agent(load_scenario(base, users=8, inps=[CHAIN]))
     env, sent_bits = FdscEnv(agent.scenario, **agent.env_options), 0.0
     observation, _ = env.reset(seed=0)
     for _ in range(4):
@@ -33,6 +35,18 @@ def test_the_agent_plays_a_live_tree(base):
         assert np.isfinite(reward) and not info["repaired"]
         sent_bits += info["sent_bits"].sum()
     assert sent_bits > 0
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("awake, up", [([1, 1, 0, 1], {0, 1}), ([1, 0, 1, 1], {0}), ([0, 1, 1, 1], set())])
+def test_the_agent_keeps_users_from_the_cells_behind_one_that_was_put_to_sleep(awake, up):
+    agent = load_agent(load_scenario("energy", users=12, inps=[CHAIN]))
+    env = FdscEnv(agent.scenario, **agent.env_options)
+    observation, _ = env.reset(seed=0)
+    for _ in range(3):
+        action, _ = agent.predict(observation)
+        observation, *_ = env.step(action | {"cell": np.full(agent.scenario.seats, 3), "awake": awake})
+    assert not up or set(action["cell"][observation["present"] > 0]) <= up
 
 
 @pytest.mark.long

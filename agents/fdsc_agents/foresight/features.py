@@ -77,8 +77,8 @@ class SlotView(NamedTuple):
 
     Attributes:
         problem: with the believed rates, before any handover. In a live network it is that of the `Outlook`.
-        shortlist: [user, choice]. The present cell comes first, and then the others by their value. Spare
-            choices repeat the first, and are not usable.
+        shortlist: [user, choice]. The present cell comes first if it is up, and then the others by their
+            value. Spare choices repeat the first, and are not usable.
         features: [user, choice, feature], the fields of `LINK`.
         held_alpha: None when α may change.
         priority: for the scheduler, [seat], or None without buffers.
@@ -113,10 +113,8 @@ class ForesightFeatures:
     """Turns one episode's observations into `SlotView`s. Call it once in every slot."""
 
     def __init__(self, scenario: Scenario, first: Links) -> None:
-        market = reported_market(scenario, first)
         self._scenario, self.loss = scenario, handover_loss(scenario)
-        self._allowed = market.allowed(first["mvno"].astype(np.int64))
-        self._rate_backhauls(first)
+        self._read_cells(first)
         self._outlook, self._memory = Outlook(scenario, TrafficTerms()), Memory()
         self._dearest_nats = dearest_handover_nats(scenario)
         self._belief = RateAidedFilter(scenario, first)
@@ -131,8 +129,8 @@ class ForesightFeatures:
     def __call__(self, observation: Links) -> SlotView:
         belief, now = self._belief, self._belief.update(observation, self._memory.get("priority", 1.0))
         observation = self._outlook(observation, self._memory)
-        if self._scenario.interference == "load":
-            self._rate_backhauls(observation)
+        if self._scenario.interference == "load" or self._scenario.can_sleep:
+            self._read_cells(observation)
         seat = np.flatnonzero(observation["present"])
         payment = observation["payment"][seat].astype(np.float64)
         last_cell, allowed = observation["last_cell"][seat].astype(np.int64), self._allowed[seat]
@@ -147,9 +145,10 @@ class ForesightFeatures:
             known = _Known(now, belief.past, belief.drift_db2, self._scenario.reports.delay_slots)
             _describe_gains(self._cells, known, seat, shortlist, links)
             chosen = np.arange(len(seat))[:, None], shortlist
+            is_cut_off = rate_bps[chosen] == 0.0  # No cell that the user may use is up.
             for feature, mean in _MEANS.items():
                 mean_bps = user_rates_bps(self._cells, belief.past[mean][seat], allowed)
-                links[feature] = np.log(mean_bps[chosen] / rate_bps[chosen])
+                links[feature] = np.log((mean_bps[chosen] + is_cut_off) / (rate_bps[chosen] + is_cut_off))
             links["handover"] = -_softened(-self.handover_nats(last_cell[:, None], shortlist))
             self._describe_users(observation, seat, links)
         features = links.view(np.float32).reshape(len(seat), CHOICES, FEATURES)
@@ -163,8 +162,9 @@ class ForesightFeatures:
         """ln of the part of a slot that is left to a user who goes from one cell to another."""
         return np.log1p(-self.loss[before, after])
 
-    def _rate_backhauls(self, observation: Links) -> None:
-        self._cells = reported_market(self._scenario, observation).cells
+    def _read_cells(self, observation: Links) -> None:
+        market = reported_market(self._scenario, observation)
+        self._cells, self._allowed = market.cells, market.allowed(observation["mvno"].astype(np.int64))
         own_db, cross_db = (
             np.array(observation[key], float) for key in ("backhaul_gain_db", "cross_gain_db")
         )
@@ -204,8 +204,9 @@ def _describe_values(
         for j in range(len(value)):
             value[j] = _value_nats(problem, market.prices, market.alpha, user, j)
             best_value = max(best_value, value[j])
+        can_stay = serving != UNSERVED and value[serving] > -math.inf
         for choice in range(CHOICES):
-            j = serving if choice == 0 and serving != UNSERVED else _index_of_most(value)
+            j = serving if choice == 0 and can_stay else _index_of_most(value)
             if value[j] == -math.inf:
                 shortlist[user, choice] = shortlist[user, 0]
                 continue
