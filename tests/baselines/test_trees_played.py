@@ -14,7 +14,14 @@ SMALL_TREE = {
     "users": 2,
     "arrivals": {"enabled": False},
     "inps": [
-        {"small_cells": 4, "donor": [0, 1, 0, 3], "wired": [False, False, True, False], "wired_price": 2}
+        {
+            "macros": 1,
+            "sectors": 1,
+            "small_cells": 4,
+            "donor": [0, 1, 0, 3],
+            "wired": [False, False, True, False],
+            "wired_price": 2,
+        }
     ],
     "episode_slots": 3,
 }
@@ -25,6 +32,7 @@ SMALL_TREE = {
 def test_every_policy_plays_a_tree_without_repairs(name, base):
     settings = {"offset_db": 30} if name in ("a3", "range-expansion") else {}  # Its default takes a search.
     policy = make_policy(name, load_scenario(base, **SMALL_TREE), **settings)
+    assert policy.scenario.market.cells["relays"].tolist() == [0, 0, 1, 0, 1]
     env = FdscEnv(policy.scenario, **policy.env_options)
     observation, _ = env.reset(seed=0)
     for _ in range(1 if name == "centralized" else policy.scenario.episode_slots):

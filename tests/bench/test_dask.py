@@ -23,6 +23,7 @@ from fdsc_bench.cluster import inp_actors, workers
 from fdsc_bench.cluster.workers import Workers
 from fdsc_gym import InputError
 from support import case, case_path
+from tree_slots import known_tree
 
 pytestmark = pytest.mark.slow
 
@@ -179,9 +180,10 @@ def test_workers_play_the_same_models_files_and_objects_and_keep_a_time_limit(cl
     assert [one.step for one in stuck.failures] == [0, 0] and len(stuck.played_by("max-rsrp")) == 2
 
 
-def test_actors_on_a_cluster_give_the_same_iterates(cluster):
-    slot, settings = case("uneven"), AdmmSettings(tolerance=0.05)
-    expected, alpha = solve(slot, "admm", [0.4] * 3, settings), [0.4] * 3
+@pytest.mark.parametrize("slot", [case("uneven"), known_tree("from-a-wire-half")], ids=["one hop", "trees"])
+def test_actors_on_a_cluster_give_the_same_iterates(cluster, slot):
+    alpha, settings = [0.4] * slot.problem.inp_count, AdmmSettings(tolerance=0.05)
+    expected = solve(slot, "admm", alpha, settings)
     spread = inp_actors.solve_distributed(slot, alpha, settings, Workers(cluster=cluster.with_two_workers()))
     assert spread.solution.run.iterations == expected.run.iterations and spread.processes == 2
     assert np.array_equal(spread.solution.outcome.share, expected.outcome.share)
