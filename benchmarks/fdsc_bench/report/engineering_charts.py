@@ -71,7 +71,8 @@ def _day(comparison: Comparison, played: dict[str, list[Played]], looks: Mapping
             lines: list[Any] = []
             for name, own in curves.items():
                 given = np.flatnonzero(~np.isnan(own[key]))
-                marked = given[:: max(len(given) // 7, 1)].tolist()
+                has_gaps = len(given) < len(own[key])  # A point between two gaps has no line to show it.
+                marked = given[:: 1 if has_gaps else max(len(given) // 7, 1)].tolist()
                 lines += axes.plot(own[across], own[key] / unit, **looks[name], markevery=marked)
             axes.set_ylabel(label)
         if "offered_bps" in first:
