@@ -3,13 +3,17 @@
 It is a block for each cell, plus a coupling for each pair of links that one user is split over. Most
 couplings are weak, and would fill a factor in. So only the strong ones are factorized,
 and conjugate gradients, with that factor as the preconditioner, bring in the rest.
+
+A relay's prices act on all cells behind it, which would fill the factor in as well. So where there are
+relays, the factor keeps the posted price q_j as its unknown in place of e_j. Then a cell meets only its own
+donor, and not all of its way.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Floats, Ints, Row, Table, table_type
+from fdsc_gym.common.arrays import Bools, Floats, Ints, Row, Table, table_type
 from fdsc_gym.common.jit import formula, inlined_formula
 from fdsc_gym.slot.prices import time_price_index
 from fdsc_gym.slot.solvers.sparse import (
@@ -30,7 +34,10 @@ from fdsc_gym.slot.topology import sum_along_ways, sum_over_fed_cells
 _WEAKEST = 1.0  # of a user's own curvature
 _MOST_GRADIENTS = 30
 _RESIDUAL = 1e-3  # of the first one, squared
+_MOST_CANCELLED = 1e10  # The factor keeps q only if that costs it less than this much precision.
 _SPLIT_LINKS_PER_USER = 64  # room for; a user beyond it adds only to its cells' blocks
+
+_Term = tuple[int, float]
 
 # A link of a split user. Two of them are coupled by −pull · pull · (1, r)(1, r)ᵀ in their posted (μ, q).
 _SPLIT = table_type(
@@ -57,6 +64,7 @@ class Factor(NamedTuple):
     system: System
     schur: Floats  # H⁻¹ v of each balanced InP, then Vᵀ H⁻¹ V, then a row of work space
     work: Floats
+    keeps_posted: Bools  # one entry: whether its unknowns are q_j in place of e_j
 
 
 def new_hessian(users: int, cells: int) -> Hessian:
@@ -66,7 +74,7 @@ def new_hessian(users: int, cells: int) -> Hessian:
 
 def new_factor(cells: int, balanced_inps: int) -> Factor:
     vectors = np.zeros((5 + 2 * balanced_inps + 1, 2 * cells))
-    return Factor(new_system(2 * cells), vectors[5:], vectors[:5])
+    return Factor(new_system(2 * cells), vectors[5:], vectors[:5], np.zeros(1, bool))
 
 
 @formula
@@ -103,7 +111,11 @@ def factorize_hessian(cells: Table, markets: Table, hessian: Hessian, factor: Fa
                     _couple(cells, system, one, other)
                     hessian.counts[1] -= 1
         first = end
-    _chain_rule_twice(cells, markets, system)
+    factor.keeps_posted[0] = _may_keep_posted(cells, markets, hessian.diagonal)
+    if factor.keeps_posted[0]:
+        _add_load_prices(cells, markets, hessian.diagonal, system)
+    else:
+        _chain_rule_twice(cells, markets, system)
     for index in range(len(system.nodes)):
         system.nodes[index].pivot = (1.0 + RIDGE) * system.nodes[index].pivot + hessian.diagonal[index]
     factorize(system)
@@ -113,7 +125,7 @@ def factorize_hessian(cells: Table, markets: Table, hessian: Hessian, factor: Fa
         response, row = factor.schur[inp], factor.schur[inps + inp]
         for index in range(len(response)):
             response[index] = hessian.balance[index] if cells[index // 2].inp == inp else 0.0
-        solve(system, response)
+        _solve_system(cells, markets, factor, response)
         _fill_imbalances(cells, hessian.balance, response, row[:inps])
         row[inp] = row[inp] or 1.0  # An InP without small cells has no balance to keep.
     factorize_dense(factor.schur[inps:], inps)
@@ -129,18 +141,69 @@ def _couple(cells: Table, system: System, one: Row, other: Row) -> None:
             add_both_ways(system, 2 * one.cell + row, 2 * other.cell + column, entry)
 
 
+@inlined_formula
+def _hop_terms(cells: Table, markets: Table, j: int) -> tuple[_Term, _Term, _Term]:
+    """q_j − e_j, as (index, factor): its donor's time, its own time, and its donor's q. A factor may be 0."""
+    cell, market = cells[j], markets[j]
+    return (
+        (time_price_index(cell), market.time_per_bps),
+        (2 * j, market.own_time_per_bps),
+        (2 * cell.donor + 1, 1.0 if cell.hops > 1 else 0.0),
+    )
+
+
 @formula
 def _chain_rule_twice(cells: Table, markets: Table, system: System) -> None:
     """From second derivatives in the posted prices to those in the unknown ones, from the leaves up."""
     for place in range(len(cells) - 1, -1, -1):
         j = cells[place].top_down
+        for index, factor in _hop_terms(cells, markets, j):
+            if factor:
+                substitute(system, 2 * j + 1, index, factor)
+
+
+@formula
+def _may_keep_posted(cells: Table, markets: Table, diagonal: Floats) -> bool:
+    """A hop's curvature in e is then added to other prices' and cancels again, which could drown theirs."""
+    has_relays, cancelled = False, 0.0
+    for j in range(len(cells)):
         cell, market = cells[j], markets[j]
-        if cell.half_duplex:
-            substitute(system, 2 * j + 1, 2 * j, market.own_time_per_bps)
         if cell.self_backhauled:
-            substitute(system, 2 * j + 1, time_price_index(cell), market.time_per_bps)
-        if cell.hops > 1:
-            substitute(system, 2 * j + 1, 2 * cell.donor + 1, 1.0)
+            per_curvature = market.bit_price * market.time_per_bps if market.band > 0.0 else np.inf
+            if cell.hops > 1:
+                has_relays, per_curvature = True, max(per_curvature, 1.0 / diagonal[2 * cell.donor + 1])
+            cancelled = max(cancelled, diagonal[2 * j + 1] * per_curvature)
+    return has_relays and cancelled < _MOST_CANCELLED
+
+
+@formula
+def _add_load_prices(cells: Table, markets: Table, diagonal: Floats, system: System) -> None:
+    """Add the curvature in each e_j = q_j − Σ `_hop_terms`, but for its part on the diagonal of q_j."""
+    for j in range(len(cells)):
+        terms, curvature = _hop_terms(cells, markets, j), diagonal[2 * j + 1]
+        for a in range(len(terms)):
+            index, factor = terms[a]
+            if factor:
+                system.nodes[index].pivot += curvature * factor * factor
+                add_both_ways(system, index, 2 * j + 1, -curvature * factor)
+                for b in range(a):
+                    if terms[b][1]:
+                        add_both_ways(system, index, terms[b][0], curvature * factor * terms[b][1])
+
+
+@formula
+def _solve_system(cells: Table, markets: Table, factor: Factor, vector: Floats) -> None:
+    """Solve with the factor in place. If that keeps the posted prices, go over to them and back."""
+    count = len(cells) if factor.keeps_posted[0] else 0
+    for place in range(count):
+        j = cells[place].top_down
+        for index, weight in _hop_terms(cells, markets, j):
+            vector[index] -= weight * vector[2 * j + 1]
+    solve(factor.system, vector)
+    for place in range(count - 1, -1, -1):
+        j = cells[place].top_down
+        for index, weight in _hop_terms(cells, markets, j):
+            vector[2 * j + 1] -= weight * vector[index]
 
 
 @formula
@@ -153,8 +216,8 @@ def _fill_imbalances(cells: Table, balance: Floats, step: Floats, out: Floats) -
 
 
 @formula
-def _solve_factor(cells: Table, balance: Floats, factor: Factor, vector: Floats) -> None:
-    solve(factor.system, vector)
+def _solve_factor(cells: Table, markets: Table, balance: Floats, factor: Factor, vector: Floats) -> None:
+    _solve_system(cells, markets, factor, vector)
     inps = len(factor.schur) // 2
     if inps:
         shifts = factor.schur[2 * inps, :inps]
@@ -171,7 +234,7 @@ def solve_hessian(
 ) -> None:
     """H⁻¹ vector, in place. It may stop once the squared error, in the Hessian's norm, is about `enough`."""
     if not hessian.counts[1]:
-        _solve_factor(cells, hessian.balance, factor, vector)
+        _solve_factor(cells, markets, hessian.balance, factor, vector)
         return
     size, work = len(vector), factor.work
     residual, guess, direction, bent = work[0], work[1], work[2], work[3]
@@ -181,7 +244,7 @@ def solve_hessian(
     for step in range(_MOST_GRADIENTS):
         for index in range(size):
             guess[index] = residual[index]
-        _solve_factor(cells, hessian.balance, factor, guess)
+        _solve_factor(cells, markets, hessian.balance, factor, guess)
         error = dot(residual, guess, size)
         enough = max(enough, _RESIDUAL * error) if step == 0 else enough
         if not error > (enough if step else 0.0):
@@ -204,8 +267,7 @@ def _multiply(
     for j in range(len(cells)):
         own, band = markets[j], vector[2 * j]
         bit = own.own_time_per_bps * band + own.time_per_bps * vector[time_price_index(cells[j])]
-        bit += vector[2 * j + 1] if cells[j].self_backhauled else 0.0
-        posted[2 * j], posted[2 * j + 1] = band, bit
+        posted[2 * j], posted[2 * j + 1] = band, bit + vector[2 * j + 1] * cells[j].self_backhauled
     sum_along_ways(cells, posted[1::2])
     for j in range(len(cells)):
         own, band, bit = markets[j], posted[2 * j], posted[2 * j + 1]
