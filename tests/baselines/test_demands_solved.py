@@ -5,6 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from by_enumeration import (
+    assert_it_lies_between_the_methods_and_the_bound,
+    assert_the_optimum_is_near_and_its_certificate_holds,
+)
 from fdsc_baselines import METHODS, AdmmSettings, solve
 from fdsc_baselines.admm.centralized import Centralized
 from fdsc_baselines.admm.manager import Manager, even_spread
@@ -13,7 +17,7 @@ from fdsc_baselines.admm.policy import Admm, manager_for
 from fdsc_baselines.admm.provider import providers_of
 from fdsc_baselines.optimum.certified import Optimum
 from live_slots import KNOWN, changed, known_slot, live_slots, random_slot
-from support import assert_feasible, halves
+from support import halves
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -99,25 +103,15 @@ def test_max_rsrp_passes_over_a_cell_that_is_not_up():
 
 
 def test_the_optimum_is_near_enumeration_and_its_certificate_holds():
-    lags_nats = []
-    for seed in range(30):
-        slot = random_slot(seed, most_users=4, most_small_cells=2)
-        found, best = solve(slot, "optimum"), solve(slot, "exhaustive")
-        lags_nats.append(found.regret - best.regret)
-        assert -1e-6 < lags_nats[-1] <= found.certified_gap + 1e-6
-    assert np.mean(lags_nats) < 1e-3
+    assert_the_optimum_is_near_and_its_certificate_holds(
+        random_slot(seed, most_users=4, most_small_cells=2) for seed in range(30)
+    )
 
 
 @settings(max_examples=40)
 @given(live_slots(least_users=1, most_users=3, most_inps=2))
-@pytest.mark.filterwarnings("ignore:ADMM")
 def test_no_method_beats_enumeration_and_that_does_not_beat_the_bound(slot):
-    best = solve(slot, "exhaustive")
-    assert best.regret >= -1e-9
-    for method in "optimum", "admm":
-        solution = solve(slot, method, settings=AdmmSettings(most_iterations=300, most_rounds=5))
-        assert_feasible(slot, solution.outcome)
-        assert solution.regret >= best.regret - 1e-6
+    assert_it_lies_between_the_methods_and_the_bound(slot)
 
 
 @pytest.mark.parametrize(("kind", "slots"), [(Admm, 25), (Optimum, 25), (Centralized, 3)])

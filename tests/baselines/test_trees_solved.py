@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from by_enumeration import (
+    assert_it_lies_between_the_methods_and_the_bound,
+    assert_the_optimum_is_near_and_its_certificate_holds,
+)
 from fdsc_baselines import AdmmSettings, solve
 from fdsc_baselines.admm.alternation import AlphaProblem
 from fdsc_baselines.admm.convex_provider import ConvexProvider
@@ -17,7 +21,6 @@ from fdsc_gym.slot import bound, evaluate, schedule
 from fdsc_gym.slot.referee import blank_tables
 from fdsc_gym.slot.scheduler import schedule_inp
 from fdsc_gym.slot.solvers.convex import solve_relaxation
-from live_slots import assert_feasible_within_demands
 from support import DATA, halves
 from tree_slots import KNOWN_TREES, known_tree, random_tree, tree_slots
 
@@ -107,25 +110,15 @@ def test_no_move_gains_more_than_the_local_search_allows_for(name):
 
 @pytest.mark.parametrize("slots", [25, pytest.param(500, marks=pytest.mark.long)])
 def test_the_optimum_is_near_enumeration_and_its_certificate_holds(slots):
-    lags_nats = []
-    for seed in range(slots):
-        slot = random_tree(seed, most_users=3, most_small_cells=5)
-        found, best = solve(slot, "optimum"), solve(slot, "exhaustive")
-        lags_nats.append(found.regret - best.regret)
-        assert -1e-6 < lags_nats[-1] <= found.certified_gap + 1e-6
-    assert np.mean(lags_nats) < 1e-3
+    assert_the_optimum_is_near_and_its_certificate_holds(
+        random_tree(seed, most_users=3, most_small_cells=5) for seed in range(slots)
+    )
 
 
 @settings(max_examples=25)
 @given(tree_slots(least_users=1, most_users=2, most_inps=2))
-@pytest.mark.filterwarnings("ignore:ADMM")
 def test_no_method_beats_enumeration_and_that_does_not_beat_the_bound(slot):
-    best = solve(slot, "exhaustive")
-    assert best.regret >= -1e-9
-    for method in "optimum", "admm":
-        solution = solve(slot, method, settings=AdmmSettings(most_iterations=300, most_rounds=5))
-        assert_feasible_within_demands(slot, solution.outcome)
-        assert solution.regret >= best.regret - 1e-6
+    assert_it_lies_between_the_methods_and_the_bound(slot)
 
 
 @pytest.mark.parametrize("slots", [3, pytest.param(200, marks=pytest.mark.long)])
@@ -133,7 +126,7 @@ def test_on_random_trees_admm_meets_cvxpy_and_ends_near_plain_rounding(slots):
     leads_nats = []
     for seed in range(slots):
         problem = random_tree(seed).problem
-        manager = manager_for(problem, AdmmSettings(tolerance=1e-4, most_iterations=20_000))
+        manager = manager_for(problem, TIGHT)
         assert manager.reach_consensus(halves(problem)), seed
         miss = manager.iterations[-1].objective - solve_relaxation(problem, halves(problem)).value
         assert abs(problem.nats_per_user(miss)) < 1e-3, seed
