@@ -35,10 +35,10 @@ class GreedySleep(SleepPolicy):
     }
     traffic_defaults: ClassVar = TrafficTerms(demand_headroom=1.0)
     sleep_defaults: ClassVar = {
-        "period_slots": 10,
+        "period_slots": 5,
         "load_headroom": 1.4,
-        "sleep_margin": 0.5,
-        "wake_margin": 0.5,
+        "sleep_margin": 0.4,
+        "wake_margin": 0.4,
     }
 
     def choose_awake(self, believed: Links, wanted: Bools, memory: Memory) -> Bools:
