@@ -75,7 +75,8 @@ def slot_data(slot: Slot) -> dict[str, Any]:
             "cross_gain_db": slot.cross_gain_db[small, small].tolist(),
         }
         if is_relayed.any():
-            gains["relay_gain_db"] = np.where(is_relayed, from_donor_db.astype(object), None).tolist()  # type: ignore[call-overload]
+            relayed = zip(from_donor_db.tolist(), is_relayed, strict=True)
+            gains["relay_gain_db"] = [gain_db if is_own else None for gain_db, is_own in relayed]
         if is_live:
             cells = market.cells[span]
             own |= {"activity": cells["activity"].tolist(), "awake": cells["is_awake"].tolist()}

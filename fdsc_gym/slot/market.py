@@ -191,7 +191,7 @@ class Market:
 
     def with_donors(self, donor: Ints) -> "Market":
         """This market with these donors: a cell's number for each cell. A macro's entry is ignored."""
-        inps = []
+        inps: list[InpTerms] = []
         for terms, span, small in zip(self.inps, self.spans, self.small_spans, strict=True):
             own = tuple((donor[small] - span.start).astype(int).tolist())
             try:
