@@ -25,13 +25,16 @@ SCENARIO = load_scenario("energy")
 MACROS = np.flatnonzero(SCENARIO.market.cells["is_macro"]).tolist()
 
 Macros = frozenset[int]
-Samples = list[tuple[Forecast, Bools]]  # each slot's forecast, and its `ways_of`
+Samples = list[tuple[Forecast, Bools]]  # each slot's forecast, and which cells feed which
 
 
-def awake_with(macros: Macros, observation: Links) -> Bools:
+def ways_in(observation: Links) -> Bools:
+    return ways_of(reported_slot(SCENARIO, observation).market.cells)
+
+
+def awake_with(macros: Macros, on_way: Bools) -> Bools:
     """These macros, and the small cells that they feed in this episode."""
-    cells = reported_slot(SCENARIO, observation).market.cells
-    return ways_of(cells)[:, list(macros)].any(axis=1)
+    return np.count_nonzero(on_way[:, list(macros)], axis=1) > 0
 
 
 class FixedCells(GreedySleep):
@@ -42,13 +45,13 @@ class FixedCells(GreedySleep):
         self.macros = macros
 
     def choose_awake(self, believed: Links, wanted: Bools, memory: Memory) -> Bools:
-        return awake_with(self.macros, believed)
+        return awake_with(self.macros, ways_in(believed))
 
 
 def forecast_loss(macros: Macros, samples: Samples) -> float:
     losses = []
-    for forecast, fed_by in samples:
-        awake = fed_by[:, list(macros)].any(axis=1)
+    for forecast, on_way in samples:
+        awake = awake_with(macros, on_way)
         losses.append(forecast.expected(awake, 0.5 * awake).loss)
     return float(np.mean(losses))
 
@@ -69,7 +72,7 @@ def best_sets(samples: Samples, sizes: Collection[int]) -> Iterator[Macros]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs="+", default=range(9, 15), help="numbers of macros")
+    parser.add_argument("--sizes", type=int, nargs="+", default=range(8, 13), help="numbers of macros")
     parser.add_argument("--samples", type=int, default=48, help="slots that the forecast is averaged over")
     parser.add_argument("--episodes", type=int, default=10, help="test episodes")
     parser.add_argument("--slots", type=int, default=SCENARIO.episode_slots, help="of each episode")
@@ -79,8 +82,7 @@ if __name__ == "__main__":
     env, samples = FdscEnv(SCENARIO, control="full", schedule=True), []
     for seed in seeds.TRAINING[: options.samples]:  # Each episode begins at an hour of its own.
         observation, _ = env.reset(seed=seed)
-        fed_by = ways_of(reported_slot(SCENARIO, observation).market.cells)
-        samples.append((Forecast(SCENARIO, observation, 0, headroom=1.2), fed_by))
+        samples.append((Forecast(SCENARIO, observation, 0, headroom=1.4), ways_in(observation)))
 
     training, losses = Trial(played, seeds.TRAINING[: min(options.episodes, 4)]), {}
     for macros in best_sets(samples, options.sizes):

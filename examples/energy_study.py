@@ -11,8 +11,8 @@ from fdsc_bench import sweep
 from fdsc_bench.report.drawing import column_figure
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--prices", type=float, nargs="+", default=[3e6, 1e7, 3e7, 1e8])
-parser.add_argument("--episodes", type=int, default=6)
+parser.add_argument("--prices", type=float, nargs="+", default=[5e6, 2e7, 5e7, 1e8])
+parser.add_argument("--episodes", type=int, default=5)
 parser.add_argument("--slots", type=int, default=480, help="of each episode; 480 make a day")
 parser.add_argument("--jobs", type=int, default=1)
 parser.add_argument("--out", type=Path, default=Path("runs/energy-study"))
