@@ -34,7 +34,7 @@ class BiasAgent:
             raise InputError(
                 f"This agent maps {sizes[0]} observations to {sizes[-1]} actions, but the scenario has "
                 f"{self._shapes[0]} and {self._shapes[1]}. Use as many cells and InPs as it was trained on, "
-                "and finite traffic or interference = 'load' only if it was trained with them."
+                "and finite traffic, energy, a day or interference = 'load' only if it was trained with them."
             )
 
     def predict(

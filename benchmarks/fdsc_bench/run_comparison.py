@@ -38,7 +38,7 @@ def compare(
 ) -> Comparison:
     """Play each policy on the episodes with the seeds `seed`, `seed` + 1, and so on.
 
-    They are ranked by regret, or by loss if the scenario has buffers or interference that follows the load.
+    They are ranked by regret, or by loss if the scenario has buffers, energy or load-dependent interference.
 
     Args:
         policies: names as `fdsc compare --policies` takes them, or a dict from your own names to such

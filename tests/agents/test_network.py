@@ -95,6 +95,13 @@ def test_the_shortlist_keeps_the_serving_cell():
     assert (shortlist == cell[:, None]).sum(axis=1).tolist() == [1] * 40
 
 
+def test_maskable_ppo_trains_where_cells_could_sleep():
+    options = {"control": "association", "users": 4, "energy": {"sleep": True}}
+    envs = WithLinkFeatures(make_vec_env("fdsc_gym:FDSC-Paper-v0", 2, 0, **options))
+    MaskablePPO(LinkPolicy, envs, n_steps=2, batch_size=4, n_epochs=1).learn(4)
+    assert envs.action_space.shape == (4,) and envs.venv.batch_info["awake"].all()
+
+
 def test_maskable_ppo_trains_on_city_with_its_14000_actions():
     envs = WithLinkFeatures(
         make_vec_env("fdsc_gym:FDSC-City-v0", 2, 0, control="association", episode_slots=3)

@@ -49,7 +49,7 @@ def replays(dataset):
 @EACH_ID_AND_CONTROL
 @pytest.mark.filterwarnings("ignore:.*is set to None")
 def test_minari_records_every_info(minari, env_id, control):
-    arrivals = {"enabled": True, "mean_stay_s": 0.8}
+    arrivals = {"enabled": True, "mean_stay_s": 4 * gym.make(env_id).scenario.slot_s}
     options = {"extra_info": ["bound", "settlement", "positions"], "arrivals": arrivals, **SHORT}
     env = minari.DataCollector(gym.make(env_id, control=control, **options), record_infos=True)
     env.reset(seed=0)

@@ -63,7 +63,8 @@ def extreme_action(space, rng):
     action, style = space.sample(), rng.integers(3)
     if isinstance(space, gym.spaces.Box) and style:
         action = np.where(rng.random(action.shape) < 0.5, space.low, space.high)
-    return np.full_like(action, action[0]) if style == 2 else action
+    most = space.start + space.nvec - 1 if isinstance(space, gym.spaces.MultiDiscrete) else action[0]
+    return np.minimum(np.full_like(action, action[0]), most) if style == 2 else action
 
 
 def check_episode(env_id, seed, **options):

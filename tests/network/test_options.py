@@ -111,7 +111,7 @@ def test_own_models_set_the_speeds_and_gains(env_id):
         gain_db, first_inp = true_gain_db(env), env.slot_data()["inps"][0]
         assert (gain_db == -100 - np.arange(gain_db.shape[1])).all()
         assert set(np.column_stack([first_inp["backhaul_gain_db"]])[:, 0]) == {-80}
-        assert observation["speed_mps"] == pytest.approx(10 * observation["present"])
+        assert observation["speed_mps"] == pytest.approx(2 / env.scenario.slot_s * observation["present"])
         observation, *_, info = env.step(np.zeros(env.action_space.shape))
         assert info["utility"] > 0
 

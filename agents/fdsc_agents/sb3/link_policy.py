@@ -20,7 +20,7 @@ from fdsc_gym.envs.interface import row_of
 
 
 class WithLinkFeatures(VecEnvWrapper):
-    """Turns the `links` observations of a `VecEnv` into what `LinkPolicy` reads."""
+    """Turns the `links` observations of a `VecEnv` into what `LinkPolicy` reads. No cell sleeps."""
 
     def __init__(self, venv: VecEnv) -> None:
         if not isinstance(venv, VecEnv):
@@ -28,7 +28,14 @@ class WithLinkFeatures(VecEnvWrapper):
         if "gain_db" not in getattr(venv.observation_space, "spaces", ()):
             raise InputError("WithLinkFeatures needs the 'links' observation. Pass control='association'.")
         self._scenario = venv.get_attr("scenario", 0)[0]
-        super().__init__(venv, feature_space(self._scenario))
+        self._choices = [len(self._scenario.market.cells)] * self._scenario.seats
+        only_seats = spaces.MultiDiscrete(self._choices) if self._scenario.can_sleep else None
+        super().__init__(venv, feature_space(self._scenario), only_seats)
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+        """The action masks are the seats' alone, as the actions are."""
+        answers = self.venv.env_method(method_name, *args, indices=indices, **kwargs)
+        return [own[: sum(self._choices)] for own in answers] if method_name == "action_masks" else answers
 
     def reset(self) -> Any:
         return self._begin(self.venv.reset())

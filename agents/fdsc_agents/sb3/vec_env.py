@@ -44,10 +44,12 @@ class Sb3VecEnv(VecEnv):
     """
 
     def __init__(self, envs: gym.vector.VectorEnv[Any, Any, Any]) -> None:
-        if (
-            not isinstance(envs, FdscVectorEnv)
-            or envs.metadata["autoreset_mode"] is not AutoresetMode.SAME_STEP
-        ):
+        if not isinstance(envs, FdscVectorEnv):
+            raise InputError(
+                f"This adapter takes the bare native batch, but got a {type(envs).__name__}. Use "
+                "fdsc_agents.make_vec_env, or DummyVecEnv around a wrapper such as OwnReward."
+            )
+        if envs.metadata["autoreset_mode"] is not AutoresetMode.SAME_STEP:
             raise InputError("Stable-Baselines3 needs same-step autoreset. Use fdsc_agents.make_vec_env.")
         self.envs = envs
         self.batch_info: dict[str, Any] = {}

@@ -77,8 +77,8 @@ class Trial:
         """Each episode's mean regret."""
         if self._scenario.is_live:
             raise InputError(
-                "With finite traffic or interference = 'load', a slot's bound depends on the policy, so "
-                "regret ranks nothing. Use the losses."
+                "With finite traffic, energy or interference = 'load', a slot's bound ranks no policy, so "
+                "there is no regret. Use the losses."
             )
         batches = itertools.zip_longest(self._batches, self._kept)
         return np.concatenate([self._batch_regrets(policy, seeds, kept) for seeds, kept in batches])

@@ -7,8 +7,8 @@ from fdsc_bench.terminal import Table, html_of, paragraph, text_table
 from fdsc_gym.common.text import printable
 
 WHY_NO_REGRET = (
-    "With buffers, or interference that follows the load, a policy shapes its own later slots. "
-    "So a slot's bound ranks nothing, and there is no regret and no hindsight."
+    "With buffers, energy, or interference that follows the load, the reward depends on more than a slot's "
+    "own utility. So a slot's bound ranks nothing, and there is no regret and no hindsight."
 )
 # For each figure: its column's head, its unit there, and its format.
 _NETWORK_COLUMNS = {
