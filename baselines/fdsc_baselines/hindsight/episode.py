@@ -95,15 +95,15 @@ def _settle(stretch: Stretch, slot_bounds: Floats, slot_prices: Floats, played: 
         return _Sums(0.0, 0.0, 0.0, 0.0, 0.0)
     search = Search(stretch, uniform_filter1d(slot_prices, _START_SLOTS, axis=0).clip(0.0))
     limit = min(slot_bounds.sum(), search.lowest_bound())
-    # A regret weighs each slot by 1 / Σ δ, so with arrivals its floor needs a bound of its own.
+    # A regret weighs each slot by 1 / Σ δ, so with arrivals the least regret needs its own bound.
     least_paid = paid[paid > 0].min()
     weight = least_paid / np.maximum(paid, least_paid)
     weighted_limit = search.weighted_bound(weight) if weight.min() < 1.0 else limit
-    floor = max(0.0, ((weight * slot_bounds).sum() - weighted_limit) / least_paid)
+    least_regret = max(0.0, ((weight * slot_bounds).sum() - weighted_limit) / least_paid)
     (rounded, shortlists), loss = search.plan(), handover_loss(played.scenario)
     utility = _play(played, *improved(stretch, [rounded, slot_by_slot(stretch, loss)], shortlists, loss))
     regret = (weight * (slot_bounds - utility)).sum() / least_paid
-    return _Sums(limit, floor, utility.sum(), regret, slot_bounds.sum())
+    return _Sums(limit, least_regret, utility.sum(), regret, slot_bounds.sum())
 
 
 def _play(env: FdscEnv, cell: Ints, alpha: Floats) -> Floats:

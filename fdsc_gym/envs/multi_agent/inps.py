@@ -126,7 +126,7 @@ class FdscParallelEnv(Parallel):
         return rewards
 
     def _infos(self) -> ByAgent:
-        """The arrays over all users would tell an agent of its rivals' channels, so they are left out."""
+        """Arrays over all users would tell an agent of the other InPs' channels, so they are left out."""
         info, extras = self._game.info(0), dict(self._game.extras[0])
         if "settlement" not in self._asked:
             extras.pop("settlement", None)
