@@ -9,7 +9,7 @@ from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.ids import PRESET_OF_ID
 
 __all__ = ["ENV_IDS", "InputError", "__version__"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 ENV_IDS = tuple(PRESET_OF_ID)
 

@@ -14,7 +14,7 @@ Piece = TypeVar("Piece", bound=Frozen)
 
 FORMAT = 1
 FIRST_VERSION = "0.1.0"
-_SAME_EPISODES_AS = (FIRST_VERSION,)  # A run that one of these releases began can go on.
+_SAME_EPISODES_AS = (FIRST_VERSION, "0.2.0")  # A run that one of these releases began can go on.
 _WINDOWS_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)")
 
 

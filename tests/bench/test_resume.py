@@ -158,6 +158,23 @@ def test_a_run_of_the_first_release_goes_on_and_its_weak_rules_are_played_again(
     assert [one.regret for one in resumed.episodes] == [9, 9, *(one.regret for one in first.played_by("a3"))]
 
 
+def test_a_run_of_the_second_release_goes_on_and_only_a_baseline_with_new_defaults_is_played_again(tmp_path):
+    first = run(tmp_path, ["a3", "lookahead"])
+    stored = json.loads((tmp_path / "episodes" / "settings.json").read_text())["settings"]
+    old = Ledger(tmp_path / "old" / "episodes", stored | {"version": "0.2.0"})
+    for piece in (tmp_path / "episodes").glob("*-200000?.json"):
+        saved = json.loads(piece.read_text())["result"]
+        if "episode" in saved:
+            saved |= {"version": "0.2.0", "episode": saved["episode"] | {"regret": 9.0}}
+            if saved["episode"]["policy"] == "lookahead":
+                saved["fingerprint"] = 'lookahead {"handover_weight": 0.5}'
+            old.save(piece.stem, saved)
+    with pytest.warns(UserWarning, match="lookahead: its finished episodes are played again"):
+        resumed = run(tmp_path / "old", ["a3", "lookahead"])
+    expected = [9, 9, *(one.regret for one in first.played_by("lookahead"))]
+    assert [one.regret for one in resumed.episodes] == expected
+
+
 def test_a_folder_in_use_is_refused(tmp_path):
     with ThreadPoolExecutor() as other, sole_writer(tmp_path), pytest.raises(InputError, match="Another run"):
         other.submit(run, tmp_path).result()

@@ -179,16 +179,17 @@ class Agenda:
             return None
         if (saved := self._ledger.load_as(_Saved, _key(name, seed))) is None:
             return None
-        is_older = saved.version != __version__
-        is_older_built_in = is_older and saved.fingerprint == entrant.built_in  # Its settings were not kept.
-        if saved.fingerprint != entrant.fingerprint and not is_older_built_in:
+        has_changed = saved.fingerprint != entrant.fingerprint
+        # A built-in policy's fingerprint is its name and any settings, whose defaults a release may change.
+        is_built_in = (saved.fingerprint or "").partition(" ")[0] == entrant.built_in
+        if has_changed and not (is_built_in and saved.version != __version__):
             path = self._ledger.path(_key(name, seed))
             raise InputError(
                 f"{path.parent} holds results from another version of {name!r}. "
                 f"Choose another --out, or delete {path.name} and its like."
             )
-        # The first release noted nothing that a user's policy read, and had other defaults for the rules.
-        if is_older and entrant.fingerprint != entrant.built_in:
+        # The first release did not note the files that a user's policy read.
+        if has_changed or (saved.version == FIRST_VERSION and not is_built_in):
             return self._played_again(name, f"they are from fdsc-gym {saved.version}")
         for file, digest in saved.files:
             if self._digest_of(Path(file)) != digest:
