@@ -61,7 +61,8 @@ def test_the_links_lead_somewhere(page):
 @each_page
 def test_the_commands_and_their_flags_exist(page):
     commands = typer.main.get_command(app).commands
-    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
+    in_tables = re.findall(r"\| `(fdsc \w[^`]*)` \|", page.read_text(encoding="utf-8"))
+    for line in [*"".join(blocks(page, "sh")).replace("\\\n", "").splitlines(), *in_tables]:
         if line.startswith("fdsc "):
             _, name, *words = shlex.split(line, comments=True)
             flags = {flag for own in commands[name].params for flag in (*own.opts, *own.secondary_opts)}
