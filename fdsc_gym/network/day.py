@@ -19,20 +19,18 @@ _USUAL_LOAD = (
 
 
 class Day(Frozen):
-    """A factor on all finite traffic, which follows the time of day.
-
-    Attributes:
-        load: the factors, evenly spread over the day from hour 0. Straight lines join them, and lead from the
-            last one back to the first.
-        length_s: how long the day takes in the simulation. Shorten it to play a whole day in one episode.
-        start_hour: when an episode begins. Without it, each episode draws its own.
-    """
+    """A factor on all finite traffic, which follows the time of day. See docs/energy.md."""
 
     load: tuple[Annotated[float, Field(ge=0, le=1e3)], ...] = Field(
         default=_USUAL_LOAD, min_length=1, max_length=86_400
     )
+    """The factors, evenly spread over the day from hour 0. Straight lines join them, and lead from the last
+    one back to the first.
+    """
     length_s: float = Field(default=86_400.0, ge=1e-6, le=1e12)
+    """How many simulated seconds the day takes. Shorten it to play a whole day in one episode."""
     start_hour: float | None = Field(default=None, ge=0, le=HOURS_PER_DAY)
+    """The time of day at which an episode begins, from 0 to 24. By default each episode draws its own."""
 
     def hour_after(self, hour: ArrayLike, elapsed_s: ArrayLike) -> Floats:
         """The time of day, from 0 up to 24, that it is `elapsed_s` simulated seconds after `hour`."""

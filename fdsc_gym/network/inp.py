@@ -31,12 +31,7 @@ Names = Annotated[tuple[Annotated[str, Field(max_length=200)], ...], Field(fail_
 
 
 class Inp(InpTerms):
-    """An InP's terms and sites. Without places, small cells are drawn anew in each episode.
-
-    Its `macros` are numbered site by site, `sectors` on each. Without `donor`, each episode gives every
-    wireless small cell its quickest way to a macro or a wire, of at most `most_hops` wireless links.
-    With `donors_ignore_wires`, it is the way that the cell would take if no small cell had a wire.
-    """
+    """An infrastructure provider (InP) owns a band and its cells. Its macros are numbered site by site."""
 
     later_keys: ClassVar[tuple[str, ...]] = (
         *InpTerms.later_keys,
@@ -57,21 +52,56 @@ class Inp(InpTerms):
 
     wired_price: Price | None = None
     small_cells: int = Field(ge=0, lt=MAX_CELLS)
+    """The number of small cells."""
     macro_m: Point | None = None
+    """The place of the macro site, or of the first site of a grid. For the default places, see
+    docs/scenarios.md#many-macros.
+    """
     small_cells_m: Points | None = None
+    """A place for each small cell, which also sets `small_cells`. By default each episode draws the places.
+    """
     sectors: int = Field(default=1, ge=1, le=MAX_CELLS)
+    """The number of macros on each site."""
     site_spacing_m: Length | None = None
+    """The distance between neighbouring sites of the hexagonal grid, in metres. By default the grid covers
+    the area.
+    """
     macro_sites_m: Points | None = None
+    """A place for each macro site, instead of a grid."""
     azimuth_deg: OneOrMore[Azimuth] | None = None
+    """The direction of each macro, or of each sector of a site, in degrees counter-clockwise from east.
+    `"omni"` is an antenna that sends equally in all directions. By default a site's sectors are spread evenly
+    from 30°, and a site with one macro is `"omni"`.
+    """
     tilt_deg: OneOrMore[Tilt] = _USUAL_TILT_DEG
+    """A sector's tilt below the horizon, in degrees: one number, one for each macro, or one for each sector
+    of a site.
+    """
     macro_height_m: OneOrMore[Height] | None = None
+    """The height of the macros' antennas, from 1.5 m up: one number, or one for each macro. By default it is
+    25 m, or 10 m if `channel.macro_setting` is `"umi"`.
+    """
     small_height_m: OneOrMore[Height] | None = None
+    """The height of the small cells' antennas: one number, or one for each small cell. By default it is 10 m.
+    """
     macro_transmitters: Transmitters = ()
+    """The number of each macro's transmitter in the radio map, counted from 0. One entry may stand for all
+    the sectors of a site. See docs/radio-maps.md.
+    """
     small_transmitters: Transmitters = ()
+    """The number of each small cell's transmitter in the radio map."""
     macro_names: Names = ()
+    """A name for each macro, which previews and per-cell results show instead of its number."""
     small_names: Names = ()
+    """A name for each small cell, likewise."""
     most_hops: int = Field(default=1, ge=1, le=MAX_CELLS)
+    """The most wireless links between a small cell and a macro or a wire. Unless `donor` is given, each
+    episode gives every wireless small cell its quickest route within this limit. See docs/backhaul.md.
+    """
     donors_ignore_wires: StrictBool = False
+    """Whether the donors are chosen as if no small cell had a wire, so that adding a wire changes no other
+    cell's donor.
+    """
 
     @property
     def macro_sites(self) -> int:

@@ -1,4 +1,7 @@
-"""The scenario: every constant of a network, typed and checked. docs/scenarios.md lists the keys."""
+"""The scenario: every constant of a network, typed and checked.
+
+The docstring under each key becomes its entry in docs/reference/scenario-keys.md.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -38,10 +41,12 @@ CHANNEL_MODELS = {
     "tr36814": "fdsc_gym.network.channels.tr36814:Tr36814",
     "tr38901": "fdsc_gym.network.channels.tr38901:Tr38901",
 }
-_KEYS_OF_FORMAT_3 = "mvno_shares", "interference", "traffic", "energy", "day"
-_NESTED_KEYS_OF_FORMAT_3 = (
+_TOP_KEYS_OF_FORMAT_3 = "mvno_shares", "interference", "traffic", "energy", "day"
+KEYS_OF_FORMAT_3 = (
+    *_TOP_KEYS_OF_FORMAT_3,
     "macro_names",
     "small_names",
+    "wired",
     "most_hops",
     "donors_ignore_wires",
     "relay_antenna_dbi",
@@ -79,11 +84,14 @@ def _stands_as_traced(inp: Inp, radio_map: RadioMap) -> bool:
 
 
 class Track(Frozen):
-    """A recorded path without gaps."""
+    """A recorded path without gaps, for one user to follow."""
 
     time_s: Amounts = Field(min_length=2)
+    """The time of each point, in seconds. There are at least two, and they rise."""
     x_m: tuple[Metres, ...] = Field(fail_fast=True)
+    """Each point's distance east of the area's corner, in metres."""
     y_m: tuple[Metres, ...] = Field(fail_fast=True)
+    """Each point's distance north of the area's corner, in metres."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -93,19 +101,34 @@ class Track(Frozen):
 
 
 class MobilitySettings(Frozen):
-    """How users move: by the user's own `model`, else along `tracks`, else on a random walk."""
+    """How users move: by your own `model` if there is one, else along `tracks`, else on a random walk."""
 
     later_keys: ClassVar[tuple[str, ...]] = ("start_in_central_cell", "least_distance_m")
 
     model: Any = None
+    """Your own class, given in Python. See docs/scenarios.md#your-own-mobility-or-channel."""
     tracks: tuple[Track, ...] = Field(default=(), fail_fast=True)
+    """Paths that users follow instead of the random walk. See docs/tracks.md."""
     tracks_in_order: bool = False
+    """If true, seat i follows track i from its beginning. Otherwise each user follows a random track from a
+    random moment.
+    """
     speed_kmh: OneOrMore[Speed] = (3.0,)
+    """The users' speed, in km/h: one number, or a list of classes from which each new user draws."""
     speed_shares: Amounts = ()
+    """A weight for each class of speed. By default they are equally likely."""
     heading_memory_s: float = Field(default=30.0, gt=0)
+    """The time over which a walking user forgets its direction, in seconds."""
     start_m: Points = ()
+    """The places at which the users of the first seats start. The others start anywhere."""
     start_in_central_cell: bool = False
+    """Whether walking users start within the hexagon of the first InP's first site. It needs
+    `site_spacing_m`.
+    """
     least_distance_m: Amount = 0.0
+    """Walking users outside hotspots start at least this many metres from every macro. For a user indoors,
+    its depth in the building is added.
+    """
 
     @field_validator("model")
     @classmethod
@@ -122,38 +145,58 @@ class MobilitySettings(Frozen):
 
 
 class Hotspots(Frozen):
-    """Discs that hold a `share` of the walking users. `count` wander; more may stand at small cells."""
+    """Hotspots are discs in which walking users crowd. Users on tracks ignore them."""
 
     later_keys: ClassVar[tuple[str, ...]] = ("at_small_cells",)
 
     count: int = Field(default=0, ge=0, le=MAX_USERS)
+    """The number of discs that wander through the area."""
     share: Share = 0.7
+    """The fraction of the users who walk inside a disc."""
     radius_m: Length = 150.0
+    """The radius of a disc, in metres."""
     speed_kmh: Speed = 5.0
+    """The speed of a wandering disc, in km/h."""
     at_small_cells: bool = False
+    """Whether a further disc stands at each small cell."""
 
 
 class Indoor(Frozen):
-    """The `share` of users who are in buildings, and the share of those buildings that have thick walls."""
+    """Indoor users stand still, and their signals pass through a building's wall. See docs/channels.md."""
 
     share: Share = 0.0
+    """The fraction of the users who are indoors."""
     high_loss_share: Share = 0.5
+    """The fraction of those users whose building has high-loss walls."""
 
 
 class ChannelSettings(Frozen):
-    """The propagation model: a built-in one's name, or the user's own. A `map` gives the users' gains."""
+    """How the path gains are computed. The formulas are in docs/channels.md."""
 
     later_keys: ClassVar[tuple[str, ...]] = ("macro_setting", "map", "relay_antenna_dbi")
 
     model: Any = "tr36814"
+    """`"tr36814"` or `"tr38901"`, after the 3GPP reports with those numbers, or your own class.
+    `channel="tr38901"` is short for setting this key.
+    """
     carrier_ghz: float = Field(default=3.5, ge=0.5, le=100)
+    """The carrier frequency, in GHz. It affects `tr38901`, and the entry loss of indoor users."""
     wall_loss_db: Decibels = 20.0
+    """A loss on all links to users, in dB, as a positive number. It comes on top of any building's entry
+    loss, so set it to 0 if there are indoor users.
+    """
     shadowing_scale: float = Field(default=1.0, ge=0, le=10)
+    """A factor on the standard deviation of all shadowing, and of the entry loss. 0 switches both off."""
     macro_antenna_dbi: Decibels = 14.0
+    """The antenna gain of a macro that is no sector, in dBi."""
     small_antenna_dbi: Decibels = 5.0
+    """The antenna gain of a small cell, in dBi."""
     macro_setting: Literal["uma", "umi"] = "uma"
+    """The macros' path loss in `tr38901`: `"uma"` for urban macro, or `"umi"` for urban micro."""
     map: MapFile | None = None
+    """A ray tracer's radio map, which gives the users' gains instead of the model."""
     relay_antenna_dbi: Decibels = 14.0
+    """The antenna gain at each end of a link on which one small cell feeds another, in dBi."""
 
     @field_validator("map")
     @classmethod
@@ -178,18 +221,23 @@ class ChannelSettings(Frozen):
 
 
 class Arrivals(Frozen):
-    """Users who come and go. There are more seats than users, so that their number can vary."""
+    """Users who come and go. There are then more seats than users, so that their number can vary."""
 
     enabled: bool = False
+    """Whether users come and go during an episode."""
     mean_stay_s: float = Field(default=60.0, gt=0, le=1e9)
+    """How long a user stays on average, in seconds."""
     seats_per_user: float = Field(default=1.2, gt=1, le=100)
+    """The number of seats is `users` times this, rounded up. Every per-user array has that length."""
 
 
 class Reports(Frozen):
-    """How late and how noisy the gains that a policy sees are."""
+    """How late and how noisy the channel reports are, which are the path gains as a policy sees them."""
 
     delay_slots: int = Field(default=0, ge=0, le=100)
+    """The age of the reported gains, in slots."""
     error_db: Decibels = 0.0
+    """The standard deviation of their error, in dB."""
 
     @property
     def exact(self) -> bool:
@@ -197,42 +245,79 @@ class Reports(Frozen):
 
 
 class Handover(Frozen):
-    """The time that a user loses by changing cells."""
+    """The time that a user loses when it changes cells. It must be less than `slot_s`."""
 
     within_inp_s: Amount = 0.0
+    """The time lost by a change between two cells of one InP, in seconds."""
     between_inps_s: Amount = 0.0
+    """The time lost by a change from one InP to another, in seconds."""
 
 
 class Scenario(Rules):
     """Every constant of a network. Make one with `load_scenario`."""
 
-    later_keys: ClassVar[tuple[str, ...]] = ("indoor", *_KEYS_OF_FORMAT_3)
+    later_keys: ClassVar[tuple[str, ...]] = ("indoor", *_TOP_KEYS_OF_FORMAT_3)
 
     format: Literal[1, 2, 3]
+    """The version of the file's format: 1, 2 or 3."""
     name: str = Field(max_length=200)
+    """The name that tables and reports show."""
     area_m: tuple[Length, Length]
+    """The width and height of the area, in metres."""
     inps: tuple[Inp, ...] = Field(min_length=1, max_length=MAX_CELLS)
+    """The infrastructure providers: their number, or a list with a table of keys for each."""
     users: int = Field(ge=1, le=MAX_USERS)
+    """The number of users. If they come and go, it is their mean number."""
     mvnos: int = Field(ge=1, le=MAX_USERS)
+    """The number of mobile virtual network operators (MVNOs). Seat i belongs to MVNO i mod `mvnos`, unless
+    `mvno_shares` is given.
+    """
     payment: OneOrMore[Payment]
+    """What a user pays, δ, which is its weight in the utility: one number, or a list of classes from which
+    each new user draws.
+    """
     payment_shares: Amounts = ()
+    """A weight for each class of payment. By default they are equally likely."""
     required_rate_bps: OneOrMore[Amount] = (1e5,)
+    """The rate that a user should get, in bit/s: one number, or one for each MVNO. A shortfall is reported,
+    and is no part of the reward.
+    """
     slot_s: float = Field(default=0.2, ge=1e-6, le=1e5)
+    """The length of a slot, which is one step of the environment, in seconds."""
     episode_slots: int = Field(default=100, ge=1, le=10**9)
+    """The number of steps after which an episode is truncated."""
     alpha_period_slots: int = Field(default=10, ge=1, le=10**9)
+    """The split α of each band between macros and small cells may change once in this many slots."""
     reward_unit: float | None = Field(default=None, gt=0)
+    """The reward is the utility G'_VRM divided by this. By default it is the mean payment times `users`."""
     mobility: MobilitySettings = Field(default_factory=MobilitySettings)
+    """How users move."""
     hotspots: Hotspots = Field(default_factory=Hotspots)
+    """Where users crowd."""
     channel: ChannelSettings = Field(default_factory=ChannelSettings)
+    """How the path gains are computed."""
     arrivals: Arrivals = Field(default_factory=Arrivals)
+    """Whether users come and go."""
     reports: Reports = Field(default_factory=Reports)
+    """How late and how noisy the gains that a policy sees are."""
     handover: Handover = Field(default_factory=Handover)
+    """The time that a change of cell costs."""
     indoor: Indoor = Field(default_factory=Indoor)
+    """How many users are in buildings."""
     mvno_shares: Amounts = ()
+    """Each MVNO's share of the seats, for slices of unequal size. By default the shares are equal."""
     interference: Literal["full", "load"] = "full"
+    """With `"full"`, every cell interferes all the time. With `"load"`, a cell interferes only while it
+    sends. See docs/traffic.md.
+    """
     traffic: tuple[TrafficSettings, ...] = Field(default=(), max_length=MAX_USERS)
+    """The data that users ask for: one table for all MVNOs, or one for each. By default users always have
+    data.
+    """
     energy: EnergySettings | None = None
+    """The power that cells draw, its price, sleep and power control. By default there is no power model."""
     day: Day | None = None
+    """How the traffic varies over a day. By default it is the same at all times."""
 
     @model_validator(mode="after")
     def _in_oldest_format(self) -> Self:
@@ -241,7 +326,7 @@ class Scenario(Rules):
         powers = [power for inp in self.inps for power in (inp.macro_power_dbm, inp.small_power_dbm)]
         used = {key for part in parts for key in part.used_later_keys()}
         vars(self)["format"] = 2 if used or tuple in map(type, powers) else 1
-        if used.intersection(_KEYS_OF_FORMAT_3 + _NESTED_KEYS_OF_FORMAT_3) or self.has_trees:
+        if used.intersection(KEYS_OF_FORMAT_3) or self.has_trees:
             vars(self)["format"] = 3
         return self
 

@@ -24,20 +24,25 @@ class Traffic(Protocol):
 
 
 class TrafficSettings(Frozen):
-    """The traffic of one MVNO's users.
-
-    Attributes:
-        model: "full" for users who always have data, "files", "stream", or the user's own class.
-        rate_bps: what one user offers, on average.
-        deadline_s: bits that have waited this long are dropped as late. Without it they wait for ever.
-        late_nats: the fine for losing all that a user offers, in nats of its payment per slot.
-    """
+    """The data that the users of one MVNO ask for. See docs/traffic.md."""
 
     model: Any = "full"
+    """With `"full"`, a user always has data. With `"files"`, files arrive at the times of a Poisson process,
+    as in 3GPP's FTP model 3. With `"stream"`, the same number of bits arrives in every slot. It may also be
+    your own class.
+    """
     rate_bps: float = Field(default=4e6, ge=1, le=1e13)
+    """The mean rate at which data arrives for one user, in bit/s."""
     file_bits: float = Field(default=4e6, ge=1, le=1e15)
+    """The size of a file, in bits."""
     deadline_s: float | None = Field(default=None, gt=0, le=1e12)
+    """Bits that have waited this many seconds are dropped as late. It is at least one slot. By default bits
+    wait for ever.
+    """
     late_nats: float = Field(default=5.0, ge=0, le=1e6)
+    """The penalty for late bits. A user who loses all its data costs this many nats, times its payment, in
+    each slot.
+    """
 
     @field_validator("model")
     @classmethod

@@ -43,19 +43,7 @@ PowersDbm = Annotated[float | tuple[float, ...], WrapValidator(_one_or_each)]
 
 
 class InpTerms(Frozen):
-    """An InP's band B, powers P and P^s, price γ, small-cell weight w and self-interference ϑ.
-
-    A power is one number, or one for each cell of its tier. The defaults give the paper's model.
-
-    Attributes:
-        wired_price: the price per bit/s of a wired backhaul, or None for self-backhaul.
-        wired: for each small cell, whether it has a wire. By default all do if there is a `wired_price`.
-        macros: K. A sector is a macro.
-        donor: for each small cell, the number of the cell that feeds it: within the InP, the macros first.
-            It means nothing for a wired cell. A scenario may leave it open.
-        backhaul_leak_db: λ, the part of a donor's signal that others than its small cell receive.
-        efficiency, max_bits_per_hz: a factor and a cap on Shannon's rate.
-    """
+    """An InP's band, powers, prices and backhaul. The defaults give the paper's model."""
 
     later_keys: ClassVar[tuple[str, ...]] = (
         "macros",
@@ -68,19 +56,44 @@ class InpTerms(Frozen):
     )
 
     bandwidth_hz: float = Field(gt=0, le=1e12)
+    """The width B of the InP's band, in Hz."""
     macro_power_dbm: PowersDbm
+    """The macros' transmit power P, in dBm: one number, or one for each macro."""
     small_power_dbm: PowersDbm
+    """The small cells' transmit power Pˢ, in dBm: one number, or one for each small cell."""
     price: Price
+    """The price γ that the InP charges, per Hz of band and W of transmit power."""
     small_cell_weight: Price
+    """The factor w on that price for small cells."""
     self_interference_db: float = Field(ge=-400)
+    """The part ϑ of its own signal that a small cell receives, in dB. It is negative: 110 dB of cancellation
+    is −110. A value above 0 gives a warning.
+    """
     wired_price: Price | None
+    """The price per bit/s of a wired backhaul, or 0 for a free one. Setting it gives every small cell a wire,
+    unless `wired` says which have one. Without it, all small cells are fed by radio.
+    """
     macros: int = Field(default=1, ge=1, le=MAX_CELLS)
+    """The number of macro cells. Each sector counts as one."""
     donor: tuple[int, ...] | None = Field(default=None, max_length=MAX_CELLS)
+    """For each small cell, the number of the cell that feeds it by radio. Cells are numbered within the InP
+    from 0, the macros first. A wired cell's entry has no effect. By default each episode chooses the donors.
+    Naming a small cell as a donor needs format 3.
+    """
     duplex: Literal["full", "half"] = "full"
+    """With `"full"`, a small cell receives its backhaul while it sends. With `"half"`, it takes turns."""
     backhaul_leak_db: float | None = Field(default=None, ge=-400, le=0)
+    """The part λ of a donor's backhaul signal that other receivers get as interference, in dB: 0 or negative.
+    By default they get none.
+    """
     efficiency: float = Field(default=1.0, gt=0, le=1)
+    """A factor on Shannon's rate, above 0 and at most 1."""
     max_bits_per_hz: float | None = Field(default=None, gt=0, le=1e3)
+    """A cap on every link's rate, in bit/s per Hz."""
     wired: tuple[bool, ...] | None = Field(default=None, max_length=MAX_CELLS)
+    """For each small cell, whether it has a wire. A wire has no limit on its rate. By default all have one if
+    there is a `wired_price`, and otherwise none has.
+    """
 
     @field_validator("self_interference_db")
     @classmethod
@@ -121,12 +134,16 @@ class InpTerms(Frozen):
 
 
 class Rules(Frozen):
-    """What all InPs share. Without virtualization, MVNO i may use only InP i."""
+    """What all InPs share."""
 
     noise_dbm_per_hz: float = Field(ge=-250, le=0)
+    """The density of thermal noise, in dBm per Hz."""
     user_noise_figure_db: float = Field(ge=0, le=100)
+    """The noise figure of a user's receiver, in dB."""
     small_noise_figure_db: float = Field(ge=0, le=100)
+    """The noise figure of a small cell's backhaul receiver, in dB."""
     virtualized: bool
+    """Whether every user may use every InP. If false, the users of MVNO i may use only InP i."""
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

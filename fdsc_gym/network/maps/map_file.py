@@ -14,10 +14,14 @@ from fdsc_gym.network.maps.radio_map import RadioMap, checksum, radio_map_of
 
 
 class MapFile(Frozen):
-    """The keys of `channel.map`. In a scenario it also holds the map, and needs the file no more."""
+    """The file of a radio map, as docs/radio-maps.md describes it. A loaded scenario holds the map itself."""
 
     file: str = Field(min_length=1, max_length=200)
+    """An `.npz` file in the scenario's folder, or below it. For a scenario that is given as a dict, that is
+    the current folder.
+    """
     sha256: str = Field(pattern="^[0-9a-f]{64}$")
+    """That file's checksum. If the map has changed or is missing, the scenario is refused."""
     _held: RadioMap | None = PrivateAttr(default=None)
 
     @field_validator("file")
