@@ -10,8 +10,10 @@ from fdsc_gym.common.ids import PRESET_OF_ID
 
 __all__ = ["ENV_IDS", "InputError", "__version__"]
 __version__ = "0.3.0"
+"""The release of fdsc-gym. State it beside any figure of a built-in policy."""
 
 ENV_IDS = tuple(PRESET_OF_ID)
+"""The ids that `gym.make` and `gym.make_vec` take. docs/environment.md describes the environments."""
 
 for _id, _preset in PRESET_OF_ID.items():
     gymnasium.register(

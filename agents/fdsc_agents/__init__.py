@@ -1,4 +1,7 @@
-"""Learned agents. `load_agent` needs only NumPy, and the other names need the `agents` extra."""
+"""Agents that learn: the pretrained one, training runs, and helpers for Stable-Baselines3.
+
+`load_agent` needs only NumPy. The other names need the `agents` extra. See docs/agents.md.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

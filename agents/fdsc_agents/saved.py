@@ -107,10 +107,25 @@ class Description(Frozen):
 
 
 def load_agent(scenario: Any, folder: PathLike | None = None) -> Agent:
-    """The agent saved in `folder`, or else the shipped one.
+    """Load the pretrained agent, or one that you saved. No code or pickle is read.
 
     Args:
-        scenario: the environment or scenario to play in.
+        scenario: the network to play in: an environment, a `Scenario`, a preset's name or a TOML file.
+        folder: a folder that `train` or `save_agent` wrote. By default the pretrained agent is loaded.
+
+    Returns:
+        An agent with the `predict` and `env_options` of a `Policy`.
+
+    Raises:
+        InputError: if the folder holds no whole agent, or the agent does not fit the scenario.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from fdsc_agents import load_agent
+        >>> agent = load_agent("dynamic")
+        >>> env = gym.make("fdsc_gym:FDSC-Dynamic-v0", **agent.env_options)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, *_ = env.step(agent.predict(observation)[0])
     """
     if isinstance(scenario, str | os.PathLike) and scenario not in PRESETS and _names_an_agent(scenario):
         raise InputError(f"{scenario} is an agent. The scenario comes first: load_agent(scenario, folder).")

@@ -1,4 +1,7 @@
-"""The paper's algorithm, the certified optimum and simple rules: as policies, and as solvers of one slot."""
+"""The baselines, which do not learn: the paper's ADMM algorithm, the certified optimum and simple rules.
+
+Use them as policies in an environment, or as solvers of one slot. docs/baselines.md describes each.
+"""
 
 from fdsc_baselines.admm.manager import AdmmSettings
 from fdsc_baselines.methods import METHODS, Solution, solve

@@ -19,15 +19,21 @@ from fdsc_gym.slot import Outcome, Problem, Slot, bound, schedule
 from fdsc_gym.slot.scheduler import held_alpha
 
 METHODS = ("admm", "centralized", "optimum", "exhaustive", "max-rsrp")
+"""The names of the methods that `solve` takes."""
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A method's outcome, the slot's bound, and the regret in nats per user.
+    """What `solve` found for one slot, and how far that is from the slot's bound.
 
     Attributes:
-        run: from `admm`, its record.
-        certified_gap: from `optimum`: no decision, at the same α if that was held, is better by more.
+        outcome: the decision and its utility, as an `Outcome`.
+        bound: the utility that no decision can exceed, at any band split α.
+        regret: the bound less the outcome's utility, in nats per user.
+        run: from `admm`, a record with its `rounds`, its `iterations` and whether it `converged`. It is None
+            for other methods.
+        certified_gap: from `optimum`, a proof of quality in nats per user: no decision is better by more, at
+            the same α if that was held. It is None for other methods.
     """
 
     outcome: Outcome
@@ -40,7 +46,30 @@ class Solution:
 def solve(
     slot: Slot, method: str = "admm", alpha: ArrayLike | None = None, settings: AdmmSettings | None = None
 ) -> Solution:
-    """Solve one slot, with α held at `alpha` if that is given. The bound is always over all α."""
+    """Decide one slot: each user's cell, the time shares and the band split α.
+
+    Args:
+        slot: the `Slot` to solve.
+        method: one of `METHODS`.
+        alpha: holds each InP's α at this fraction of its band, [InP]. The bound is still over every α.
+        settings: the `AdmmSettings` for `admm`. Other methods ignore them.
+
+    Returns:
+        The `Solution`.
+
+    Raises:
+        InputError: if the method is unknown, `alpha` is faulty, or the slot is too large for `exhaustive`.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from fdsc_baselines import solve
+        >>> from fdsc_gym.slot import load_slot
+        >>> env = gym.make("fdsc_gym:FDSC-Paper-v0", users=10)
+        >>> _ = env.reset(seed=0)
+        >>> solution = solve(load_slot(env.unwrapped.slot_data()), "admm")
+        >>> solution.outcome.utility <= solution.bound
+        True
+    """
     if method not in METHODS:
         raise InputError(f"{method!r} is no method. {suggest(method, METHODS)}")
     problem = slot.problem

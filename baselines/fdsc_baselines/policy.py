@@ -32,13 +32,29 @@ class Actions(np.ndarray[Any, Any]):
 
 
 class Policy(ABC):
-    """A policy on `links` observations. A subclass sets `control` and writes `act`.
+    """The base class of a policy that reads `links` observations. A subclass sets `control` and writes `act`.
 
-    What it remembers travels in `state`, as in Stable-Baselines3, so one object can play several
-    environments. With only one environment or batch, `state` may be left out: it keeps the last one itself.
+    What a policy remembers travels in the `state` of `predict`, as in Stable-Baselines3, so one object can
+    play several environments. With only one environment or batch, you may leave `state` out.
 
     Args:
         scenario: the network's constants, `env.unwrapped.scenario`.
+
+    Attributes:
+        control: the control that the policy's actions are for. The default is `"association"`.
+        observation: the observation that it reads, which is `"links"`.
+        schedule: with the control `"full"`, whether it leaves the time shares to the scheduler.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from fdsc_baselines import Policy
+        >>> class HighestGain(Policy):
+        ...     def act(self, observation, memory):
+        ...         return observation["gain_db"].reshape(self.scenario.seats, -1).argmax(axis=1)
+        >>> env = gym.make("fdsc_gym:FDSC-Paper-v0", control="association")
+        >>> action, state = HighestGain(env.unwrapped.scenario).predict(env.reset(seed=0)[0])
+        >>> action.shape
+        (40,)
     """
 
     control = "association"
@@ -57,12 +73,34 @@ class Policy(ABC):
 
     @abstractmethod
     def act(self, observation: Links, memory: Memory) -> Any:
-        """The action for one observation. `memory` starts empty in each episode."""
+        """Decide one slot. A subclass writes this method.
+
+        Args:
+            observation: one `links` observation.
+            memory: a dict in which to keep anything between slots. It starts empty in each episode.
+
+        Returns:
+            The action, for the policy's `control`.
+        """
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, Any]:
-        """The action for one observation, or the actions for a batch, and the `state` for the next call."""
+        """Decide one slot in one environment, or in each of a batch, as a Stable-Baselines3 model does.
+
+        Args:
+            observation: one `links` observation, or a batch of them.
+            state: what the last call returned for the same environments, or None.
+            episode_start: true for each environment whose episode begins. An episode's first observation
+                clears the memory in any case.
+            deterministic: has no effect. It is there for callers that pass it.
+
+        Returns:
+            The action or the batch of actions, and the `state` for the next call.
+
+        Raises:
+            InputError: if the observation is not `links`, or is from a network of another size.
+        """
         self._check(observation)
         batched = np.ndim(observation["step"]) > 1
         rows = (

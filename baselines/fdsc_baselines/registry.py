@@ -33,15 +33,32 @@ _POLICIES: dict[str, type[Policy]] = {
     "random": RandomCell,
 }
 POLICY_NAMES = tuple(_POLICIES)
+"""The names of the built-in baselines, which `make_policy` and `compare` take."""
 TUNABLE = {name: kind for name, kind in _POLICIES.items() if issubclass(kind, Tunable)}
 
 
 def make_policy(name: str, scenario: Any, **settings: Any) -> Policy:
-    """A built-in policy.
+    """Make a built-in baseline for a network.
 
     Args:
-        scenario: an environment, a `Scenario`, or whatever `load_scenario` takes.
-        settings: the policy's own arguments, such as `offset_db` for `range-expansion`.
+        name: one of `POLICY_NAMES`.
+        scenario: an environment, a `Scenario`, or anything else that `load_scenario` takes.
+        **settings: the policy's own settings, such as `offset_db` for `range-expansion`. docs/baselines.md
+            lists them.
+
+    Returns:
+        A `Policy`. Its `env_options` are the arguments that its environment needs.
+
+    Raises:
+        InputError: if the name or a setting is unknown, or a setting is out of range.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from fdsc_baselines import make_policy
+        >>> policy = make_policy("a3", "dynamic", hysteresis_db=2)
+        >>> env = gym.make("fdsc_gym:FDSC-Dynamic-v0", **policy.env_options)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, *_ = env.step(policy.predict(observation)[0])
     """
     if name not in _POLICIES:
         raise InputError(f"{name!r} is no built-in policy. {suggest(name, _POLICIES)}")

@@ -1,7 +1,4 @@
-"""Comparisons, reports, the paper's figures, speed benchmarks and the `fdsc` command.
-
-Each name is imported at its first use, so that the command can handle Ctrl-C while it starts.
-"""
+"""Comparisons of policies, sweeps over scenarios, tuning, the suite and datasets: the work behind `fdsc`."""
 
 import importlib
 
@@ -29,6 +26,7 @@ __all__ = [
     "tune",
 ]
 
+# Each name is imported at its first use, so that the command can handle Ctrl-C while it starts.
 _MODULE_OF = {
     "Comparison": "comparing.results",
     "SuiteResults": "suite.results",

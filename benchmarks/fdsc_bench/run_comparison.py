@@ -36,25 +36,47 @@ def compare(
     objective: Reward | str | None = None,
     tune_episodes: int | None = None,
 ) -> Comparison:
-    """Play each policy on the episodes with the seeds `seed`, `seed` + 1, and so on.
+    """Play several policies on the same episodes, and rank them. This is `fdsc compare`.
 
-    They are ranked by regret, or by loss if the scenario has buffers, energy or load-dependent interference.
+    They are ranked by regret, which is how far a policy falls short of each slot's upper bound. With finite
+    traffic, interference that follows the load, sleep, power control or a price on energy, they are ranked by
+    loss, which is the mean reward with its sign turned. docs/benchmark.md is the guide.
 
     Args:
-        policies: names as `fdsc compare --policies` takes them, or a dict from your own names to such
-            names, policy classes, policies or Stable-Baselines3 models, each perhaps `Wrapped`.
-        scenario: laid over the preset of `env`.
-        jobs, cluster: run on this many local Dask workers, or on the scheduler at this address.
-        out: a folder for the report. Finished episodes are kept there, and a rerun goes on from them.
-        trace: a folder for a JSON line per step and policy.
-        time_limit_s: an episode fails if one of its decisions takes longer.
-        hindsight: also bound each episode as a whole, with its handovers and the hold on α.
-        metrics: your own columns. Each name has a function from a step's `info` to a number.
-        pools: for each method, its training runs. They make one row.
-        objective: ranks the policies by its mean instead, the highest first. It is a function as `OwnReward`
-            takes, or its name as `file.py:name`.
+        policies: a list of names as `fdsc compare --policies` takes them. It may also be a dict from names of
+            your own to such names, policy classes, policy objects or Stable-Baselines3 models, each of which
+            may be `Wrapped`. The default is the quick built-in policies.
+        env: the id whose preset is used.
+        scenario: a preset's name, a TOML file, a dict or a `Scenario`, which is laid over that preset.
+        episodes: how many episodes each policy plays.
+        seed: the first episode's seed. The others follow it one by one.
+        jobs: play on a local Dask cluster of this many processes.
+        cluster: play on the Dask scheduler at this address.
+        out: a folder for the report. Finished episodes are kept there, and a second run goes on from them.
+        trace: a folder in which to write a line of JSON for each step and policy.
+        progress: show a progress bar.
+        time_limit_s: an episode fails if one of its decisions takes more than this many seconds.
+        hindsight: also compute the least possible regret of each episode as a whole. See docs/hindsight.md.
+        metrics: further columns, as a dict from each name to a function that turns a step's `info` into a
+            number.
+        pools: a dict from a method's name to its training runs, each given as a policy. They make one row.
+        objective: rank by the mean of this function of a step's `info` instead, the highest first. It is a
+            function as `OwnReward` takes it, or its name as `file.py:name`.
         tune_episodes: first tune the built-in baselines for the figure that ranks, on this many training
-            episodes. By default that is 4 with an objective, and otherwise 0, which keeps their settings.
+            episodes. The default is 4 with an objective, and otherwise 0, which keeps their settings.
+
+    Returns:
+        The `Comparison`. An error of a policy during an episode is not raised, but listed in its `failures`.
+
+    Raises:
+        InputError: if an argument is faulty, a policy cannot be loaded or does not fit the network, or `out`
+            holds another comparison or is in use.
+
+    Examples:
+        >>> from fdsc_bench import compare
+        >>> results = compare(["random", "admm"], scenario={"episode_slots": 2}, episodes=2, progress=False)
+        >>> list(results.summary()["policies"])  # The best comes first.
+        ['admm', 'random']
     """
     workers = Workers(jobs, cluster)
     with contextlib.ExitStack() as stack:

@@ -43,10 +43,24 @@ def tune(
     env: str = "FDSC-Paper-v0",
     objective: Any = None,
 ) -> Tuned:
-    """Search from a policy's defaults for its best settings, on the first training episodes.
+    """Search for a baseline's best settings in a scenario, starting from its defaults. This is `fdsc tune`.
 
-    The best have the lowest regret or loss, or the highest mean of an `objective` as `compare` takes it.
-    `scenario` is laid over the preset of `env`. The result's `save` writes a file that `compare` takes.
+    Args:
+        name: a built-in policy that has settings, such as `"a3"`.
+        scenario: a preset's name, a TOML file, a dict or a `Scenario`, which is laid over the id's preset.
+        episodes: how many episodes each candidate plays. They have the first training seeds.
+        progress: show a progress bar.
+        env: the id whose preset is used.
+        objective: a function as `compare` takes it, whose mean is to be highest. By default the best settings
+            are those with the lowest regret or loss.
+
+    Returns:
+        A record whose `settings` can be passed to `make_policy`. It has their `regret`, `loss` or
+            `objective_mean`, and that of the defaults as `default_regret` and so on. Its `save(path)` writes
+            a JSON file that `compare` takes as a policy.
+
+    Raises:
+        InputError: if the policy has no settings to tune, or the scenario or objective is faulty.
     """
     check_request(name, episodes := whole_number(episodes, "episodes", 1))
     scenario = load_scenario(scenario, base=preset_of(env))

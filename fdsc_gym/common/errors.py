@@ -6,7 +6,10 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """An argument, action or file cannot be used. The message names the cause and the fix."""
+    """An argument, action or file cannot be used. The message names the cause and the fix.
+
+    It is a `ValueError`. The `fdsc` command prints its message and exits with code 2.
+    """
 
 
 class UnknownKeywordError(InputError, TypeError):

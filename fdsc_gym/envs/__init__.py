@@ -1,4 +1,4 @@
-"""The Gymnasium face of the network. Make environments with `gym.make` and `gym.make_vec`."""
+"""The Gymnasium environments and their wrappers. Make an environment with `gym.make` or `gym.make_vec`."""
 
 from fdsc_gym.envs.batch.vector import FdscVectorEnv
 from fdsc_gym.envs.observations.links import reported_slot

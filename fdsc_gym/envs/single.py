@@ -24,48 +24,48 @@ from fdsc_gym.slot.slot import Slot
 class FdscEnv(HasStorableSpec, gym.Env[Any, Any]):
     """A virtualized small-cell network with full-duplex self-backhaul (arXiv:1510.05746).
 
-    ## Action
+    Make one with `gym.make(id, ...)`, which passes its keywords on. One step is one time slot. Sites, users
+    and channels are drawn from the seed, and never depend on the actions. An episode is truncated after
+    `episode_slots` steps, and never terminates. docs/environment.md lists every entry of the actions, the
+    observations and `info`.
 
-    | `control` | space | the policy picks |
+    | `control` | action space | the policy picks |
     |---|---|---|
-    | `"bias"` | Box in [−1, 1] | a bias per cell, a handover margin, and α per InP on a logit scale |
+    | `"bias"` | Box in [−1, 1] | a bias per cell, a handover margin, and each band's split α |
     | `"association"` | MultiDiscrete | each seat's cell; see `action_masks` |
     | `"full"` | Dict | `cell`, `alpha`, and `share` unless `schedule=True` |
-    | `"slices"` | Box in [−1, 1] | a priority per MVNO |
+    | `"slices"` | Box in [−1, 1] | a priority for each virtual operator (MVNO) |
     | `"sleep"` | MultiBinary | which cells are awake |
 
-    A new α takes effect only every `alpha_period_slots` steps, starting with the first. Finite traffic,
-    sleep and power control add entries to the first three: see docs/traffic.md and docs/energy.md.
+    A new α takes effect only every `alpha_period_slots` steps, starting with the first. Finite traffic, sleep
+    and power control add entries to the first three controls: see docs/traffic.md and docs/energy.md.
 
-    ## Observation
+    Args:
+        scenario: a preset's name, a TOML file, a dict or a `Scenario`. It is laid over the preset `base`.
+        base: the preset that supplies what `scenario` leaves out. The id sets it.
+        control: what the action decides, from the table above.
+        observation: `"cells"` is a flat, scaled summary of each cell. `"links"` is a Dict with the reported
+            gains and all else that an operator could know. `"users"` has a scaled row for each seat, which
+            starts with its action mask. The default is `"links"` with the controls `"association"` and
+            `"full"`, and otherwise `"cells"`.
+        schedule: with `control="full"`, leave the time shares to the scheduler.
+        extra_info: what to add to `info`. `"bound"` adds `bound` and `regret`, `"settlement"` adds a
+            `Settlement`, and `"positions"` adds `position_m` and `site_m`.
+        reward_reference: subtract the score of a fixed rule from each reward. No action can change that
+            score, so training sees less noise and policies keep their order.
+        render_mode: `"rgb_array"` for pictures, or `"human"` for a window.
+        **options: any of the keys in docs/reference/scenario-keys.md, such as `users=80`.
 
-    `"cells"` is a flat, scaled summary per cell, and the default with `bias`. `"links"` is a Dict with
-    the reported gains and all else that a manager could know. `"users"` is a scaled row per seat, which
-    starts with its action mask. docs/environment.md lists all three.
+    Raises:
+        InputError: if an argument or key is unknown, or a value is out of range.
 
-    ## Reward
-
-    G'_VRM / `reward_unit`, less any terms for traffic and energy.
-    `info` holds the raw `utility`, its parts, and the decision as applied.
-
-    ## Start
-
-    Sites, users and channels are drawn from the seed, and never depend on the actions.
-    `options={"slot": data}` replays one slot instead; `scenario` and the spaces follow its size.
-
-    ## End
-
-    An episode is truncated after `episode_slots` steps. It never terminates.
-
-    ## Arguments
-
-    - `scenario`: a preset's name, a TOML file, a dict or a `Scenario`, laid over the preset `base`.
-    - `control`, `observation`, `schedule`: as above.
-    - `extra_info`: `"bound"` adds `bound` and `regret` to `info`, `"settlement"` a `Settlement`,
-      and `"positions"` `position_m` and `site_m`.
-    - `reward_reference`: for training, subtract from the reward a score that no action can move.
-    - `render_mode`: `"rgb_array"` or `"human"`.
-    - any key of the scenario, such as `users=80` or `reports={"error_db": 1}`.
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("fdsc_gym:FDSC-Paper-v0", users=10)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
+        >>> observation.shape, info["rate_bps"].shape
+        ((85,), (10,))
     """
 
     metadata: dict[str, Any] = RENDER_METADATA
@@ -101,6 +101,19 @@ class FdscEnv(HasStorableSpec, gym.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Begin an episode.
+
+        Args:
+            seed: fixes the episode's sites, users and channels. Without it, the next episode is drawn.
+            options: `{"slot": data}` replays one slot in every step, from a slot file, its content or a
+                `Slot`. `scenario` and the spaces then follow that slot's size.
+
+        Returns:
+            The first observation, and an `info` in which every score is 0.
+
+        Raises:
+            InputError: if the seed is negative, an option is unknown, or the slot is faulty.
+        """
         game = self._game_for(checked_options(options))
         if not self._game.core.episodes and (limit := limit_around(self)):
             warn_if_longer(limit, self._given.episode_slots)
@@ -115,6 +128,20 @@ class FdscEnv(HasStorableSpec, gym.Env[Any, Any]):
         return game.observer.observe_first(), game.info(0) | game.extras[0]
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Play one slot.
+
+        Args:
+            action: an element of `action_space`. An infeasible decision is repaired.
+
+        Returns:
+            Gymnasium's `(observation, reward, terminated, truncated, info)`. The reward is the utility
+                G'_VRM, less any terms for traffic and energy, divided by `reward_unit`. `info` holds the raw
+                `utility`, its parts, and the decision as it was applied.
+
+        Raises:
+            InputError: if the action has the wrong shape, or holds NaN. Nothing changes then.
+            ResetNeeded: if the episode has not begun, or is over.
+        """
         game = self._game
         if not (self._steps_left and game.core.episodes):
             game.started()
@@ -128,9 +155,17 @@ class FdscEnv(HasStorableSpec, gym.Env[Any, Any]):
         return observation, game.reward(info), False, self._steps_left == 0, info
 
     def simulate(self, action: Any) -> tuple[float, dict[str, Any]]:
-        """The reward and info that `step` would give if the reported gains were true. Nothing changes.
+        """Try an action on the reported gains, as if they were true. Nothing changes.
 
-        The reward is without any `reward_reference`, and the info without any `extra_info`.
+        Args:
+            action: as for `step`.
+
+        Returns:
+            The reward and `info` that `step` would give, without any `reward_reference` or `extra_info`.
+
+        Raises:
+            InputError: if the action has the wrong shape, or holds NaN.
+            ResetNeeded: if the episode has not begun, or is over.
         """
         game = self._game.started()
         if not self._steps_left:
@@ -138,7 +173,11 @@ class FdscEnv(HasStorableSpec, gym.Env[Any, Any]):
         return game.simulate(game.check(action, ()), 0)
 
     def render(self) -> Any:
-        """A picture of the slot that was played last, or None if it went to the window."""
+        """Draw the slot that was played last.
+
+        Returns:
+            An RGB picture, [height, width, 3], if `render_mode` is `"rgb_array"`, and otherwise None.
+        """
         pictures = self._viewer.render(self._game.started().recorder, self.metadata["render_fps"])
         return pictures[0] if pictures else None
 
@@ -146,11 +185,19 @@ class FdscEnv(HasStorableSpec, gym.Env[Any, Any]):
         self._viewer.close()
 
     def slot_data(self) -> dict[str, Any]:
-        """The true slot that the next step scores, as in a slot file, for the users who are present."""
+        """Give the true slot that the next step scores. It is for analysis: a policy must not read it.
+
+        Returns:
+            The content of a slot file, for the users who are present. `load_slot` takes it.
+        """
         return slot_data(self._game.started().core.true_slot(0))
 
     def action_masks(self) -> Bools:
-        """[seat · cell]: the choices that are allowed, as sb3-contrib's MaskablePPO takes them."""
+        """Say which cells each seat may take, in the form that sb3-contrib's `MaskablePPO` reads.
+
+        Returns:
+            One flat array of booleans, [seat · cell].
+        """
         return self._game.action_masks()[0]
 
     def _game_for(self, options: Mapping[str, Any]) -> Game:

@@ -1,4 +1,7 @@
-"""What changes between slots: the scenario, and the models of mobility, channel and traffic."""
+"""Scenarios, which hold the constants of a network, and the protocols for models of your own.
+
+docs/scenarios.md shows how to use them.
+"""
 
 from fdsc_gym.network.channels.channel import Channel
 from fdsc_gym.network.mobility import Mobility

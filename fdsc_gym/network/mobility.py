@@ -28,12 +28,21 @@ _WALKER = table_type(
 
 
 class Mobility(Protocol):
-    """A mobility model. One is made per episode, as `Model(scenario, rng)`; draw from `rng` alone."""
+    """The protocol of a mobility model, which moves the users. Pass your class as `mobility=`.
+
+    One object is made for each episode, as `Model(scenario, rng)`. Draw random numbers from `rng` alone, so
+    that a seed fixes the episode. There is an example in docs/scenarios.md#your-own-mobility-or-channel.
+    """
 
     def move(self, fresh: Bools) -> Floats:
-        """The positions in the next slots, [slot, seat, 2] in metres.
+        """Give the users' places in the next block of slots.
 
-        `fresh` is [slot, seat], true where a new user takes the seat: in the first slot, everywhere.
+        Args:
+            fresh: true where a new user takes the seat, [slot, seat]. In the first slot it is true
+                everywhere.
+
+        Returns:
+            The places in metres east and north of the area's corner, [slot, seat, 2].
         """
 
 

@@ -52,11 +52,24 @@ _CELL_SPACING_M = 100, 450  # the side of a square that has one cell's part of t
 
 
 def sample_scenario(seed: int, *, most_users: int = MOST_USERS, version: int = 1) -> Scenario:
-    """The network with this seed. It is the same in every release, and on every machine.
+    """Draw a random network, for training on many. docs/suite.md gives the distributions.
 
     Args:
-        most_users: the upper end of the log-uniform number of users. The other sizes follow that number.
-        version: of the sampler. There is only 1 so far, and it will stay the default.
+        seed: a whole number from 0 up. It gives the same network in every release, and on every machine.
+        most_users: the upper end of the number of users, from 5 to 400. That number is log-uniform, and the
+            network's other sizes follow it.
+        version: the version of the sampler. There is only 1, which will stay the default.
+
+    Returns:
+        The `Scenario`, whose name holds the seed.
+
+    Raises:
+        InputError: if an argument is outside its range.
+
+    Examples:
+        >>> from fdsc_gym.network import sample_scenario
+        >>> sample_scenario(7, most_users=20).name
+        'sample-7'
     """
     seed, most_users = whole_number(seed, "seed", 0), whole_number(most_users, "most_users", FEWEST_USERS)
     if whole_number(version, "version", 1) != 1:

@@ -254,7 +254,12 @@ class Handover(Frozen):
 
 
 class Scenario(Rules):
-    """Every constant of a network. Make one with `load_scenario`."""
+    """Every constant of a network. Make one with `load_scenario`, or read `env.unwrapped.scenario`.
+
+    Each of the keys in docs/reference/scenario-keys.md is an attribute, as in `scenario.reports.error_db` or
+    `scenario.inps[0].price`. A scenario is read-only: for a changed one, call `load_scenario(scenario,
+    users=80)`.
+    """
 
     later_keys: ClassVar[tuple[str, ...]] = ("indoor", *_TOP_KEYS_OF_FORMAT_3)
 
@@ -410,7 +415,10 @@ class Scenario(Rules):
 
     @property
     def market(self) -> Market:
-        """The InPs' cells and prices. Donors that are left open are settled in each episode's market."""
+        """The InPs' cells and prices. `market.cells` is a read-only table with a row for each cell.
+
+        Donors that the scenario leaves open are chosen in each episode, so read those from the observation.
+        """
         return self._market  # Pydantic lets anyone assign to a cached property, even of a frozen model.
 
     @cached_property
@@ -429,7 +437,7 @@ class Scenario(Rules):
 
     @property
     def seats(self) -> int:
-        """The most users that can be present: the length of every per-user array."""
+        """The most users that can be present at once, which is the length of every per-user array."""
         wanted = math.ceil(round(self.users * self.arrivals.seats_per_user, 6))
         return max(wanted, self.users + 1) if self.arrivals.enabled else self.users
 
@@ -484,7 +492,9 @@ class Scenario(Rules):
 
     @property
     def utility_per_reward(self) -> float:
-        """`reward_unit`, or by default the mean payment times the nominal number of users."""
+        """What the utility is divided by to give the reward: `reward_unit`, or the mean payment times
+        `users`.
+        """
         return self.reward_unit or self.mean_payment * self.users
 
     @property

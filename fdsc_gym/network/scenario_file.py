@@ -36,12 +36,27 @@ Source: TypeAlias = Scenario | PathLike | Mapping[str, Any]
 
 
 def load_scenario(source: Source | None = None, /, base: str = "paper", **options: Any) -> Scenario:
-    """A checked scenario. A key that has no effect in it gives a warning.
+    """Build a scenario in three layers: a preset, then `source`, then the keywords.
+
+    A key that can have no effect gives a warning that says why.
 
     Args:
-        source: a preset's name, a TOML file, such a file's content, or a scenario.
-        base: the preset that supplies what `source` leaves out, unless it has a `base` key.
-        options: keys to change. A nested one leaves its neighbours as they were.
+        source: a preset's name, the path of a TOML file, such a file's content as a dict, or a `Scenario`.
+        base: the preset that supplies what a file or dict leaves out, unless that has a `base` key.
+        **options: any of the keys in docs/reference/scenario-keys.md. Changing one key of a nested table
+            leaves the table's other keys as they were.
+
+    Returns:
+        The checked, read-only `Scenario`.
+
+    Raises:
+        InputError: if the file cannot be read, a key or preset is unknown, or a value is out of range.
+
+    Examples:
+        >>> from fdsc_gym.network import load_scenario
+        >>> scenario = load_scenario("dynamic", users=20, reports={"error_db": 1})
+        >>> scenario.seats, scenario.reports.error_db, scenario.reports.delay_slots
+        (24, 1.0, 1)
     """
     scenario, layers = _build(source, base, options)
     for origin, changes, inps, is_file in layers:
@@ -94,7 +109,15 @@ def with_map_from(folder: Path, values: dict[str, Any], name: str) -> dict[str, 
 
 
 def save_scenario(scenario: Scenario, path: PathLike) -> None:
-    """Write every key of a scenario to a TOML file, and a copy of its radio map beside that."""
+    """Write a scenario to a TOML file that needs no preset. A copy of any radio map is put beside it.
+
+    Args:
+        scenario: the `Scenario` to write.
+        path: the TOML file. An existing one is replaced.
+
+    Raises:
+        InputError: if the scenario has a model class of your own, or the file cannot be written.
+    """
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario is a {type(scenario).__name__}. Give a Scenario first, then the path.")
     if has_own_code(scenario):

@@ -13,13 +13,21 @@ TRAFFIC_MODELS = ("full", "files", "stream")
 
 
 class Traffic(Protocol):
-    """A traffic model. One is made per episode, as `Model(scenario, rng)`; draw from `rng` alone."""
+    """The protocol of a traffic model, which brings the users' data. Pass your class as `traffic=`.
+
+    One object is made for each episode, as `Model(scenario, rng)`. Draw random numbers from `rng` alone, so
+    that a seed fixes the episode. There is an example in docs/traffic.md.
+    """
 
     def arrive(self, fresh: Bools) -> Floats:
-        """The bits that arrive in the next slots, [slot, seat].
+        """Give the data that arrives in the next block of slots.
 
-        `fresh` is [slot, seat], true where a new user takes the seat. Only the seats
-        that are taken, and whose MVNO has this model, are read.
+        Args:
+            fresh: true where a new user takes the seat, [slot, seat].
+
+        Returns:
+            The number of bits, [slot, seat]. Only the seats that are taken, and whose MVNO has this model,
+                are read.
         """
 
 

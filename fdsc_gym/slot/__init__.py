@@ -1,4 +1,7 @@
-"""One slot: its file, the referee, the scheduler, the bound and the settlement."""
+"""One time slot as an optimization problem: read it, score a decision, schedule it, and bound it.
+
+The symbols, such as the utility G'_VRM and the band split α, are those of docs/model.md.
+"""
 
 from fdsc_gym.slot.file import load_slot, save_slot
 from fdsc_gym.slot.referee import Outcome, evaluate

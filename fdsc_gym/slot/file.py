@@ -43,7 +43,18 @@ class _SlotFile(Rules):
 
 
 def load_slot(source: PathLike | Mapping[str, Any]) -> Slot:
-    """Read a slot from a JSON file, or from such a file's content as a dict."""
+    """Read a slot. The format is in docs/scenarios.md#the-slot-file.
+
+    Args:
+        source: the path of a JSON file, or such a file's content as a dict, as `slot_data()` gives it.
+
+    Returns:
+        The `Slot`.
+
+    Raises:
+        InputError: if the file cannot be read, a key is missing or wrong, or the format is of a later
+            release.
+    """
     if isinstance(source, str) or hasattr(source, "__fspath__"):
         with parsing(source):
             return _parse(read_json(source), str(source))
@@ -52,7 +63,15 @@ def load_slot(source: PathLike | Mapping[str, Any]) -> Slot:
 
 
 def save_slot(slot: Slot, path: PathLike) -> None:
-    """Write a slot file that `load_slot` reads back to the last digit."""
+    """Write a slot file that `load_slot` reads back to the last digit.
+
+    Args:
+        slot: the `Slot` to write.
+        path: the JSON file. An existing one is replaced.
+
+    Raises:
+        InputError: if the file cannot be written.
+    """
     write_text(path, json.dumps(slot_data(slot)) + "\n")
 
 

@@ -37,15 +37,19 @@ SCORE = table_type(
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A feasible decision and its score.
+    """A feasible decision for one slot, and its score.
 
     Attributes:
-        cell: each user's cell, or −1, [user].
-        share: y_u, [user].
-        alpha: α_m, [InP].
-        rate_bps: C_u, [user].
-        backhaul_share: z_j, [cell]; 0 for macros and wired cells.
-        utility: G'_VRM = income − access_cost − backhaul_cost.
+        cell: each user's cell, or −1 if it is not served, [user].
+        share: the fraction y of its cell's time that each user gets, [user].
+        alpha: the fraction α of each InP's band that its macros use, [InP].
+        rate_bps: the rate C that each user gets in bit/s, [user].
+        backhaul_share: the fraction z of the time that each small cell's backhaul takes, [cell]. It is 0 for
+            macros and wired cells.
+        utility: G'_VRM, which is `income` − `access_cost` − `backhaul_cost`.
+        income: the sum over the users of δ ln C.
+        access_cost: what the InPs charge for band and power on the links to users.
+        backhaul_cost: what the backhaul costs, by radio or by wire.
         repaired: whether the decision had to be changed to be feasible.
     """
 
@@ -62,7 +66,30 @@ class Outcome:
 
 
 def evaluate(problem: Problem, cell: ArrayLike, share: ArrayLike, alpha: ArrayLike) -> Outcome:
-    """Repair a decision if it is infeasible, and score it."""
+    """Score a decision, after repairing it if it is infeasible. This is the referee that scores every policy.
+
+    Args:
+        problem: the slot, as a `Problem`.
+        cell: each user's cell, or −1 to leave it unserved, [user].
+        share: the fraction of its cell's time that each user gets, [user].
+        alpha: the fraction of each InP's band that its macros use, [InP].
+
+    Returns:
+        An `Outcome` with the decision as it was applied, and its utility.
+
+    Raises:
+        InputError: if an array has the wrong shape, holds NaN, or names a cell that does not exist.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from fdsc_gym.slot import evaluate, load_slot
+        >>> env = gym.make("fdsc_gym:FDSC-Paper-v0", users=3)
+        >>> _ = env.reset(seed=0)
+        >>> problem = load_slot(env.unwrapped.slot_data()).problem
+        >>> outcome = evaluate(problem, cell=[0, 0, -1], share=[0.9, 0.6, 0.0], alpha=[1.0, 0.5])
+        >>> outcome.repaired, outcome.share.round(2).tolist()  # A cell's shares may add up to 1.
+        (True, [0.6, 0.4, 0.0])
+    """
     grants, loads = blank_tables(problem, cell)
     grants["share"] = checked_numbers(share, grants.shape, "share")
     return judged(problem, grants, loads, checked_numbers(alpha, (problem.inp_count,), "alpha"))

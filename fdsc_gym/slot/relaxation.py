@@ -19,7 +19,7 @@ _MOST_LINKS_FOR_CVXPY = 30_000  # There it takes a minute or two.
 
 
 class SolverWarning(RuntimeWarning):
-    """A solver did not converge. The message says what was returned instead."""
+    """The warning that a solver did not converge. Its message says what was returned instead."""
 
 
 def warn_unconverged(message: str) -> None:
@@ -29,14 +29,15 @@ def warn_unconverged(message: str) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """An upper limit on G'_VRM.
+    """An upper limit on a slot's utility G'_VRM, as `bound` returns it.
 
     Attributes:
-        value: the limit.
-        gap_nats: the relaxation's optimum is proven to lie within this of `value`, in nats per user.
-            NaN if CVXPY stepped in.
-        association: the relaxation's fractional association x, [user, cell]. An idle user's is all 0.
-        solver: "prices", or "cvxpy" if the price method did not converge and CVXPY stepped in.
+        value: the limit, in the unit of G'_VRM.
+        gap_nats: the optimum of the relaxed problem is proven to lie within this of `value`, in nats per
+            user. It is NaN if CVXPY found the bound.
+        association: the fraction x of each user that the relaxed problem puts on each cell, [user, cell]. The
+            row of a user without data is all 0.
+        solver: `"prices"`, or `"cvxpy"` if the price method did not converge and CVXPY took over.
     """
 
     value: float
@@ -47,9 +48,31 @@ class Bound:
 
 
 def bound(problem: Problem, alpha: ArrayLike | None = None, warm_start: Bound | None = None) -> Bound:
-    """The bound over all decisions, or over those with this `alpha`.
+    """Compute a utility that no decision for this slot can exceed.
 
-    `warm_start` has no effect: a similar slot's prices are no quicker a start than nominal ones.
+    It is the optimum of the relaxed problem, in which a user may be split between cells. If the solver does
+    not converge, it gives a `SolverWarning`.
+
+    Args:
+        problem: the slot, as a `Problem`.
+        alpha: bounds only the decisions with this band split, [InP]. By default every α is allowed.
+        warm_start: has no effect, because a similar slot's prices are no quicker a start than nominal ones.
+
+    Returns:
+        A `Bound`, whose `value` is the limit.
+
+    Raises:
+        InputError: if `alpha` has the wrong shape, or is outside 0 to 1.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from fdsc_gym.slot import bound, load_slot, schedule
+        >>> env = gym.make("fdsc_gym:FDSC-Paper-v0", users=3)
+        >>> _ = env.reset(seed=0)
+        >>> problem = load_slot(env.unwrapped.slot_data()).problem
+        >>> regret = problem.nats_per_user(bound(problem).value - schedule(problem, [0, 0, 0]).utility)
+        >>> regret > 0
+        True
     """
     fixed = held_alpha(problem, alpha)
     if problem.all_are_idle:

@@ -30,7 +30,30 @@ def schedule(
     alpha: ArrayLike | None = None,
     alpha_range: tuple[float, float] = (0.0, 1.0),
 ) -> Outcome:
-    """The best shares for users in these cells: at `alpha`, or at the best α within `alpha_range`."""
+    """Find the time shares, and the band split α, that give the highest utility with the users in given
+    cells.
+
+    Args:
+        problem: the slot, as a `Problem`.
+        cell: each user's cell, or −1 to leave it unserved, [user].
+        alpha: holds each InP's α at this fraction of its band, [InP]. By default the best α is found.
+        alpha_range: the least and the greatest α that may be chosen, if `alpha` is not given.
+
+    Returns:
+        An `Outcome` with the best shares and α, and their utility.
+
+    Raises:
+        InputError: if an array has the wrong shape, a cell does not exist, or an α is outside 0 to 1.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from fdsc_gym.slot import load_slot, schedule
+        >>> env = gym.make("fdsc_gym:FDSC-Paper-v0", users=3)
+        >>> _ = env.reset(seed=0)
+        >>> problem = load_slot(env.unwrapped.slot_data()).problem
+        >>> schedule(problem, cell=[0, 0, 5], alpha=[0.5, 0.5]).alpha.tolist()
+        [0.5, 0.5]
+    """
     grants, loads = blank_tables(problem, cell)
     limits = alpha_limits(problem, alpha, alpha_range)
     chosen, scores = np.empty(problem.inp_count), np.zeros(1, SCORE)

@@ -14,19 +14,23 @@ from fdsc_gym.slot.utility import UNSERVED, backhaul_price, band_fraction, fair_
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
-    """G'_VRM split by party, and figures of service. With nobody present, those figures are 0.
+    """A slot's utility G'_VRM split among the parties, and measures of the service that users got.
+
+    With nobody present, those measures are 0.
 
     Attributes:
-        user_utility: C_u − δ_u, [user].
-        mvno_utility: Σ δ ln C less the MVNO's bills, [MVNO]. These add up to G'_VRM.
-        mvno_raw_utility: the same with Σ δ C as income, [MVNO].
-        inp_utility: access income, plus backhaul income unless it pays for a wire, [InP].
-        bill: access and backhaul charges, [InP, MVNO].
-        small_cell_share: the fraction of users on small cells.
-        fairness: Jain's index of the users' rates.
-        rate_p5_bps: the 5th percentile of the users' rates.
-        below_required_share: the fraction of users below their MVNO's required rate.
-        utilization: the mean over cells of Σ y_u.
+        user_utility: each user's rate less its payment, C − δ, [user].
+        mvno_utility: each virtual operator's income, Σ δ ln C, less its bills, [MVNO]. These add up to
+            G'_VRM.
+        mvno_raw_utility: the same with Σ δ C as the income, [MVNO].
+        inp_utility: each infrastructure provider's income from access, and from backhaul that is not by wire,
+            [InP].
+        bill: what each InP charges each MVNO for access and backhaul, [InP, MVNO].
+        small_cell_share: the fraction of the users who are on small cells.
+        fairness: Jain's index of the users' rates, which is 1 if all are equal.
+        rate_p5_bps: the 5th percentile of the users' rates, in bit/s.
+        below_required_share: the fraction of the users who get less than their MVNO's required rate.
+        utilization: the fraction of its time that a cell gives to users, averaged over the cells.
     """
 
     user_utility: Floats
@@ -42,11 +46,16 @@ class Settlement:
 
 
 def settle(slot: Slot, outcome: Outcome, required_rate_bps: ArrayLike = 0.0, mvnos: int = 0) -> Settlement:
-    """Split an outcome by party.
+    """Work out what each user, virtual operator (MVNO) and infrastructure provider (InP) gains in a slot.
 
     Args:
-        required_rate_bps: one rate for all MVNOs, or one for each.
-        mvnos: the number of MVNOs, if the last ones may have no user in this slot.
+        slot: the `Slot` that was decided.
+        outcome: the `Outcome` of a decision for that slot.
+        required_rate_bps: the rate that a user should get in bit/s: one for all MVNOs, or one for each.
+        mvnos: the number of MVNOs. Give it if the last ones may have no user in this slot.
+
+    Returns:
+        The `Settlement`.
     """
     cells, rate_bps, users = slot.market.cells, outcome.rate_bps, max(len(slot.payment), 1)
     mvnos = max(mvnos, int(slot.mvno.max(initial=-1)) + 1, np.size(required_rate_bps))

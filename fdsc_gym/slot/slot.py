@@ -18,15 +18,17 @@ NO_DEMANDS: Floats = np.zeros(0)
 
 
 class Problem(NamedTuple):
-    """All that the objective and the constraints depend on.
+    """All that one slot's utility and constraints depend on. Get one from a `Slot`, as `slot.problem`.
 
     Attributes:
-        cells: the market's table of cells. It is read-only; a writable one has every kernel compiled again.
-        payment: δ_u, [user].
-        rate_bps: r_uj, [user, cell]. Exactly 0 marks a link that the user may not use.
-        backhaul_bps: b_j, [cell].
-        demand_bps: d_u, the most that each user can take, [user]. Infinity is no limit. It is empty if nobody
-            has a limit, as in the paper.
+        cells: the market's table of cells. It is read-only; with a writable one, Numba would compile every
+            kernel again.
+        payment: each user's payment δ, [user].
+        rate_bps: the rate r of each link in bit/s, if it had the whole band all the time, [user, cell].
+            Exactly 0 marks a link that the user may not use.
+        backhaul_bps: the rate b of each small cell's backhaul in bit/s, likewise, [cell].
+        demand_bps: the most that each user can take, d, in bit/s, [user]. Infinity is no limit. It is empty
+            if nobody has a limit, as in the paper.
     """
 
     cells: Table
@@ -72,7 +74,14 @@ class Problem(NamedTuple):
         return _problem, tuple(self)
 
     def nats_per_user(self, utility: float) -> float:
-        """A utility, or a difference of two, divided by Σ δ_u. It is 0 when nobody is present."""
+        """Put a utility on the scale in which regret is measured.
+
+        Args:
+            utility: a value of G'_VRM, or a difference of two.
+
+        Returns:
+            The utility divided by the sum of the payments, in nats per user. It is 0 if nobody is present.
+        """
         return float(utility / self.payment.sum()) if len(self.payment) else 0.0
 
 
@@ -88,16 +97,18 @@ def demand_of(problem: Problem, user: int) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Slot:
-    """The users who are present in one slot, and every channel.
+    """The users who are present in one slot, and every channel. Get one from `load_slot` or `reported_slot`.
 
     Attributes:
-        payment: δ_u, [user].
-        mvno: each user's MVNO, [user].
-        user_gain_db: h_uj, [user, cell].
-        backhaul_gain_db: h_jd from each small cell's donor, be that a macro or a small cell, [cell].
-            A macro's entry is ignored.
-        cross_gain_db: h_jk, [receiving cell, sending cell]. Only `market.interferes` pairs count,
-            and a donor's is in `backhaul_gain_db`.
+        market: the infrastructure providers (InPs), with their cells and prices. `market.cells` is a
+            read-only table with a row for each cell.
+        payment: each user's payment δ, [user].
+        mvno: the number of each user's virtual operator (MVNO), [user].
+        user_gain_db: the path gain from each cell to each user in dB, [user, cell].
+        backhaul_gain_db: the gain in dB to each small cell from its donor, the cell that feeds it, [cell]. A
+            macro's entry is ignored.
+        cross_gain_db: the gains between cells in dB, [receiving cell, sending cell]. Only the pairs in
+            `market.interferes` count, and a donor's gain is in `backhaul_gain_db`.
         demand_bps: as in `Problem`.
     """
 
@@ -116,6 +127,7 @@ class Slot:
 
     @cached_property
     def problem(self) -> Problem:
+        """The slot as a `Problem`, with its gains turned into rates. The solvers take this."""
         cells = self.market.cells
         rate_bps = user_rates_bps(cells, self.user_gain_db, self.market.allowed(self.mvno))
         backhaul_bps = backhaul_rates_bps(cells, self.backhaul_gain_db, self.cross_gain_db)

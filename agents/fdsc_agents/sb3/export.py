@@ -26,10 +26,16 @@ _ACTIVATIONS = {"relu": nn.ReLU, "tanh": nn.Tanh}
 
 
 def save_agent(model: Any, folder: PathLike, scenario: Any) -> None:
-    """Save a Stable-Baselines3 model so that `load_agent` and `fdsc compare` take the folder.
+    """Save a Stable-Baselines3 model without a pickle, so that `load_agent` and `fdsc compare` take it.
 
     Args:
-        scenario: the environment or scenario that it was trained on.
+        model: a model with `LinkPolicy`, or the `MlpPolicy` of PPO, A2C or SAC on the `bias` control.
+        folder: where to write `agent.json` and the weights.
+        scenario: the environment or scenario that the model was trained on.
+
+    Raises:
+        InputError: if the model is of another kind, or was trained behind a wrapper that changes what it sees
+            or does. Save such a model with its own `save`.
     """
     weights, place, scenario = weights_of(model), checked_folder(folder), scenario_of(scenario)
     _check_unwrapped(model, scenario)

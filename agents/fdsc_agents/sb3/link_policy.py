@@ -20,7 +20,16 @@ from fdsc_gym.envs.interface import row_of
 
 
 class WithLinkFeatures(VecEnvWrapper):
-    """Turns the `links` observations of a `VecEnv` into what `LinkPolicy` reads. No cell sleeps."""
+    """A wrapper that turns the `links` observations of a `VecEnv` into the features that `LinkPolicy` reads.
+
+    Its actions are only the seats' cells, so no cell is ever put to sleep.
+
+    Args:
+        venv: a batch from `make_vec_env`, with `control="association"`. Its episodes must end together.
+
+    Raises:
+        InputError: if `venv` is no `VecEnv`, or has another observation than `links`.
+    """
 
     def __init__(self, venv: VecEnv) -> None:
         if not isinstance(venv, VecEnv):
@@ -59,9 +68,25 @@ class WithLinkFeatures(VecEnvWrapper):
 
 
 class LinkPolicy(MaskableActorCriticPolicy):
-    """For `MaskablePPO(LinkPolicy, WithLinkFeatures(envs), policy_kwargs={"width": 32, "rounds": 3})`.
+    """A policy for sb3-contrib's `MaskablePPO` that scores each link between a user and a cell.
 
-    It masks absent users and forbidden cells itself, so `action_masks` may be left out.
+    All links share the same weights, so a trained network plays networks of any size. It masks absent users
+    and forbidden cells itself, so `action_masks` may be left out.
+
+    Args:
+        *arguments: those of `MaskableActorCriticPolicy`. The algorithm passes them.
+        width: the number of hidden features of each link.
+        rounds: how often the links exchange their features through their users and cells.
+        **options: further keywords of `MaskableActorCriticPolicy`.
+
+    Raises:
+        InputError: if the environments are not wrapped in `WithLinkFeatures`.
+
+    Examples:
+        >>> from fdsc_agents import LinkPolicy, WithLinkFeatures, make_vec_env
+        >>> from sb3_contrib import MaskablePPO
+        >>> envs = WithLinkFeatures(make_vec_env("FDSC-Paper-v0", 2, control="association", users=5))
+        >>> model = MaskablePPO(LinkPolicy, envs, policy_kwargs={"width": 16, "rounds": 1})
     """
 
     def __init__(self, *arguments: Any, width: int = 32, rounds: int = 3, **options: Any) -> None:

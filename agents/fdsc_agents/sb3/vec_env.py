@@ -22,7 +22,25 @@ _METHODS = ("action_masks", "slot_data", "render", "get_wrapper_attr")
 
 
 def make_vec_env(env_id: str, num_envs: int, seed: int | None = None, **options: Any) -> "Sb3VecEnv":
-    """`gym.make_vec` for Stable-Baselines3. `options` are the environment's."""
+    """Make a batch of environments for Stable-Baselines3, which does not take Gymnasium's own batches.
+
+    Args:
+        env_id: the environment's id.
+        num_envs: the number of copies.
+        seed: the first copy's seed at the first reset. Copy i gets `seed` + i.
+        **options: the arguments of `FdscVectorEnv`, and any key of the scenario.
+
+    Returns:
+        A Stable-Baselines3 `VecEnv`.
+
+    Raises:
+        InputError: if the id, an argument or a key is unknown, or a value is out of range.
+
+    Examples:
+        >>> from fdsc_agents import make_vec_env
+        >>> make_vec_env("FDSC-Paper-v0", num_envs=4, seed=0).reset().shape
+        (4, 85)
+    """
     try:
         envs = gym.make_vec(env_id, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
     except gym.error.Error:

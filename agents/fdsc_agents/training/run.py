@@ -48,7 +48,31 @@ def train(
     resume: bool = False,
     progress: bool = True,
 ) -> Training:
-    """`fdsc train`, with the same arguments and defaults. `load_agent` takes the folder `out`."""
+    """Train an agent on training seeds, and keep the weights that do best on validation seeds.
+
+    This is `fdsc train`. docs/agents.md describes the training recipes.
+
+    Args:
+        out: the folder for the agent, its checkpoint and its TensorBoard logs. `load_agent` takes it.
+        env: the id to train on. The default is `FDSC-Dynamic-v0`, but the recipe `"foresight"` trains on
+            sampled networks unless `env` or `scenario` is given.
+        scenario: a preset's name, a TOML file, a dict or a `Scenario`, which is laid over the id's preset.
+        preset: the name of the training recipe. The default is `"recipe"`.
+        steps: the number of slots to train on. By default the recipe sets it.
+        seed: the seed of the training run. The default is 0.
+        validation_episodes: how many episodes each validation plays. The default is 16.
+        resume: go on from the last checkpoint in `out`, with the settings that it holds.
+        progress: show a progress bar, and each validation's result.
+
+    Returns:
+        A record of the run. Its `curve` lists each validation's `steps`, `seconds` and `regret`, and its
+            `admm_regret` is ADMM's on the same episodes. Where policies are ranked by loss, these hold the
+            loss.
+
+    Raises:
+        InputError: if an argument is faulty or contradicts the checkpoint, if `out` holds an agent and
+            `resume` is false, or if another run is writing there.
+    """
     given = _checked(env=env, preset=preset, steps=steps, seed=seed, validation_episodes=validation_episodes)
     with sole_writer(Path(out)):
         return _train(Path(out), given, scenario, resume, progress)

@@ -19,14 +19,21 @@ _LOCAL_ACCURACY = 0.03  # of the tolerance, so that the InPs' errors do not hold
 
 @dataclass(frozen=True)
 class AdmmSettings:
-    """The algorithm's knobs.
+    """The settings of the paper's algorithm, for `solve`.
 
-    Attributes:
-        rho: the penalty ρ. By default it is the mean payment.
-        tolerance: Algorithm 1 stops when both residuals are within it.
-        most_iterations: per run of Algorithm 1.
-        round_tolerance_nats: Algorithm 2 stops when G'_VRM changes by less, per user.
-        most_rounds: of Algorithm 2.
+    Its Algorithm 1 is ADMM, which assigns the users at a fixed band split α. Its Algorithm 2 runs that in
+    rounds, and improves α between them.
+
+    Args:
+        rho: ADMM's penalty ρ, in the unit of the payments. By default it is the mean payment.
+        tolerance: Algorithm 1 stops when its primal and dual residuals are both within this.
+        most_iterations: the limit on the iterations in one run of Algorithm 1.
+        round_tolerance_nats: Algorithm 2 stops when a round changes the utility by less than this, in nats
+            per user.
+        most_rounds: the limit on the rounds of Algorithm 2.
+
+    Raises:
+        InputError: if a setting is not a positive number.
     """
 
     rho: float | None = None

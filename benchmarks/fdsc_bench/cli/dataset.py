@@ -19,17 +19,21 @@ def dataset(
     env: Env = "FDSC-Paper-v0",
     scenario: ScenarioFile = None,
     dataset_id: Annotated[
-        str | None, Option("--id", metavar="NAME-vN", help="By default as in fdsc/dynamic/lookahead-v0.")
+        str | None,
+        Option(
+            "--id", metavar="NAME-vN", help="The dataset's id. [default: as in fdsc/dynamic/lookahead-v0]"
+        ),
     ] = None,
     episodes: Annotated[int, Option(metavar="N", help="How many episodes to record.")] = 10,
     seed: Annotated[
-        int, Option(help="The first episode's seed. The default starts the training range.")
+        int, Option(metavar="S", help="The first episode's seed. The default is the first training seed.")
     ] = seeds.TRAINING.start,
     observation: Annotated[
-        str | None, Option(metavar="NAME", help="cells, links or users. By default the policy's own.")
+        str | None,
+        Option(metavar="NAME", help="What to record: cells, links or users. [default: the policy's own]"),
     ] = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="The folder of all datasets. By default Minari's own.")
+        Path | None, Option(metavar="DIR", help="The folder of all datasets. [default: Minari's own]")
     ] = None,
 ) -> None:
     """Record a policy's episodes as a Minari dataset on this machine. Nothing is uploaded."""

@@ -14,25 +14,31 @@ from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.text import printable
 
 _POLICIES_HELP = (
-    f"Any of agent, {', '.join(POLICY_NAMES)}; your own module:Class; a folder from fdsc train; "
-    "a file from fdsc tune; or a Stable-Baselines3 .zip. Wrappers follow a +, the innermost first: "
-    "model.zip+wrappers.py:wrap+vecnormalize.pkl. A .zip or .pkl runs code: load only one that you trust."
+    f"The policies to play. Each is one of agent, {', '.join(POLICY_NAMES)}; your own module:Class; "
+    "a folder from fdsc train; a file from fdsc tune; or a Stable-Baselines3 .zip. "
+    "Wrappers follow a +, the innermost first: model.zip+wrappers.py:wrap+vecnormalize.pkl. "
+    "A .zip or .pkl runs code: load only one that you trust. [default: the quick built-in ones]"
 )
 
-Env = Annotated[str, Option(metavar="ID", help=f"{', '.join(ENV_IDS[:-1])} or {ENV_IDS[-1]}.")]
+Env = Annotated[
+    str, Option(metavar="ID", help=f"The environment: {', '.join(ENV_IDS[:-1])} or {ENV_IDS[-1]}.")
+]
 ScenarioFile = Annotated[
-    str | None, Option(metavar="FILE", help="A TOML file, laid over the environment's preset.")
+    str | None,
+    Option(metavar="FILE", help="A TOML file or a preset's name, laid over the environment's preset."),
 ]
 Policies = Annotated[str | None, Option(metavar="A,B,...", help=_POLICIES_HELP)]
 Pools = Annotated[
     list[str] | None,
-    Option(metavar="NAME=A,B,...", help="One row for several training runs of a method. May be repeated."),
+    Option(metavar="NAME=A,B,...", help="Report several training runs of a method as one row. Repeatable."),
 ]
 Episodes = Annotated[int, Option(metavar="N", help="How many episodes each policy plays.")]
-FirstSeed = Annotated[int, Option(help="The first episode's seed. The default starts the test range.")]
-Trace = Annotated[Path | None, Option(metavar="DIR", help="Write a JSON line per step here.")]
+FirstSeed = Annotated[
+    int, Option(metavar="S", help="The first episode's seed. The default is the first test seed.")
+]
+Trace = Annotated[Path | None, Option(metavar="DIR", help="Write a line of JSON per step and policy here.")]
 Hindsight = Annotated[
-    bool, Option("--hindsight", help="Add the floor that no policy's regret can get below.")
+    bool, Option("--hindsight", help="Also compute the least possible regret of each whole episode.")
 ]
 Objective = Annotated[
     str | None,
@@ -40,11 +46,16 @@ Objective = Annotated[
 ]
 TuneEpisodes = Annotated[
     int | None,
-    Option(metavar="N", help="First tune the baselines on N training episodes: 4 with --objective, else 0."),
+    Option(
+        metavar="N",
+        help="First tune the baselines on N training episodes. [default: 4 with --objective, else 0]",
+    ),
 ]
 Jobs = Annotated[int | None, Option(metavar="N", help="Start a local Dask cluster of N processes.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Use your own Dask scheduler.")]
-ReportFolder = Annotated[Path | None, Option(metavar="DIR", help="Write a report here. A rerun resumes.")]
+ReportFolder = Annotated[
+    Path | None, Option(metavar="DIR", help="Write a report here. Running the command again resumes.")
+]
 TimeLimit = Annotated[
     float | None, Option(metavar="SECONDS", help="Fail an episode if one decision takes longer.")
 ]

@@ -9,10 +9,15 @@ from fdsc_bench.cli.options import Cluster, Jobs
 
 
 def reproduce(
-    out: Annotated[Path, Option(metavar="DIR", help="Write the figures here. A rerun resumes.")],
-    quick: Annotated[bool, Option("--quick", help="Fewer points and drops: about a minute.")] = False,
+    out: Annotated[
+        Path, Option(metavar="DIR", help="Write the figures here. Running the command again resumes.")
+    ],
+    quick: Annotated[bool, Option("--quick", help="Use fewer points and networks: about a minute.")] = False,
     drops: Annotated[
-        int | None, Option(metavar="N", help="Random networks to average over: 30, or 4 with --quick.")
+        int | None,
+        Option(
+            metavar="N", help="How many random networks to average over. [default: 30, or 4 with --quick]"
+        ),
     ] = None,
     jobs: Jobs = None,
     cluster: Cluster = None,

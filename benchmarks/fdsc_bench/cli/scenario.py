@@ -20,8 +20,8 @@ def scenario(
         Path | None,
         Option(
             metavar="FILE",
-            help="CSV, GeoJSON, KML or .xlsx with positions, and any name, operator, tier, power, height, "
-            "azimuth, tilt, bandwidth and backhaul.",
+            help="A list of sites as CSV, GeoJSON, KML or .xlsx, with positions and any of name, "
+            "operator, tier, power, height, azimuth, tilt, bandwidth and backhaul.",
         ),
     ] = None,
     load: Annotated[
@@ -35,14 +35,14 @@ def scenario(
         Option(
             metavar="PRESET|FILE",
             help="Where the users, prices and channel come from: a scenario file, or a preset. "
-            f"[default: any --env's]\n\n\b\n{_BASES_HELP}",
+            f"[default: the environment's]\n\n\b\n{_BASES_HELP}",
         ),
     ] = None,
     tracks: Annotated[
         list[Path] | None,
         Option(
             metavar="FILE...",
-            help="Files or folders: GPX, KML, SUMO, ns-2, GeoLife, or CSV with time and position.",
+            help="Files or folders of users' paths: GPX, KML, SUMO, ns-2, GeoLife, or CSV.",
         ),
     ] = None,
     # An option takes one value, so the files after the first arrive as arguments.
@@ -54,7 +54,7 @@ def scenario(
     around: Annotated[
         str | None, Option(metavar="LAT,LON", help="Keep the sites within --radius of here. X,Y for metres.")
     ] = None,
-    radius: Annotated[float | None, Option(metavar="METRES", help="How far from --around.")] = None,
+    radius: Annotated[float | None, Option(metavar="METRES", help="The radius for --around.")] = None,
     operators: Annotated[
         list[str] | None,
         Option("--operators", "--operator", metavar="NAME,...", help="Keep these operators. [default: all]"),
@@ -91,7 +91,11 @@ def scenario(
     ] = None,
     merge: Annotated[
         float | None,
-        Option(metavar="METRES", help="An operator's rows so near are one mast. [default: 5, or 0.5]"),
+        Option(
+            metavar="METRES",
+            help="Rows of one operator that are this close are one mast. "
+            "[default: 5, or 0.5 in a file without heights, azimuths or radiated powers]",
+        ),
     ] = None,
     all_macros: Annotated[bool, Option("--all-macros", help="Take every site for a macro.")] = False,
     inps: Annotated[
@@ -108,9 +112,7 @@ def scenario(
     ] = None,
     max_gap: Annotated[
         float | None,
-        Option(
-            metavar="SECONDS", help="Cut a track at a longer silence. [default: 30, or 5 usual intervals]"
-        ),
+        Option(metavar="SECONDS", help="Cut a track at any longer gap. [default: 30, or 5 usual intervals]"),
     ] = None,
     decimal: Annotated[
         str | None, Option(metavar="point|comma", help="The decimal mark, if 1,234 is unclear.")

@@ -18,19 +18,24 @@ from fdsc_gym.slot import Slot, load_slot
 
 
 def solve(
-    file: Annotated[Path, Argument(help="A slot file.")],
-    method: Annotated[str, Option(help=" | ".join(fdsc_baselines.METHODS))] = "admm",
+    file: Annotated[Path, Argument(help="A slot file, in JSON.")],
+    method: Annotated[
+        str, Option(metavar="NAME", help=f"One of {', '.join(fdsc_baselines.METHODS)}.")
+    ] = "admm",
     alpha: Annotated[
-        str | None, Option(metavar="A,B,...", help="Hold each InP's alpha, or all at one value.")
+        str | None,
+        Option(metavar="A,B,...", help="Hold the band split alpha: one value per InP, or one for all."),
     ] = None,
-    rho: Annotated[float | None, Option(help="ADMM's penalty. [default: the mean payment]")] = None,
+    rho: Annotated[
+        float | None, Option(metavar="X", help="ADMM's penalty. [default: the mean payment]")
+    ] = None,
     jobs: Annotated[
         int | None, Option(metavar="N", help="Run ADMM's InPs as Dask actors, in up to N local processes.")
     ] = None,
     cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
-    """Solve one slot, and say how far the answer is from the bound."""
+    """Solve one slot, and say how far the answer is from the upper bound on its utility."""
     if rho is not None and method != "admm":
         raise InputError(f"--rho is ADMM's penalty, but the method is {method!r}. Leave it out.")
     if (workers := Workers(jobs, cluster)) != Workers() and method != "admm":

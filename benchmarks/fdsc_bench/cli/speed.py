@@ -16,7 +16,9 @@ from fdsc_gym.common.progress import progress_bar
 
 
 def speed(
-    only: Annotated[str | None, Option(metavar="A,B,...", help=f"Any of {', '.join(PARTS)}.")] = None,
+    only: Annotated[
+        str | None, Option(metavar="A,B,...", help=f"Measure only some of {', '.join(PARTS)}.")
+    ] = None,
     quick: Annotated[
         bool, Option("--quick", help="Tiny sizes, to see that it runs. The figures mean little.")
     ] = False,

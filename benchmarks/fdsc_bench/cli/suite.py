@@ -16,20 +16,20 @@ from fdsc_gym import seeds
 
 def suite(
     policies: Annotated[
-        str | None, Option(metavar="A,B,...", help="As for fdsc compare. By default, the built-in ones.")
+        str | None, Option(metavar="A,B,...", help="As for fdsc compare. [default: the built-in ones]")
     ] = None,
     pool: options.Pools = None,
     baselines: Annotated[
-        str, Option(metavar="A,B,...", help="These play in any case, tuned for each scenario.")
+        str, Option(metavar="A,B,...", help="The baselines that always play, tuned for each scenario.")
     ] = ",".join(BASELINES),
     scenarios: Annotated[
-        str | None, Option(metavar="A,B,...", help=f"Only some of {', '.join(TASKS)}.")
+        str | None, Option(metavar="A,B,...", help=f"Play only some of {', '.join(TASKS)}.")
     ] = None,
     episodes: Annotated[
-        int | None, Option(metavar="N", help="In place of each scenario's own number.")
+        int | None, Option(metavar="N", help="Episodes per scenario. [default: each one's own number]")
     ] = None,
     seed: Annotated[
-        int, Option(help="The first episode's seed. Choose among your agents from 1000000.")
+        int, Option(metavar="S", help="The first episode's seed. To choose among your agents, give 1000000.")
     ] = seeds.TEST.start,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,

@@ -11,22 +11,29 @@ from fdsc_gym.common.text import command_line
 
 
 def train(
-    out: Annotated[Path, Option(metavar="DIR", help="For the agent, its checkpoint and TensorBoard logs.")],
-    env: Annotated[str | None, Option(metavar="ID", help="By default FDSC-Dynamic-v0.")] = None,
+    out: Annotated[
+        Path, Option(metavar="DIR", help="The folder for the agent, its checkpoint and TensorBoard logs.")
+    ],
+    env: Annotated[
+        str | None, Option(metavar="ID", help="The environment. [default: FDSC-Dynamic-v0]")
+    ] = None,
     scenario: ScenarioFile = None,
     preset: Annotated[
         str | None,
         Option(
             metavar="NAME",
-            help="recipe (the default), recipe-paper, ppo, sac, maskable-ppo, or foresight: the shipped "
-            "agent's, which trains on the sampler unless --env or --scenario is given.",
+            help="The training recipe: recipe, recipe-paper, ppo, sac, maskable-ppo or foresight. The last "
+            "is the pretrained agent's, and trains on sampled networks unless --env or --scenario is given. "
+            "[default: recipe]",
         ),
     ] = None,
     steps: Annotated[
-        int | None, Option(metavar="N", help="Slots to train on. By default the preset's.")
+        int | None, Option(metavar="N", help="How many slots to train on. [default: the recipe's]")
     ] = None,
-    seed: Annotated[int | None, Option(metavar="S", help="The run's seed. By default 0.")] = None,
-    validation_episodes: Annotated[int | None, Option(metavar="N", help="By default 16.")] = None,
+    seed: Annotated[int | None, Option(metavar="S", help="The run's seed. [default: 0]")] = None,
+    validation_episodes: Annotated[
+        int | None, Option(metavar="N", help="How many episodes each validation plays. [default: 16]")
+    ] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint in --out.")] = False,
 ) -> None:
     """Train an agent on training seeds, and keep the one that does best on validation seeds."""

@@ -21,7 +21,9 @@ _NAMES = ", ".join(TUNABLE)
 
 
 def tune(
-    policy: Annotated[str | None, Argument(metavar="POLICY", help=f"One of {_NAMES}.")] = None,
+    policy: Annotated[
+        str | None, Argument(metavar="POLICY", help=f"The baseline to tune: one of {_NAMES}.")
+    ] = None,
     named: Annotated[
         str | None, Option("--policy", "--policies", metavar="POLICY", help="The same, as an option.")
     ] = None,
@@ -31,7 +33,7 @@ def tune(
         int, Option(metavar="N", help="How many training episodes each candidate plays.")
     ] = tuning.EPISODES,
     out: Annotated[
-        Path | None, Option(metavar="FILE.json", help="For the settings. By default POLICY-tuned.json.")
+        Path | None, Option(metavar="FILE.json", help="Write the settings here. [default: POLICY-tuned.json]")
     ] = None,
     objective: Objective = None,
     as_json: AsJson = False,

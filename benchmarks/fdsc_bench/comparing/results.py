@@ -45,7 +45,18 @@ class StoredResults(Frozen):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read the `results.json`, `sweep.json` or `suite.json` from beside a report."""
+        """Read results that were stored beside a report.
+
+        Args:
+            path: the `results.json` of a comparison, the `sweep.json` of a sweep, or the suite's
+                `suite.json`.
+
+        Returns:
+            The results, as the run returned them.
+
+        Raises:
+            InputError: if the file cannot be read, holds something else, or is of a later release's format.
+        """
         content = read_json(path)
         check_format(content, cls.newest_format, str(path))
         return cls.checked(content, str(path))
@@ -64,7 +75,16 @@ class Settings(Frozen):
 
 
 class Comparison(StoredResults):
-    """Every policy's result on every episode. `print` it for the table."""
+    """Every policy's result on every episode, as `compare` returns it. Print it to see the tables.
+
+    docs/results.md explains each figure.
+
+    Attributes:
+        seeds: the seeds of the episodes.
+        episodes: a record for each policy and episode that was finished.
+        failures: a record for each that failed, with its `policy`, `seed` and `error`.
+        ranked_by: the figure that ranks the policies: `"regret"`, `"loss"` or `"objective"`.
+    """
 
     later_keys = (
         *("warnings", "hindsight", "metrics", "classes", "time_limit_s", "scenario_base", "ranked_by"),
@@ -162,11 +182,30 @@ class Comparison(StoredResults):
         return self.samples(policy, self.ranked_by).less(self.samples(other, self.ranked_by))
 
     def paired_differences(self, policy: str, other: str) -> list[float]:
-        """`differences`, as a number for each episode."""
+        """Compare two policies episode by episode, in the figure that ranks them.
+
+        Args:
+            policy: the name of a policy or pool.
+            other: the name of the one to subtract.
+
+        Returns:
+            The first one's regret, loss or objective minus the other's, for each episode that both finished.
+        """
         return self.differences(policy, other).by_episode.tolist()
 
     def paired_regrets(self, policy: str, other: str) -> list[float]:
-        """A row's regret less another's, on each episode that both finished."""
+        """Compare the regrets of two policies episode by episode.
+
+        Args:
+            policy: the name of a policy or pool.
+            other: the name of the one to subtract.
+
+        Returns:
+            The first one's regret minus the other's in nats per user, for each episode that both finished.
+
+        Raises:
+            InputError: if the scenario has a loss instead of a regret.
+        """
         if self.own_score != "regret":
             raise InputError(
                 f"{WHY_NO_REGRET} Use paired_differences, which gives those of the {self.ranked_by}."
@@ -174,7 +213,12 @@ class Comparison(StoredResults):
         return self.samples(policy, "regret").less(self.samples(other, "regret")).by_episode.tolist()
 
     def summary(self) -> dict[str, Any]:
-        """Means per slot for each policy, best first, as `fdsc compare --json` prints them."""
+        """Sum up each policy's results, as `fdsc compare --json` prints them.
+
+        Returns:
+            A dict of plain values. Its `"policies"` has each policy's means per slot and their 95% confidence
+                intervals, the best policy first.
+        """
         baseline = self._strongest_baseline()
         policies = {name: self._summary_of(name, baseline) for name in self.rows if self._runs_of(name)[0]}
         # A mean over fewer episodes cannot be ranked against the others, so it comes after them.
@@ -240,7 +284,11 @@ class Comparison(StoredResults):
         ]
 
     def to_dataframe(self) -> Any:
-        """The rows of `episodes.csv`, one per policy and episode, as a pandas `DataFrame`."""
+        """Give the results as a table. This needs pandas.
+
+        Returns:
+            A `DataFrame` with the rows of `episodes.csv`: one for each policy and episode.
+        """
         return dataframe_of(self.episode_rows())
 
     def __repr__(self) -> str:

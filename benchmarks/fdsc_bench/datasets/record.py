@@ -47,14 +47,29 @@ def record_dataset(
     out: PathLike | None = None,
     progress: bool = True,
 ) -> Any:
-    """`fdsc dataset`. Returns the `MinariDataset`, which appears whole or not at all.
+    """Record a policy's episodes as a Minari dataset, for offline RL. This is `fdsc dataset`.
 
-    After Ctrl-C or a kill, the same call goes on from the finished episodes. An error leaves nothing behind.
+    The dataset appears whole or not at all. After Ctrl-C or a kill, the same call goes on from the finished
+    episodes. An error leaves nothing behind. Nothing is uploaded.
 
     Args:
-        policy: whatever `compare` takes as one.
-        observation: the one to record. The policy still sees its own.
+        policy: anything that `compare` takes as a policy.
+        env: the id whose preset is used.
+        scenario: a preset's name, a TOML file, a dict or a `Scenario`, which is laid over that preset.
+        dataset_id: Minari's id for the dataset. By default it is made as in `fdsc/dynamic/lookahead-v0`.
+        episodes: how many episodes to record.
+        seed: the first episode's seed.
+        observation: the observation to record. The policy still sees its own, which is also the default.
         out: the folder of all datasets. By default it is Minari's.
+        progress: show a progress bar.
+
+    Returns:
+        The `MinariDataset`.
+
+    Raises:
+        InputError: if the dataset exists, the scenario has a model class of your own, or an episode would
+            take more than 2 GB.
+        ModuleNotFoundError: if the `datasets` extra is not installed.
     """
     for module in "minari", "h5py":
         require_extra("datasets", module)

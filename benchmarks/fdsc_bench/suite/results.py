@@ -75,7 +75,14 @@ class ScenarioResult(Frozen):
 
 
 class SuiteResults(StoredResults):
-    """Every policy's regret in every episode of the suite. `print` it for the tables."""
+    """Every policy's regret in every episode of the suite, as `run_suite` returns it.
+
+    Print it to see the tables.
+
+    Attributes:
+        suite: the version of the suite.
+        departures: the ways in which this run differs from the standard one, in words.
+    """
 
     suite: int  # its version
     departures: list[str]  # how this run differs from the standard one
@@ -90,7 +97,12 @@ class SuiteResults(StoredResults):
         return self
 
     def summary(self) -> dict[str, Any]:
-        """The scores, best first, and each scenario's figures, as `fdsc suite --json` prints them."""
+        """Sum up the results, as `fdsc suite --json` prints them.
+
+        Returns:
+            A dict of plain values. Its `"policies"` has the scores over all scenarios, the best policy first,
+                and its `"scenarios"` has the figures in each.
+        """
         cells = {name: self._cells(runs) for name, runs in self.rows.items()}
         policies = {name: self._scores(runs, cells[name]) for name, runs in self.rows.items()}
         ranked = sorted(policies, key=lambda name: [policies[name][key] or math.inf for key in _SCORES])
@@ -111,6 +123,7 @@ class SuiteResults(StoredResults):
 
     @property
     def failures(self) -> list[dict[str, Any]]:
+        """A dict for each episode that failed, with its scenario, policy, seed and error."""
         return [
             {"scenario": scenario, **failure.model_dump()}
             for scenario, one in self.scenarios.items()

@@ -38,16 +38,30 @@ def run_suite(
     time_limit_s: float | None = None,
     version: int = 1,
 ) -> SuiteResults:
-    """Play policies in each scenario of the suite, and score them against its best baseline.
+    """Play policies in each scenario of a fixed suite, and score them against its best tuned baseline.
+
+    This is `fdsc suite`. docs/suite.md describes the scenarios and the scores.
 
     Args:
-        policies: as for `compare`; by default the built-in ones. Those with settings are tuned for each
-            scenario.
-        pools: for each method, its training runs. They make one row.
-        baselines: built-in policies that play in any case.
-        scenarios, episodes: fewer or more than the standard ones.
-        out: a folder for the report, with each scenario's comparison inside. A rerun goes on from it.
-        version: of the suite. There is only 1 so far, and it will stay the default.
+        policies: as for `compare`. The default is the built-in ones. Those that have settings are tuned for
+            each scenario.
+        pools: as for `compare`.
+        baselines: the built-in policies that play in any case.
+        scenarios: the names of the scenarios to play. The default is all of them.
+        episodes: how many episodes to play in each scenario, instead of its own number.
+        seed: the first episode's seed.
+        jobs: play on a local Dask cluster of this many processes.
+        cluster: play on the Dask scheduler at this address.
+        out: a folder for the report, with each scenario's comparison inside. A second run goes on from it.
+        progress: show a progress bar.
+        time_limit_s: an episode fails if one of its decisions takes more than this many seconds.
+        version: the version of the suite. There is only 1, which will stay the default.
+
+    Returns:
+        The `SuiteResults`.
+
+    Raises:
+        InputError: if a name or the version is unknown, or a policy does not fit some scenario.
     """
     if whole_number(version, "version", 1) != VERSION:
         raise InputError(f"This release has no suite of version {version}. Give 1, or upgrade fdsc-gym.")

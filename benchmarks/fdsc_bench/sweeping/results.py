@@ -56,7 +56,12 @@ class Point(Frozen):
 
 
 class Sweep(StoredResults):
-    """A comparison at each point, all of the same policies and seeds. `print` it for the tables."""
+    """A comparison at each point of a grid, as `sweep` returns it. Print it to see the tables.
+
+    Attributes:
+        points: the points in order. Each has the `keys` that were varied, with their values, and its
+            `comparison`.
+    """
 
     points: list[Point] = Field(min_length=1)
 
@@ -80,6 +85,7 @@ class Sweep(StoredResults):
 
     @property
     def failures(self) -> list[dict[str, Any]]:
+        """A dict for each episode that failed, with its point, policy, seed and error."""
         return [
             {"point": point.name, **failure.model_dump()}
             for point in self.points
@@ -87,7 +93,12 @@ class Sweep(StoredResults):
         ]
 
     def summary(self) -> dict[str, Any]:
-        """Each point's keys, summary and differences from the first, as `fdsc sweep --json` prints them."""
+        """Sum up the results, as `fdsc sweep --json` prints them.
+
+        Returns:
+            A dict of plain values. Its `"points"` has each point's keys, the summary of its comparison, and
+                its differences from the first point.
+        """
 
         def minus_first(point: Point, policy: str) -> dict[str, Any]:
             parts = (mean_and_interval(*item) for item in point.less(self.points[0], policy).items())
@@ -104,11 +115,21 @@ class Sweep(StoredResults):
     def curve(
         self, policy: str, figure: str, where: Mapping[str, Any] | None = None, *, minus_first: bool = False
     ) -> Curve:
-        """A figure's mean and interval at each point.
+        """Follow one figure of one policy over the points, ready for plotting.
 
         Args:
-            where: only the points whose keys have these values.
-            minus_first: give the paired difference from the sweep's first point.
+            policy: one of `policies`.
+            figure: one of `figures`, such as `"regret"`.
+            where: keep only the points whose keys have the values in this dict.
+            minus_first: give the difference from the sweep's first point, paired by episode.
+
+        Returns:
+            A named tuple of `keys`, `mean`, `low` and `high`. `keys` is a dict with each varied key's values.
+                The others are arrays with the mean and its 95% confidence interval at each point, or NaN
+                where a point lacks the figure.
+
+        Raises:
+            InputError: if the policy or figure is unknown, or no point fits `where`.
         """
         for kind, name, known in ("policy", policy, self.policies), ("figure", figure, self.figures):
             if name not in known:
@@ -130,7 +151,11 @@ class Sweep(StoredResults):
         return Curve(keys, *np.array([estimate(point) for point in points], np.float64).T)
 
     def rows(self) -> list[dict[str, Any]]:
-        """The rows of `sweep.csv`: one for each point, policy and figure."""
+        """Give the rows of `sweep.csv`.
+
+        Returns:
+            A dict for each point, policy and figure.
+        """
         rows = []
         for point in self.points:
             head = {
@@ -151,7 +176,11 @@ class Sweep(StoredResults):
         return rows
 
     def to_dataframe(self) -> Any:
-        """`rows` as a pandas `DataFrame`."""
+        """Give the results as a table. This needs pandas.
+
+        Returns:
+            The `rows` as a `DataFrame`.
+        """
         return dataframe_of(self.rows())
 
     def __repr__(self) -> str:

@@ -32,14 +32,33 @@ def sweep(
     variants: Sequence[PathLike] | Mapping[str, Source] | None = None,
     **options: Any,
 ) -> Sweep:
-    """Compare the same policies, on the same seeds, at each point of a grid.
+    """Compare the same policies, on the same seeds, at each point of a grid of scenarios.
+
+    This is `fdsc sweep`. docs/sweeps.md is the guide.
 
     Args:
-        policies, env, scenario: as for `compare`.
-        vary: keys of the scenario, such as `users` or `inps[1].price`, each with its values.
-        variants: whole networks, as files, presets or ids. A dict names them, and also takes dicts of
-            keys and `Scenario` objects. Each is combined with all the values of `vary`.
-        options: any other argument of `compare`, such as `episodes`, `pools`, `objective`, `jobs` or `out`.
+        policies: as for `compare`.
+        env: the id whose preset is used.
+        scenario: what all points share, laid over that preset.
+        vary: a dict from keys of the scenario, such as `users` or `inps[1].price`, to their values. Every
+            combination is a point.
+        variants: whole networks, as files, presets or ids. A dict names them, and also takes dicts of keys
+            and `Scenario` objects. Each is combined with all the values of `vary`.
+        **options: any other argument of `compare`, such as `episodes`, `pools`, `objective`, `jobs` or `out`.
+
+    Returns:
+        The `Sweep`.
+
+    Raises:
+        InputError: if a key is unknown, or `compare` would refuse some point. All points are checked before
+            the first is played.
+
+    Examples:
+        >>> from fdsc_bench import sweep
+        >>> short = {"scenario": {"episode_slots": 2}, "episodes": 2, "progress": False}
+        >>> results = sweep(["max-rsrp"], vary={"users": [5, 10]}, **short)
+        >>> results.curve("max-rsrp", "regret").keys
+        {'users': [5, 10]}
     """
     defaults = compare.__kwdefaults__ or {}
     for key in options.keys() - defaults.keys():

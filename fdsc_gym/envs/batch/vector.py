@@ -28,13 +28,35 @@ _LEAST_LINKS_PER_THREAD = 6_000  # With less work, waking a thread costs more th
 
 
 class FdscVectorEnv(HasStorableSpec, VectorEnv[Any, Any, Any]):
-    """`num_envs` copies of `FdscEnv`. Env i, after `reset(seed=s)`, equals a single one with seed s + i.
+    """Many copies of `FdscEnv` that step together in one process. Make it with `gym.make_vec(id, num_envs)`.
 
-    It takes `FdscEnv`'s arguments, and:
+    After `reset(seed=s)`, copy i plays the same episode as a single environment with the seed s + i.
 
-    - `autoreset_mode`: Gymnasium's `NEXT_STEP` (the default), `SAME_STEP` or `DISABLED`.
-    - `max_episode_steps`: as in `gym.make`, a limit that may end episodes before `episode_slots`.
-    - `threads`: by default one per core, or fewer for a small batch. No result depends on it.
+    Args:
+        num_envs: the number of copies.
+        scenario: as for `FdscEnv`.
+        base: as for `FdscEnv`.
+        control: as for `FdscEnv`.
+        observation: as for `FdscEnv`.
+        schedule: as for `FdscEnv`.
+        extra_info: as for `FdscEnv`.
+        reward_reference: as for `FdscEnv`.
+        autoreset_mode: when a finished copy begins anew: Gymnasium's `NEXT_STEP`, `SAME_STEP` or `DISABLED`.
+        max_episode_steps: as in `gym.make`, a limit that may end episodes before `episode_slots`.
+        threads: how many threads step the copies. The default is one per core, or fewer for a small batch. No
+            result depends on it.
+        render_mode: as for `FdscEnv`.
+        **options: any key of the scenario.
+
+    Raises:
+        InputError: if an argument or key is unknown, or a value is out of range.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("fdsc_gym:FDSC-Paper-v0", num_envs=4, users=10)
+        >>> observations, infos = envs.reset(seed=0)
+        >>> observations.shape
+        (4, 85)
     """
 
     def __init__(
@@ -101,7 +123,15 @@ class FdscVectorEnv(HasStorableSpec, VectorEnv[Any, Any, Any]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Reset all envs, or those in `options["reset_mask"]`. `seed` may also be a list, one per env."""
+        """Begin new episodes.
+
+        Args:
+            seed: the first copy's seed, or a list with one for each copy.
+            options: `{"reset_mask": mask}` resets only the copies for which the mask is true.
+
+        Returns:
+            The batch of observations, and the batch of infos.
+        """
         chosen, seeds = self._chosen(checked_options(options)), self._generators.seeds_from(seed)
         super().reset(seed=seeds[0])
         for env in np.flatnonzero(chosen).tolist():
@@ -113,6 +143,14 @@ class FdscVectorEnv(HasStorableSpec, VectorEnv[Any, Any, Any]):
         return observations, _masked(info, chosen)
 
     def step(self, actions: Any) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
+        """Play one slot in every copy.
+
+        Args:
+            actions: an element of `action_space`, which holds an action for each copy.
+
+        Returns:
+            The results of `FdscEnv.step`, each as a batch.
+        """
         game = self._game.started()
         if self.autoreset_mode is AutoresetMode.DISABLED and self._over.any():
             raise ResetNeeded('Some episodes are over. Call reset(options={"reset_mask": truncated}) first.')
@@ -136,7 +174,14 @@ class FdscVectorEnv(HasStorableSpec, VectorEnv[Any, Any, Any]):
         return observations, rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def simulate(self, actions: Any) -> tuple[Floats, dict[str, Any]]:
-        """Each env's reward and info if the reported gains were true, as in `FdscEnv`. Nothing changes."""
+        """Try an action in each copy, as `FdscEnv.simulate` does. Nothing changes.
+
+        Args:
+            actions: as for `step`.
+
+        Returns:
+            The batch of rewards, and the batch of infos.
+        """
         game = self._game.started()
         return game.simulate(game.check(actions, (self.num_envs,)), slice(None))
 
@@ -149,13 +194,24 @@ class FdscVectorEnv(HasStorableSpec, VectorEnv[Any, Any, Any]):
             self._viewer.close()
 
     def slot_data(self, env: int) -> dict[str, Any]:
-        """The true slot that one env's next step scores, as in a slot file."""
+        """Give the true slot that one copy's next step scores.
+
+        Args:
+            env: the number of the copy.
+
+        Returns:
+            The content of a slot file.
+        """
         if env not in range(-self.num_envs, self.num_envs):
             raise InputError(f"env is {env!r}. Give a number from 0 to {self.num_envs - 1}.")
         return slot_data(self._game.started().core.true_slot(range(self.num_envs)[env]))
 
     def action_masks(self) -> Bools:
-        """[env, seat · cell]: the choices that are allowed."""
+        """Say which cells each seat may take.
+
+        Returns:
+            An array of booleans, [copy, seat · cell].
+        """
         return self._game.action_masks()
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:

@@ -25,33 +25,29 @@ _OF_OWN_CELLS = "power_w", "awake", "waking"
 
 
 class FdscParallelEnv(Parallel):
-    """The `bias` control, split between the agents `inp_0`, `inp_1`, ...
+    """The `bias` control, split between one agent for each infrastructure provider: `inp_0`, `inp_1`, ...
 
-    ## Action
+    An agent's action is a Box in [−1, 1]: a bias for each of the InP's cells, then its band split α on a
+    logit scale. With sleep, an entry for each of its cells follows, and the cell is awake if that is 0 or
+    more. With power control, so does an entry a for each cell, which gives a power factor of min(1, 100^a).
 
-    A Box in [−1, 1]: a bias for each of the InP's cells, then its α on a logit scale. With sleep, an entry
-    for each of its cells follows, which is awake from 0 up. With power control, so does an entry a for each,
-    for a power factor of min(1, 100^a).
+    An agent sees the `cells` observation of its own links. As in `FdscEnv`, the same seed gives the same
+    episode. All agents are truncated together.
 
-    ## Observation
+    Args:
+        env_id: the id whose preset is used.
+        scenario: a preset's name, a TOML file, a dict or a `Scenario`, which is laid over that preset.
+        reward: with `"shared"`, all agents get the reward of `FdscEnv`. With `"own"`, each gets what the
+            virtual operators pay it, less the cost of its cells' energy, divided by `reward_unit`.
+        handover_margin: that entry of the `bias` action, which belongs to no InP. By default a user stays
+            until another cell is better by what the longest handover costs.
+        extra_info: as for `FdscEnv`.
+        reward_reference: as for `FdscEnv`. It needs `reward="shared"`.
+        render_mode: as for `FdscEnv`.
+        **options: any key of the scenario.
 
-    The `cells` observation of the InP's own links. `state()` is that of the whole network.
-
-    ## Reward
-
-    With `reward="shared"` all get G'_VRM. With `"own"` each gets its utility in the settlement, which is
-    what the MVNOs pay it. Both are divided by `reward_unit`.
-
-    ## Start and end
-
-    As in `FdscEnv`: the same seed gives the same episode, and all agents are truncated together.
-
-    ## Arguments
-
-    - `env_id`: the id whose preset `scenario` and the scenario's keys are laid over.
-    - `handover_margin`: that entry of the `bias` action, which belongs to no InP. By default a user
-      stays until another cell is better by what the dearest handover costs.
-    - `extra_info`, `reward_reference` and `render_mode`: as in `FdscEnv`.
+    Raises:
+        InputError: if an argument or key is unknown, or a value is out of range.
     """
 
     def __init__(
@@ -112,7 +108,11 @@ class FdscParallelEnv(Parallel):
         )
 
     def state(self) -> Any:
-        """The `cells` observation of the whole network, for a central critic."""
+        """Describe the whole network, for a central critic.
+
+        Returns:
+            The `cells` observation of all InPs together.
+        """
         return self._game.started().observer.observe_first()
 
     def _own_rewards(self) -> list[float]:

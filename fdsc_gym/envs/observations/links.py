@@ -168,7 +168,15 @@ def _report(envs: Ints, seen: World, state: State, out: _Changing) -> None:
 
 
 def reported_slot(scenario: Scenario, observation: Mapping[str, Any]) -> Slot:
-    """The slot as one `links` observation reports it, for the users who are present, in seat order."""
+    """Turn an observation into a slot, so that a policy can use the solvers on what it has been told.
+
+    Args:
+        scenario: the environment's `Scenario`.
+        observation: one `links` observation, not a batch.
+
+    Returns:
+        A `Slot` with the reported gains, for the users who are present, in the order of their seats.
+    """
     present, cells = observation["present"] > 0, len(scenario.market.cells)
     backhaul_db, cross_db = (
         np.array(observation[key], np.float64) for key in ("backhaul_gain_db", "cross_gain_db")

@@ -25,9 +25,17 @@ _STILL_M = 0.05  # What a user who stands is taken to move in a slot, so that it
 
 
 class AnySize(StorableWrapper):
-    """Five parameters of a rule by which each user takes the cell with the most bits for its money.
+    """A wrapper that gives networks of every size the same small spaces, so that one model can play them all.
 
-    docs/suite.md lists the parameters and the observation. It reads only the `links` observation.
+    A rule puts each user on the cell with the most bits for its money, and the action sets five parameters of
+    that rule. The observation is a summary in 11 numbers, which is computed from the `links` observation
+    alone. docs/suite.md lists both.
+
+    Args:
+        env: an environment with `control="association"` and `observation="links"`.
+
+    Raises:
+        InputError: if the environment has another control or observation.
     """
 
     control = "association"

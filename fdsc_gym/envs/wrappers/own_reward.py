@@ -18,10 +18,27 @@ Reward: TypeAlias = Callable[[dict[str, Any]], float]
 
 
 class OwnReward(StorableWrapper):
-    """The reward becomes `reward(info)`, from the info of the slot that was just played.
+    """A wrapper that replaces the reward by your own function of `info`.
 
-    `info["utility"]` stays G'_VRM. Around a batch from `gym.make_vec`, this gives a vector environment, and
-    `reward` is called with each env's own info, just as it is around a single one.
+    `info["utility"]` stays G'_VRM. Give `compare` the same function as its `objective`, to rank policies by
+    it.
+
+    Args:
+        env: an environment from `gym.make`, or a batch from `gym.make_vec`. Around a batch, the result is a
+            vector environment.
+        reward: a function from the `info` of the slot that was just played to a number. In a batch it is
+            called with each copy's own `info`.
+
+    Raises:
+        InputError: if `env` is no environment, or `reward` is no function.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> from fdsc_gym.envs import OwnReward
+        >>> env = OwnReward(gym.make("fdsc_gym:FDSC-Paper-v0"), lambda info: info["present"].sum())
+        >>> _ = env.reset(seed=0)
+        >>> env.step(env.action_space.sample())[1]
+        40.0
     """
 
     def __new__(cls, env: Any = None, *arguments: Any, **named: Any) -> Any:
@@ -43,7 +60,14 @@ class OwnReward(StorableWrapper):
         return observation, _reward_for(self._reward, info), terminated, truncated, info
 
     def simulate(self, action: Any) -> tuple[float, dict[str, Any]]:
-        """Your reward, and the info, that `step` would give if the reported gains were true."""
+        """Try an action on the reported gains, as if they were true. Nothing changes.
+
+        Args:
+            action: as for `step`.
+
+        Returns:
+            Your reward, and the `info`, that `step` would give.
+        """
         _, info = self.env.get_wrapper_attr("simulate")(action)
         return _simulated_reward_for(self._reward, info), info
 

@@ -21,15 +21,30 @@ _MOST_DRAWS = 200  # of networks, in search of one that the user's keys fit
 
 
 class SampledEnv(HasStorableSpec, gym.Env[Any, Any]):
-    """At each reset, an `FdscEnv` on a new `sample_scenario`. Its spaces are those of the present network.
+    """An environment that draws a new network from `sample_scenario` at each reset.
+
+    Its spaces are those of the present network. It has the `scenario`, `simulate`, `slot_data` and
+    `action_masks` of `FdscEnv`.
 
     Args:
-        wrapper: put around each network's environment. `AnySize` gives spaces that never change, as stock
-            algorithms need. Its attributes `control` and `observation`, if any, are the defaults for those.
-        seeds: where the seeds of the networks and their episodes are drawn from.
+        wrapper: a class or function that is put around each network's environment. `AnySize` gives spaces
+            that never change, as standard RL algorithms need. If the wrapper has the attributes `control` and
+            `observation`, they are the defaults for those arguments.
+        seeds: the range from which the seeds of the networks and their episodes are drawn.
         most_users: as for `sample_scenario`.
-        options: `FdscEnv`'s arguments. A key of the scenario is laid over every network. A network that
-            it contradicts is passed over, such as one with more MVNOs than InPs under `virtualized=False`.
+        **options: the arguments of `FdscEnv`. A key of the scenario is laid over every network. A network
+            that it contradicts is passed over, such as one with more MVNOs than InPs under
+            `virtualized=False`.
+
+    Raises:
+        InputError: if `scenario` or `base` is given, or the options fit none of the networks that were tried.
+
+    Examples:
+        >>> from fdsc_gym.envs import AnySize, SampledEnv
+        >>> env = SampledEnv(AnySize, most_users=20)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation.shape, env.action_space.shape
+        ((11,), (5,))
     """
 
     def __init__(

@@ -13,24 +13,34 @@ DECADES_PER_NEPER = 1 / math.log(10)
 
 
 class Channel(Protocol):
-    """A channel model. One is made per episode, as `Model(scenario, site_m, rng)`; draw from `rng` alone.
+    """The protocol of a channel model, which gives the path gains. Pass your class as `channel=`.
+
+    One object is made for each episode, as `Model(scenario, site_m, rng)`. `site_m` holds the cells' places
+    in metres, [cell, 2]. Draw random numbers from `rng` alone, so that a seed fixes the episode. There is an
+    example in docs/scenarios.md#your-own-mobility-or-channel.
+
+    A model may also have `relay_gain_db`, laid out like `cross_gain_db`. It is the gain of the aimed link on
+    which one small cell would feed another. Without it, such a link has its gain in `cross_gain_db`.
 
     Attributes:
-        backhaul_gain_db: from its InP's first macro to each small cell, [cell]. A macro's entry is ignored.
-        cross_gain_db: [receiving cell, sending cell]. Only what a small cell receives from its own InP
-            counts: from the other small cells, and from the macros after the first.
-
-    A model may also have `relay_gain_db`, laid out like `cross_gain_db`: the gain of the aimed link on which
-    one small cell would feed another. Without it, such a link has its gain in `cross_gain_db`.
+        backhaul_gain_db: the gain in dB to each small cell from its InP's first macro, [cell]. A macro's
+            entry is ignored.
+        cross_gain_db: the gains between cells in dB, [receiving cell, sending cell]. Only what a small cell
+            receives from its own InP counts: from the other small cells, and from the macros after the first.
     """
 
     backhaul_gain_db: Floats
     cross_gain_db: Floats
 
     def user_gain_db(self, position_m: Floats, fresh: Bools) -> Floats:
-        """The gains in the next slots, [slot, seat, cell], for positions [slot, seat, 2].
+        """Give the path gains to the users in the next block of slots.
 
-        `fresh` is [slot, seat], true where a new user takes the seat.
+        Args:
+            position_m: the users' places in metres, [slot, seat, 2].
+            fresh: true where a new user takes the seat, [slot, seat].
+
+        Returns:
+            The gains in dB, with antennas and walls, [slot, seat, cell]. −∞ stands for no signal.
         """
 
 

@@ -28,13 +28,14 @@ _AGENT_FILE = "agent.json"
 
 
 class Wrapped:
-    """A policy with the wrappers that it was trained behind, for `compare`.
+    """A policy together with the wrappers that it was trained behind, so that `compare` can play it.
 
     Args:
-        policy: whatever `compare` takes as one.
-        wrappers: the innermost first. Each is a function or class that wraps an environment, a
+        policy: anything that `compare` takes as a policy.
+        *wrappers: the wrappers, the innermost first. Each is a function or class that wraps an environment, a
             `VecNormalize`, the file that one saved, or `file.py:function`.
-        control, observation: those of the environment inside, if a model's spaces do not tell.
+        control: the control of the innermost environment. Give it if the model's spaces do not tell.
+        observation: the observation of the innermost environment, likewise.
     """
 
     def __init__(
