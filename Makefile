@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
-PROJECT := ".[agents,multiagent,cluster,datasets,notebook,dev]"
+PROJECT := ".[agents,multiagent,cluster,datasets,notebook,docs,dev]"
 PINNED := --quiet --constraint constraints.txt
 PIP_INSTALL := $(BIN)/pip install --no-compile $(PINNED)
 # Each of the two workers takes a run of neighbouring tests, which share their set-up.
@@ -12,7 +12,7 @@ PYTEST := pytest -q -n 2 --dist worksteal
 # the bytecode of those that are.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo demo-agent check test test-long lint wheel test-oldest
+.PHONY: demo demo-agent check test test-long lint docs reference wheel test-oldest
 
 demo: demo-agent
 	$(BIN)/python examples/ppo_vs_admm.py
@@ -36,6 +36,15 @@ lint: $(READY)
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The site is build/site/index.html. It is built afresh, since Sphinx warns only of the pages that it reads.
+docs: $(READY)
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/site/.doctrees . build/site
+
+# Writes the pages of docs/reference that come from the code. A test fails while they are stale.
+reference: $(READY)
+	PYTHONPATH=docs $(BIN)/python -m sitetools.reference
 
 wheel: $(READY)
 	$(BIN)/python .ci/check_wheel.py
