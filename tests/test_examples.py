@@ -24,6 +24,8 @@ RUNS = {
     "ppo_on_the_suite.py": (["--steps", "64", "--scenarios", "tiny", "--episodes", "1"], "tiny"),
     "clone_lookahead.py": (["--recorded", "1", "--updates", "20", "--episodes", "1"], "clone"),
     "users_as_agents.py": (["--steps", "64", "--episodes", "1"], "users"),
+    "ppo_study.py": (["--steps", "1", "--episodes", "2", "--slots", "2", "--users", "8"], "user_rates.pdf"),
+    "backhaul_study.py": (["--episodes", "2", "--rank", "2", "--users", "10"], "With fibre at every site"),
 }
 NEEDS_SIONNA = {"sionna_map.py"}  # which is no dependency
 
