@@ -160,8 +160,12 @@ def answer(options: list[Row], steps: list[Row], ranking: list[Site]) -> tuple[l
     if steps[count].gains[0].low <= 0:
         return [*sentences, "Fibre at only the ranked sites gives no clear gain."], 0
     names = "; ".join(site.name for site in ranking[:count])
+    names = names if len(names) <= 150 else "the page's table lists them"
     these = f"these {count} sites" if count > 1 else "this site"
-    return [*sentences, f"Fibre at {these} gives {shares[count - 1]:.0%} of that gain: {names}."], count
+    sentences.append(f"Fibre at {these} gives {shares[count - 1]:.0%} of that gain: {names}.")
+    if (edge := steps[count].gains[2]).high < 0:
+        sentences.append(f"But it lowers the cell-edge rate by {-edge.mean:.2g} Mbit/s.")
+    return sentences, count
 
 
 def chart(steps: list[Row]) -> str:
