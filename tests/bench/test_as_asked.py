@@ -85,9 +85,7 @@ def test_admm_is_the_reference_under_any_name(admm):
     paper, mine = summary["policies"]["Paper"], summary["policies"]["mine"]
     assert summary["admm"] == summary["strongest_rival"] == "Paper" and "regret_minus_admm" not in paper
     assert mine["regret_minus_admm"] == pytest.approx(mine["regret"] - paper["regret"])
-    assert "less Paper's" in results._repr_html_().replace("&#x27;", "'") and "Less ADMM's" in latex_table(
-        summary
-    )
+    assert "difference from Paper" in results._repr_html_() and "from ADMM" in latex_table(summary)
 
 
 def test_the_true_admm_comes_before_its_namesake_and_its_variants():

@@ -29,11 +29,11 @@ def test_the_command_shows_the_floor_and_resumes(fdsc, tmp_path, monkeypatch):
         assert own["regret"] > hindsight["regret_floor"] > 0
     for name in "report.html", "table.tex":
         text = (out / name).read_text(encoding="utf-8")
-        assert "hindsight floor" in text and f"{hindsight['regret_floor']:.3f}" in text
+        assert "hindsight bound" in text and f"{hindsight['regret_floor']:.3f}" in text
 
     monkeypatch.setattr(retrospect, "hindsight_of", None)
     again = compare(["optimum"], scenario=SHORT, episodes=2, out=out, progress=False, hindsight=True)
-    assert again.hindsight == stored.hindsight and "hindsight floor" in str(again)
+    assert again.hindsight == stored.hindsight and "hindsight bound" in str(again)
     without = compare(["optimum"], scenario=SHORT, progress=False, episodes=1)
     assert "hindsight" not in without.stored() + str(without) and "hindsight" not in without.summary()
 
@@ -59,13 +59,13 @@ def test_a_model_that_does_not_repeat_its_episodes_gets_no_hindsight():
         return load_scenario(SHORT, mobility=Jumping, episode_slots=2)
 
     assert compare(["random"], scenario=scenario(None), **QUICK).hindsight
-    with pytest.warns(UserWarning, match="hindsight is left out"):
+    with pytest.warns(UserWarning, match="hindsight bound is left out"):
         assert not compare(["random"], scenario=scenario(shared), **QUICK).hindsight
 
 
 @pytest.mark.parametrize(
     ("regret", "floor", "told"),
-    [(0.6, 0.55, "that of optimum is"), (0.01, -0.1, "far above the floor")],
+    [(0.6, 0.55, "that of optimum is"), (0.01, -0.1, "far above the hindsight bound")],
 )
 def test_a_poor_plan_comes_with_a_warning(monkeypatch, tmp_path, regret, floor, told):
     def poor(scenario, seed):
@@ -93,7 +93,7 @@ def test_the_plan_keeps_up_with_lookahead_where_several_users_must_move_at_once(
 
 
 @pytest.mark.long
-@pytest.mark.filterwarnings("ignore:hindsight plan.*far above the floor")
+@pytest.mark.filterwarnings("ignore:hindsight plan.*far above the hindsight bound")
 @pytest.mark.parametrize("number", range(200))
 def test_in_sampled_scenarios_the_plan_keeps_up_with_lookahead(number):
     found, played = against_lookahead(number)

@@ -77,14 +77,14 @@ def test_policies_are_ranked_by_loss_with_the_figures_of_traffic(tmp_path, monke
 
 def test_regret_and_hindsight_are_refused_with_the_reason(fdsc):
     code, _, error = fdsc("compare", "--env", ENV, "--hindsight")
-    assert code == 2 and "bound ranks nothing" in " ".join(error.split())
-    with pytest.raises(InputError, match="bound ranks nothing"):
+    assert code == 2 and "bound is no fair measure" in " ".join(error.split())
+    with pytest.raises(InputError, match="bound is no fair measure"):
         run(["a3", "random"]).paired_regrets("a3", "random")
 
 
 def test_a_metric_may_be_called_loss_only_where_regret_ranks():
     metrics = {"loss": lambda info: 7, "delay_s": lambda info: 1}
-    assert "Regret is in" in str(compare(["a3"], scenario=SMALL, episodes=1, metrics=metrics))
+    assert "Regret is the" in str(compare(["a3"], scenario=SMALL, episodes=1, metrics=metrics))
     with pytest.raises(InputError, match="another column"):
         run(["a3"], metrics=metrics)
 

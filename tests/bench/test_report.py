@@ -82,7 +82,7 @@ def test_the_page_stands_alone_and_keeps_names_as_text(out):
     assert {MARKUP, FORMULA} <= {row[0] for row in page.rows}
     assert len(page.charts) == 8
     against_baseline = page.charts.pop("Chart: Difference from the strongest baseline")
-    assert {"admm", "regret less [_x--y]'s (nats per user)"} <= set(against_baseline)
+    assert {"admm", "regret minus [_x--y]'s (nats per user)"} <= set(against_baseline)
     for texts in page.charts.values():
         assert {"[_x--y]", FORMULA.replace("\n", " ")} <= set(texts)
     assert f"- failed in episode 2 (seed 2000002) at step 0: SystemExit: {MARKUP}" in html.unescape(
@@ -122,7 +122,7 @@ def test_each_table_gives_the_difference_from_the_strongest_baseline(out):
     assert summary["strongest_rival"] == "[_x--y]" and "regret_minus_rival" not in rival
     assert admm["regret_minus_rival"] == pytest.approx(admm["regret"] - rival["regret"])
     assert admm["regret_minus_rival_ci"] == pytest.approx(-np.flip(rival["regret_minus_admm_ci"]))
-    assert "less [_x--y]'s [95%]" in str(results)
+    assert "difference from [_x--y] [95%]" in results._repr_html_()
     for text in str(results), (out / "table.tex").read_text(encoding="utf-8"):
         assert f"{admm['regret_minus_rival_ci'][1]:+.3f}]" in text and "strongest baseline" in text
 
@@ -148,7 +148,7 @@ def test_the_baseline_is_chosen_by_what_it_was_made_from(out, source, fingerprin
 def test_a_baseline_must_be_built_in_and_finish_every_episode(out):
     results = Comparison.load(out / "results.json")
     results.episodes.remove(results.played_by("[_x--y]")[0])
-    assert results.summary()["strongest_rival"] == "admm" and str(results).count("less admm's") == 1
+    assert results.summary()["strongest_rival"] == "admm" and str(results).count("difference from admm") == 1
     for name in results.entrants:
         results.entrants[name], results.fingerprints[name] = "mine:Mine", None
     summary = results.summary()

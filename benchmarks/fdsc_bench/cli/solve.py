@@ -10,7 +10,8 @@ import fdsc_baselines
 from fdsc_bench.cli.options import AsJson, Cluster, comma_separated, print_json
 from fdsc_bench.cluster.inp_actors import Distributed, solve_distributed
 from fdsc_bench.cluster.workers import Workers
-from fdsc_bench.terminal import text_table
+from fdsc_bench.comparing.legend import legends_of
+from fdsc_bench.terminal import paragraph, text_table
 from fdsc_gym.common.arrays import Row
 from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.progress import progress_bar
@@ -110,18 +111,21 @@ def _as_text(slot: Slot, method: str, solution: fdsc_baselines.Solution) -> str:
         for j, cell in enumerate(cells)
         if (users := outcome.cell == j).any() or is_relaying[j]
     ]
+    headers = "cell", "users", "time for own users", "load (Mbit/s)", "backhaul time"
     lines = [
-        text_table(("cell", "users", "time share", "Mbit/s", "backhaul share", *["fed by"] * has_tree), rows),
+        text_table([*headers, *["backhaul from"] * has_tree], rows),
+        *map(paragraph, legends_of([["InP", *headers]])),
         "",
         f"method   {method}",
-        f"alpha    {', '.join(f'{value:.4f}' for value in outcome.alpha)}",
+        f"alpha    {', '.join(f'{value:.4f}' for value in outcome.alpha)} (macros' share of each InP's band)",
         f"served   {(outcome.share > 0).sum()} of {len(outcome.share)} users",
         f"utility  {outcome.utility:.7g}",
-        f"bound    {solution.bound:.7g}",
-        f"regret   {solution.regret:.5f} nat per user",
+        f"bound    {solution.bound:.7g} (no decision has a higher utility)",
+        f"regret   {solution.regret:.5f} nat per user (the utility's shortfall from the bound)",
     ]
     if solution.certified_gap is not None:
-        lines.append(f"gap      at most {max(solution.certified_gap, 0):.5f} from the best decision")
+        gap = max(solution.certified_gap, 0)
+        lines.append(f"gap      at most {gap:.5f} nat per user from the best decision")
     if run := solution.run:
         ending = "converged" if run.converged else "did NOT converge"
         lines.append(f"ADMM     {len(run.iterations)} iterations in {len(run.rounds)} rounds; {ending}")
@@ -135,14 +139,14 @@ def _traffic_lines(slot: Slot, spread: Distributed) -> list[str]:
     rows = [
         ("one ADMM iteration", sent.messages_per_iteration, sent.bytes_per_iteration),
         ("the whole ADMM run", sent.messages, sent.bytes),
-        ("channels to one place, and the decision back", sent.centralized_messages, sent.centralized_bytes),
+        ("a central solver, for comparison", sent.centralized_messages, sent.centralized_bytes),
     ]
     shared = f"; {inps} would give each its own" if spread.processes < inps else ""
     return [
         f"InPs     {inps}, in {spread.processes} worker process{'es' * (spread.processes > 1)}{shared}",
         "",
         text_table(
-            ("traffic", "messages", "bytes"), [[what, f"{n:,}", f"{size:,}"] for what, n, size in rows]
+            ("signalling", "messages", "bytes"), [[what, f"{n:,}", f"{size:,}"] for what, n, size in rows]
         ),
-        f"ADMM sent {sent.bytes / sent.centralized_bytes:,.1f} times the bytes of solving in one place.",
+        f"ADMM sent {sent.bytes / sent.centralized_bytes:,.1f} times the bytes that a central solver needs.",
     ]

@@ -33,21 +33,25 @@ COLUMNS = {
     "throughput_bps": Column("throughput (Mbit/s)", 1e6),
     "mean_rate_bps": Column("mean rate (Mbit/s)", 1e6),
     "rate_p5_bps": Column("cell-edge rate (Mbit/s)", 1e6),
-    "below_required_share": Column("below required rate", 1, ".1%"),
+    "below_required_share": Column("users below required rate", 1, ".1%"),
     "power_w": Column("power (W)"),
     "bits_per_joule": Column("kbit per joule", 1e3),
-    "awake_share": Column("awake", 1, ".1%"),
-    **{key: Column(key.replace("_", " "), 1, ".3f") for key in LOSS_PARTS},
+    "awake_share": Column("cells awake", 1, ".1%"),
+    "loss_from_rates": Column("slow service", 1, ".3f"),
+    "loss_from_lateness": Column("fine for late bits", 1, ".3f"),
+    "loss_from_access": Column("access cost", 1, ".3f"),
+    "loss_from_backhaul": Column("backhaul cost", 1, ".3f"),
+    "loss_from_energy": Column("energy cost", 1, ".3f"),
 }
 _CELL_COLUMNS = {
     "cell_users": Column("users", 1, ".1f"),
     "cell_load_bps": Column("load (Mbit/s)", 1e6, ".1f"),
-    "cell_utilization": Column("time in use", 1, ".0%"),
+    "cell_utilization": Column("time for own users", 1, ".0%"),
     "cell_backhaul_bps": Column("backhaul (Mbit/s)", 1e6, ".1f"),
     "cell_backhaul_share": Column("backhaul time", 1, ".0%"),
-    "cell_feeding_share": Column("feeding time", 1, ".0%"),
+    "cell_feeding_share": Column("time as donor", 1, ".0%"),
     "cell_power_w": COLUMNS["power_w"],
-    "cell_awake_share": Column("awake", 1, ".0%"),
+    "cell_awake_share": Column("time awake", 1, ".0%"),
 }
 _WITH_INTERVAL = ("throughput_bps", "power_w")
 
@@ -148,7 +152,7 @@ def _throughput(policies: Policies) -> Table:
     )
     for mvno, shares in enumerate(by_mvno if len(by_mvno) > 1 else ()):
         if any(share is not None for share in shares):
-            headers = [*headers, f"below in MVNO {mvno}"]
+            headers = [*headers, f"below that rate in MVNO {mvno}"]
             for row, share in zip(rows, shares, strict=True):
                 row.append(COLUMNS["below_required_share"].text(share))
     return Table(headers, rows)

@@ -38,7 +38,7 @@ class HindsightPlans:
             for episode in played:
                 if not math.isclose(episode.bound or 0.0, self._found[episode.seed].slot_bound, rel_tol=1e-9):
                     warnings.warn(
-                        f"The hindsight is left out, since your model gave two episodes for the seed "
+                        f"The hindsight bound is left out, since your model gave two episodes for the seed "
                         f"{episode.seed}. Draw its random numbers from the rng that it is given.",
                         stacklevel=3,
                     )
@@ -55,12 +55,12 @@ def caveats(found: Sequence[Hindsight], played: Sequence[Played]) -> Iterator[st
     if best and plans[best.seed] - best.score > _MOST_BEHIND_POLICY_NATS:
         yield (
             f"at the seed {best.seed} its regret is {plans[best.seed]:.3f}, and that of {best.policy} is "
-            f"{best.score:.3f}. Do not read it as the best that is possible. The floor still holds."
+            f"{best.score:.3f}. Do not read it as the best that is possible. The hindsight bound still holds."
         )
     widest = max(found, key=lambda one: one.regret - one.regret_floor)
     if widest.regret - widest.regret_floor > _MOST_ABOVE_FLOOR_NATS:
         yield (
-            f"at the seed {widest.seed} its regret is {widest.regret:.3f}, far above the floor of "
+            f"at the seed {widest.seed} its regret is {widest.regret:.3f}, far above the hindsight bound's "
             f"{widest.regret_floor:.3f}. The lowest possible regret may lie anywhere between the two."
         )
 

@@ -3,24 +3,26 @@
 from typing import Any
 
 from fdsc_bench.comparing.engineering_tables import busiest_cells_of, engineering_tables_of
+from fdsc_bench.comparing.legend import legends_of
 from fdsc_bench.terminal import Table, html_of, paragraph, text_table
 from fdsc_gym.common.text import printable
 
 WHY_NO_REGRET = (
-    "With buffers, energy, or interference that follows the load, the reward depends on more than a slot's "
-    "own utility. So a slot's bound ranks nothing, and there is no regret and no hindsight."
+    "With buffers, interference that follows the load, or energy saving, a slot's upper bound is no fair "
+    "measure of a policy, so there is no regret and no hindsight bound."
 )
+POOL_INTERVALS = "Its intervals include the variation between them."
 # For each figure: its column's head, its unit there, and its format.
 _NETWORK_COLUMNS = {
-    "small_cell_share": ("on small cells", 1, ".0%"),
-    "fairness": ("fairness", 1, ".2f"),
-    "handover_rate": ("handovers", 1, ".1%"),
-    "decision_ms": ("decision ms", 1, ".2f"),
+    "small_cell_share": ("users on small cells", 1, ".0%"),
+    "fairness": ("Jain's fairness", 1, ".2f"),
+    "handover_rate": ("handover rate", 1, ".1%"),
+    "decision_ms": ("decision time (ms)", 1, ".2f"),
 }
 _TRAFFIC_COLUMNS = {
     "late_share": ("late bits", 1, ".2%"),
     "file_rate_bps": ("file rate (Mbit/s)", 1e6, "#.3g"),
-    "file_rate_p5_bps": ("5th percentile (Mbit/s)", 1e6, "#.3g"),
+    "file_rate_p5_bps": ("5th percentile file rate (Mbit/s)", 1e6, "#.3g"),
     "delay_s": ("delay (s)", 1, "#.3g"),
 }
 _COLUMNS = _NETWORK_COLUMNS | _TRAFFIC_COLUMNS
@@ -64,13 +66,13 @@ def columns_of(summary: dict[str, Any]) -> dict[str, str]:
             )
         return {key: _COLUMNS[key][0] for key in keys}
 
-    paired = {key: f"less {name}'s [95%]" for key, name in paired_baselines_of(summary).items()}
+    paired = {key: f"difference from {name} [95%]" for key, name in paired_baselines_of(summary).items()}
     if "objective" in summary:
         score = own_score_of(summary)
         columns = {"objective": "objective [95%]"} | paired | {score: f"{score} [95%]"}
         columns |= heads(*_TRAFFIC_COLUMNS) if score == "loss" else {}
     elif ranking_of(summary) == "regret":
-        columns = {"utility": "G'_VRM", "regret": "regret [95%]"} | paired
+        columns = {"utility": "utility G'_VRM", "regret": "regret [95%]"} | paired
     else:
         late, *others = _TRAFFIC_COLUMNS
         columns = {"loss": "loss [95%]"} | heads(late) | paired | heads(*others)
@@ -102,7 +104,7 @@ def rows_of(summary: dict[str, Any]) -> list[list[str]]:
 
     references = [] if summary["bound"] is None else [("bound", summary["bound"], "0")]
     if hindsight := summary.get("hindsight"):
-        references.append(("hindsight floor", hindsight["bound"], f"{hindsight['regret_floor']:.3f}"))
+        references.append(("hindsight bound", hindsight["bound"], f"{hindsight['regret_floor']:.3f}"))
         references.append(("hindsight plan", hindsight["utility"], f"{hindsight['regret']:.3f}"))
     rows = [
         [name, *({"utility": f"{utility:.4e}", "regret": regret}.get(key, "") for key in columns)]
@@ -146,8 +148,8 @@ def meaning_of(summary: dict[str, Any]) -> str:
     if "objective" in summary:
         return f"The objective is the mean of {summary['objective']['name']} per slot"
     if ranking_of(summary) == "regret":
-        return "Regret is in nats per user"
-    return "Loss is the mean reward with its sign turned"
+        return "Regret is the shortfall from the bound on a slot's utility, in nats per user"
+    return "Loss is the negative of the mean reward per slot"
 
 
 def direction_of(summary: dict[str, Any]) -> str:
@@ -168,7 +170,7 @@ def remarks_of(summary: dict[str, Any]) -> list[str]:
     """The sentences that explain the table."""
     return (
         whole_slots_of(summary)
-        + floor_of(summary)
+        + hindsight_of(summary)
         + baseline_of(summary)
         + tuning_of(summary)
         + pools_of(summary)
@@ -179,7 +181,7 @@ def pools_of(summary: dict[str, Any]) -> list[str]:
     """A sentence for each row of several training runs."""
     ranking, style = ranking_of(summary), style_of(summary)
     return [
-        f"{name} pools {len(own['runs'])} training runs, and its intervals cover the luck of training. "
+        f"{name} pools {len(own['runs'])} training runs. {POOL_INTERVALS} "
         f"The {ranking} of each run is {', '.join(f'{mean:{style}}' for mean in own[f'{ranking}_by_run'])}."
         for name, own in summary["policies"].items()
         if name in summary.get("pools", ())
@@ -193,13 +195,14 @@ def baseline_of(summary: dict[str, Any]) -> list[str]:
     return [f"The strongest baseline here, of the built-in policies that do not learn, is {baseline}."]
 
 
-def floor_of(summary: dict[str, Any]) -> list[str]:
+def hindsight_of(summary: dict[str, Any]) -> list[str]:
     """What the rows of the hindsight mean, if there are any."""
     if "hindsight" not in summary:
         return []
     return [
-        "No policy can get below the hindsight floor, which counts handovers and the held band split.",
-        "The hindsight plan was really played, with all true channels known in advance.",
+        "No policy can beat the hindsight bound. It covers a whole episode, so it counts the time lost in "
+        "handovers, and that the band split cannot change in every slot.",
+        "The hindsight plan was made with all true channels known in advance, and then played.",
     ]
 
 
@@ -244,22 +247,31 @@ def title_of(summary: dict[str, Any]) -> str:
 
 def as_text(summary: dict[str, Any]) -> str:
     """The table for a terminal. A failure stays on one line, where it can be searched for."""
-    tables = "\n\n".join(text_table(*table) for table in _tables_of(summary))
-    remarks = map(paragraph, remarks_of(summary))
-    for title, table in (engineering_tables_of(summary) | busiest_cells_of(summary)).items():
-        tables += f"\n\n{paragraph(title)}\n{text_table(*table)}"
-    return "\n".join([paragraph(title_of(summary)), tables, *remarks, *map(printable, notes_of(summary))])
+    sections = (
+        "\n".join(paragraph(part) if isinstance(part, str) else text_table(*part) for part in section)
+        for section in _sections_of(summary)
+    )
+    return "\n".join(["\n\n".join(sections), *map(printable, notes_of(summary))])
 
 
 def as_html(summary: dict[str, Any]) -> str:
     """The table for a notebook."""
-    titled = engineering_tables_of(summary) | busiest_cells_of(summary)
-    tables = [*_tables_of(summary), *(part for pair in titled.items() for part in pair)]
-    return html_of([title_of(summary), *tables, *remarks_of(summary), *notes_of(summary)])
+    return html_of([*(part for section in _sections_of(summary) for part in section), *notes_of(summary)])
 
 
-def _tables_of(summary: dict[str, Any]) -> list[Table]:
-    return [Table(headers_of(summary), rows_of(summary)), *filter(None, [mvno_table_of(summary)])]
+def _sections_of(summary: dict[str, Any]) -> list[list[str | Table]]:
+    """Each table, between its title and the sentences that explain it."""
+    tables = {title_of(summary): Table(headers_of(summary), rows_of(summary))}
+    if by_mvno := mvno_table_of(summary):
+        tables["Each MVNO's traffic"] = by_mvno
+    tables |= engineering_tables_of(summary) | busiest_cells_of(summary)
+    legends = legends_of(table.headers for table in tables.values())
+    sections: list[list[str | Table]] = [
+        [title, table, *filter(None, [legend])]
+        for (title, table), legend in zip(tables.items(), legends, strict=True)
+    ]
+    sections[0] += remarks_of(summary)
+    return sections
 
 
 def with_interval(figures: dict[str, Any], key: str, style: str) -> str:

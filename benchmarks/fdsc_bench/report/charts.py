@@ -57,7 +57,7 @@ def charts_of(comparison: Comparison, summary: dict[str, Any]) -> dict[str, Char
         charts["file_rates"] = own.file_rates()
     if any(one.backlog_bits_by_slot for one in comparison.episodes):
         charts["backlog"] = own.by_slot(
-            Quantity("backlog_bits", "bits waiting, of all users (Mbit)", 1e6, logarithmic)
+            Quantity("backlog_bits", "data in all buffers (Mbit)", 1e6, logarithmic)
         )
     return charts | engineering_charts_of(comparison, summary)
 
@@ -87,14 +87,15 @@ class _Charts:
     def ranking(self) -> Chart:
         floors = [one.regret_floor for one in self._comparison.hindsight if self._figure == "regret"]
 
-        def with_hindsight_floor(axis: Axis) -> None:
+        def with_hindsight_bound(axis: Axis) -> None:
             if floors and np.mean(floors) >= _LEAST_FLOOR_NATS:
                 axis.axes.plot([np.mean(floors)] * 2, [-1, len(self._played)], "--", **GUIDE_LINE)
             self._scale(self._figure)(axis)
 
-        quantity = Quantity(self._figure, self._figure + self._unit, 1, with_hindsight_floor)
+        quantity = Quantity(self._figure, self._figure + self._unit, 1, with_hindsight_bound)
         chart = self.dots(quantity, self._is_signed or self._figure == "objective")
         if floors:
+            # This name is part of the CSV's format.
             chart.numbers.append({"policy": "hindsight floor", "figure": "regret", "mean": np.mean(floors)})
         return chart
 
@@ -103,7 +104,7 @@ class _Charts:
             axis.axes.axvline(0, **GUIDE_LINE)
             scale_of(self._figure)(axis)
 
-        label = f"{self._figure} less {short_label(other)}'s{self._unit}"
+        label = f"{self._figure} minus {short_label(other)}'s{self._unit}"
         paired = {name: self._comparison.differences(name, other) for name in self._played if name != other}
         return self._dots(paired, Quantity(key, label, 1, around_zero), -np.inf, signed=True)
 
@@ -129,14 +130,12 @@ class _Charts:
         pooled = self._distributions("rate_percentiles_bps")
         curves = {name: (bps[bps > 0], shares[bps > 0]) for name, (bps, shares) in pooled.items()}
         rate = Quantity("rate_bps", "user's rate (Mbit/s)", 1e6, lambda axis: logarithmic(axis, _RATE_RANGE))
-        return self._curves(
-            curves, rate, Quantity("share_at_or_below", "users at or below (%, pooled)", 0.01)
-        )
+        return self._curves(curves, rate, Quantity("share_at_or_below", "users at or below it (%)", 0.01))
 
     def file_rates(self) -> Chart:
         """The scale is linear, since a file that lost bits has the rate 0."""
         rate = Quantity("file_rate_bps", "file's rate (Mbit/s)", 1e6)
-        share = Quantity("share_at_or_below", "files at or below (%, pooled)", 0.01)
+        share = Quantity("share_at_or_below", "files at or below it (%)", 0.01)
         return self._curves(self._distributions("file_rate_percentiles_bps"), rate, share)
 
     def _scale(self, figure: str) -> Scale:

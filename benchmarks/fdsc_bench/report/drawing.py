@@ -20,7 +20,7 @@ from fdsc_gym.common.files import replacing
 from fdsc_gym.common.text import printable
 
 COLUMN_WIDTH_IN = 3.5
-GUIDE_LINE: dict[str, Any] = {"color": "#555555", "linewidth": 0.8}  # for a line at 0, or at a floor
+GUIDE_LINE: dict[str, Any] = {"color": "#555555", "linewidth": 0.8}  # for a line at 0, or at a bound
 _FOLDER, _CSV_FORMAT = "figures", 1
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#7b3fbf")
 _MARKERS = "osD^vPX*"

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from typing import Any
 
 from fdsc_bench.comparing.engineering_tables import busiest_cells_of, engineering_tables_of
+from fdsc_bench.comparing.legend import legends_of
 from fdsc_bench.comparing.table import (
     columns_of,
     direction_of,
@@ -28,20 +29,20 @@ _CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
 _RANKINGS = "regret", "loss", "objective"
 # Shorter heads than those of the other tables, and what the caption says of them.
 _HEADS = {
-    "utility": (r"$G'_\mathrm{VRM}$", ""),
+    "utility": (r"$G'_\mathrm{VRM}$", "utility"),
     "regret": (r"Regret [95\%]", ""),
     "objective": (r"Objective [95\%]", ""),
     "loss": (r"Loss [95\%]", ""),
-    **{f"{ranking}_minus_admm": (r"Less ADMM's [95\%]", "") for ranking in _RANKINGS},
-    **{f"{ranking}_minus_rival": (r"Less baseline's [95\%]", "") for ranking in _RANKINGS},
-    "minus_first": (r"Less first point's [95\%]", ""),
+    **{f"{ranking}_minus_admm": (r"Diff.\ from ADMM [95\%]", "") for ranking in _RANKINGS},
+    **{f"{ranking}_minus_rival": (r"Diff.\ from baseline [95\%]", "") for ranking in _RANKINGS},
+    "minus_first": (r"Diff.\ from first point [95\%]", ""),
     "late_share": ("Late", "bits dropped at their deadline"),
     "file_rate_bps": ("File", "mean file rate in Mbit/s"),
-    "file_rate_p5_bps": ("P5", "its 5th percentile"),
+    "file_rate_p5_bps": ("P5", "5th percentile of the file rates"),
     "delay_s": ("Delay", "mean over delivered bits, in seconds"),
     "small_cell_share": ("Small", "users on small cells"),
-    "fairness": ("Jain", "fairness"),
-    "handover_rate": ("HO", "users handed over"),
+    "fairness": ("Jain", "Jain's fairness index"),
+    "handover_rate": ("HO", "users handed over per slot"),
     "decision_ms": ("ms", "time per decision"),
 }
 # pdfLaTeX stops at these signs, which are common in the names of policies.
@@ -84,7 +85,8 @@ def latex_table(summary: dict[str, Any]) -> str:
     caption = [
         f"{text_of(network_of(summary))}: means per slot over "
         f"{len(summary['seeds'])} episodes from seed {summary['seeds'][0]}.",
-        f"{text_of(meaning_of(summary))}, with intervals over episodes; {direction_of(summary)}.",
+        f"{text_of(meaning_of(summary))}; {direction_of(summary)}.",
+        r"Brackets hold 95\% confidence intervals over the episodes.",
         meanings_of(heads),
         *map(text_of, remarks_of(summary) + notes_of(summary | {"failures": []})),
         *(f"{text_of(name)} gave warnings, which the report lists." for name in summary["warnings"]),
@@ -105,9 +107,10 @@ def latex_cells(summary: dict[str, Any]) -> str:
 
 def _titled_floats(summary: dict[str, Any], tables: dict[str, Table]) -> list[list[str]]:
     where = f"in {network_of(summary)}: means over {len(summary['seeds'])} episodes."
+    legends = legends_of(table.headers for table in tables.values())
     return [
-        float_of([text_of(f"{title} {where}")], tabulars(_with_latex_heads(table)))
-        for title, table in tables.items()
+        float_of([text_of(f"{title} {where}"), text_of(legend)], tabulars(_with_latex_heads(table)))
+        for (title, table), legend in zip(tables.items(), legends, strict=True)
     ]
 
 

@@ -9,8 +9,8 @@ from fdsc_bench.comparing.engineering_tables import MOST_CELLS_SHOWN, cell_table
 from fdsc_bench.comparing.results import Comparison
 from fdsc_bench.comparing.table import (
     WHY_NO_REGRET,
-    floor_of,
     headers_of,
+    hindsight_of,
     mvno_table_of,
     notes_of,
     pools_of,
@@ -55,7 +55,7 @@ def html_page(comparison: Comparison, summary: dict[str, Any], charts: dict[str,
         why_no_regret=WHY_NO_REGRET,
         whole_slots=whole_slots_of(summary),
         by_mvno=mvno_table_of(summary),
-        floor=floor_of(summary),
+        hindsight=hindsight_of(summary),
         notes=notes_of(summary),
         warnings=summary["warnings"],
         admm=summary["admm"],
@@ -114,7 +114,7 @@ def _against_admm(paired: Policies, summary: dict[str, Any]) -> Table:
         ]
         for name, own in paired.items()
     ]
-    return Table(("policy", f"chance to beat {admm}", "episodes won", f"{figure} less {admm}'s [95%]"), rows)
+    return Table(("policy", f"chance to beat {admm}", "episodes won", f"difference in {figure} [95%]"), rows)
 
 
 def _chance(chance: float | None) -> str:
@@ -128,7 +128,7 @@ def _service(policies: Policies, has_throughput: bool) -> Table:
     """The rates are here only for results of format 1, which have no table of throughput."""
     columns = {
         "rate_p5_bps": ("mean of each slot's 5th percentile (Mbit/s)", 1e6, ".3g"),
-        "below_required_share": ("below required rate", 1, ".1%"),
+        "below_required_share": ("users below required rate", 1, ".1%"),
         "utilization": ("utilization", 1, ".0%"),
         "small_cell_share": ("users on small cells", 1, ".0%"),
     }
@@ -158,5 +158,5 @@ def _settlement(policies: Policies) -> dict[str, Table]:
 
     inps, mvnos = np.shape(next(iter(policies.values()))["bill"])
     parties = [f"MVNO {mvno}" for mvno in range(mvnos)] + [f"InP {inp}" for inp in range(inps)]
-    pairs = [f"InP {inp} to MVNO {mvno}" for inp, mvno in np.ndindex(inps, mvnos)]
+    pairs = [f"InP {inp} bills MVNO {mvno}" for inp, mvno in np.ndindex(inps, mvnos)]
     return {"utilities": table(parties, "mvno_utility", "inp_utility"), "bills": table(pairs, "bill")}

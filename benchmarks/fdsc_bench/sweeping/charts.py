@@ -8,6 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
+from fdsc_bench.comparing.engineering import LOSS_PARTS
+from fdsc_bench.comparing.engineering_tables import COLUMNS
 from fdsc_bench.ledger import safe_name
 from fdsc_bench.report.charts import Quantity, scale_of, unit_of
 from fdsc_bench.report.drawing import GUIDE_LINE, Chart, add_legend, curves_height_in, looks_of, short_label
@@ -21,18 +23,27 @@ _MOST_PARTS = 4  # A figure with more entries than this, such as one per cell, i
 _MOST_TICKS, _TICK_ROOM = 8, 40  # along the axis; the room is in letters
 _LEAST_LOG_RANGE = 8
 _INDEX = re.compile(r"(_\d+)+$")
-# A figure's name ends in its unit. For each ending: what takes its place in a label, and the unit's size.
-_UNITS = {
-    "_bps": (" (Mbit/s)", 1e6),
-    "_share": (" share (%)", 0.01),
-    "_ms": (" (ms)", 1.0),
-    "_s": (" (s)", 1.0),
-    "_w": (" (W)", 1.0),
-    "bits_per_joule": ("kbit per joule", 1e3),
+# For each figure: its axis's label, and the size of the unit in it.
+_LABELS = {
+    **{key: (column.head, column.unit) for key, column in COLUMNS.items()},
+    **{key: (f"part of the loss:\n{COLUMNS[key].head}", 1.0) for key in LOSS_PARTS},
     "utility": ("utility (millions)", 1e6),
-    "bound": ("bound (millions)", 1e6),
+    "bound": ("bound on the utility (millions)", 1e6),
     "bill": ("bill (millions)", 1e6),
+    "handover_rate": ("users handed over per slot (%)", 0.01),
+    "decision_ms": ("time per decision (ms)", 1.0),
+    "small_cell_share": ("users on small cells (%)", 0.01),
+    "fairness": ("Jain's fairness index", 1.0),
+    "utilization": ("utilization of the cells (%)", 0.01),
+    "below_required_share": ("users below required rate (%)", 0.01),
+    "awake_share": ("cells awake (%)", 0.01),
+    "late_share": ("late bits (%)", 0.01),
+    "file_rate_bps": ("file rate (Mbit/s)", 1e6),
+    "file_rate_p5_bps": ("5th percentile of\nfile rates (Mbit/s)", 1e6),
+    "delay_s": ("delay (s)", 1.0),
 }
+# Whom a figure with several entries is about, by the first word of its name.
+_PARTIES = {"inp": "InP {}", "mvno": "MVNO {}", "bill": "InP {} to MVNO {}"}
 
 
 class Titled(NamedTuple):
@@ -47,7 +58,9 @@ def charts_of(sweep: Sweep, policies: list[str]) -> dict[str, Titled]:
     panels = list({name_of_point(where): where for where in others}.values())
     rankings = {(key := point.comparison.ranked_by): unit_of(point.comparison, key) for point in sweep.points}
     shown = [(Quantity(key, key + unit, 1, scale_of(key)), False) for key, unit in rankings.items()]
-    shown.insert(1, (Quantity(first.ranked_by, f"{first.ranked_by} less first point's"), True))
+    shown.insert(
+        1, (Quantity(first.ranked_by, f"difference in {first.ranked_by}\nfrom the first point"), True)
+    )
     parts = Counter(_INDEX.sub("", figure) for figure in sweep.figures)
     shown += [
         (Quantity(figure, short_label(figure, 30)) if figure in first.metrics else _quantity(figure), False)
@@ -66,7 +79,8 @@ def charts_of(sweep: Sweep, policies: list[str]) -> dict[str, Titled]:
                 file = safe_name(name)
                 while file.casefold() in map(str.casefold, charts):  # A metric may have any name.
                     file += "_"
-                charts[file] = Titled(name, curves.chart())
+                title = quantity.key if quantity.key in first.metrics else quantity.label
+                charts[file] = Titled(title.replace("\n", " "), curves.chart())
     return charts
 
 
@@ -154,11 +168,12 @@ class _Curves:
 
 def _quantity(figure: str) -> Quantity:
     key = _INDEX.sub("", figure)
-    ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
-    words, unit = _UNITS.get(ending, ("", 1.0))
-    name, bracket, rest = (key.removesuffix(ending) + words).partition(" (")
-    label = (name + figure.removeprefix(key)).replace("_", " ") + bracket + rest
-    return Quantity(figure, label, unit, logarithmic) if ending == "_ms" else Quantity(figure, label, unit)
+    label, unit = _LABELS.get(key.removeprefix("inp_").removeprefix("mvno_"), (figure, 1.0))
+    if key != figure and (party := _PARTIES.get(key.split("_")[0])):
+        label = party.format(*re.findall(r"\d+", figure.removeprefix(key))) + f":\n{label}"
+    return (
+        Quantity(figure, label, unit, logarithmic) if key == "decision_ms" else Quantity(figure, label, unit)
+    )
 
 
 def _label_across(axes: Axes, key: str, values: list[Any]) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 from fdsc_bench.comparing import engineering_tables
 from fdsc_bench.comparing import table as of_point
+from fdsc_bench.comparing.legend import legends_of
 from fdsc_bench.sweeping import values
 from fdsc_bench.terminal import LONGEST_LABEL, Table, html_of, paragraph, text_table
 from fdsc_gym.common.text import printable
@@ -25,7 +26,7 @@ def columns_of(summary: dict[str, Any]) -> dict[str, str]:
         others |= {key: engineering_tables.head_of(key) for key in _engineering_keys(point)}
     differences = (own for point in summary["points"] for own in point[MINUS_FIRST].values())
     is_paired = any(summary["points"][0]["ranked_by"] in own for own in differences)
-    return ranking | ({MINUS_FIRST: "less first point's [95%]"} if is_paired else {}) | others
+    return ranking | ({MINUS_FIRST: "difference from first point [95%]"} if is_paired else {}) | others
 
 
 def policy_tables(summary: dict[str, Any]) -> dict[str, Table]:
@@ -87,15 +88,16 @@ def head_of_points(summary: dict[str, Any]) -> str:
 def remarks_of(summary: dict[str, Any]) -> list[str]:
     """The sentences that explain the tables."""
     first = summary["points"][0]
-    remarks = [f"Each difference is from the same policy at the first point, {first['name']}, seed by seed."]
+    remarks = [f"A difference compares a policy with itself at the first point, {first['name']}."]
+    remarks += filter(None, legends_of([columns_of(summary).values()]))
     if len(_meanings(summary)) > 1:
         remarks.append(
             "Some points are ranked by regret and others by loss. The two cannot be compared, so a point "
             f"without a {first['ranked_by']} has no such difference. Compare it by its other figures."
         )
-    remarks += [f"{told} Each point was tuned apart." for told in of_point.tuning_of(first)]
+    remarks += [f"{told} They were tuned separately at each point." for told in of_point.tuning_of(first)]
     return remarks + [
-        f"{name} pools {len(runs)} training runs, and its intervals cover the luck of training."
+        f"{name} pools {len(runs)} training runs. {of_point.POOL_INTERVALS}"
         for name, runs in first.get("pools", {}).items()
     ]
 
