@@ -49,8 +49,8 @@ class ThresholdSleep(SleepPolicy):
     traffic_defaults: ClassVar = TrafficTerms(demand_headroom=1.0)
     sleep_defaults: ClassVar = {
         "layer_share": 0.3,
-        "sleep_below": 0.4,
-        "wake_above": 0.7,
+        "sleep_below": 0.5,
+        "wake_above": 0.78,
         "hysteresis": 0.025,
         "small_factor": 0.2,
         "load_memory_slots": 10,
