@@ -52,7 +52,7 @@ def forecast_loss(macros: Macros, samples: Samples) -> float:
     losses = []
     for forecast, on_way in samples:
         awake = awake_with(macros, on_way)
-        losses.append(forecast.expected(awake, 0.5 * awake).loss)
+        losses.append(forecast.expected(awake, np.where(awake, 0.5, 0.0)).loss)
     return float(np.mean(losses))
 
 

@@ -90,10 +90,10 @@ def _note_wires(inps: list[dict[str, Any]], terms: tuple[Inp, ...], reading: Rea
     if None in prices:
         reading.notes.append(
             "Set wired_price = 0 for the InPs with wired small cells, since no price was given. "
-            "A dear wire can carry less than a wireless backhaul, so raise it only to study costs."
+            "An expensive wire can carry less than a wireless backhaul, so raise it only to study costs."
         )
-    if dear := max(filter(None, prices), default=0):
+    if highest := max(filter(None, prices), default=0):
         reading.notes.append(
-            f"Wired small cells pay the base's wired_price of {dear:g} per bit/s. At a price, a wire can "
+            f"Wired small cells pay the base's wired_price of {highest:g} per bit/s. At a price, a wire can "
             "carry less than a wireless backhaul. To study capacity, give --base planning."
         )

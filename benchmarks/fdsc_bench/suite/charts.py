@@ -94,7 +94,7 @@ def _ratios(summary: dict[str, Any], name: str) -> list[float]:
 
 def _ratio_axis(axes: Axes, low: float, high: float) -> None:
     axes.axvline(1, **GUIDE_LINE, zorder=1.9)
-    axes.set(xscale="log", xlim=(low, high), xlabel="regret over the best baseline's")
+    axes.set(xscale="log", xlim=(low, high), xlabel="regret divided by the best baseline's")
     if high / low < 2.5:
         ticks = np.arange(0.4, 2.6, 0.1 if high / low < 1.8 else 0.2)
     else:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fdsc_bench.comparing.table import with_interval
+from fdsc_bench.comparing.table import POOL_INTERVALS, with_interval
 from fdsc_bench.terminal import Table, paragraph, text_table
 from fdsc_gym.common.text import printable
 
@@ -10,7 +10,7 @@ OUTSIDE_MARK = "*"
 
 
 def ranking(summary: dict[str, Any]) -> Table:
-    """Each row's regret over the best baseline's."""
+    """Each row's regret, divided by the best baseline's."""
 
     def cells(own: dict[str, Any]) -> list[str]:
         if own["iqm"] is None:
@@ -19,7 +19,7 @@ def ranking(summary: dict[str, Any]) -> Table:
         return [*scores, f"{own['worst_ratio']:{_style(own['worst_ratio'])}}"]
 
     rows = [[name, *cells(own)] for name, own in summary["policies"].items()]
-    return Table(("policy", "IQM [95%]", "geometric mean [95%]", "worst"), rows)
+    return Table(("policy", "IQM [95%]", "geometric mean [95%]", "worst ratio"), rows)
 
 
 def worst_cases(summary: dict[str, Any]) -> Table:
@@ -29,7 +29,7 @@ def worst_cases(summary: dict[str, Any]) -> Table:
         if scenario := own["worst_excess_in"]:
             cell = summary["scenarios"][scenario]["policies"][name]
             rows.append([name, with_interval(cell, "excess", "+.4f"), scenario])
-    return Table(("policy", "largest excess in nats [95%]", "in"), rows)
+    return Table(("policy", "largest excess in nats [95%]", "in scenario"), rows)
 
 
 def regrets(summary: dict[str, Any]) -> Table:
@@ -58,7 +58,7 @@ def notes_of(summary: dict[str, Any]) -> list[str]:
 def pools_of(summary: dict[str, Any]) -> list[str]:
     """A sentence for each row of several runs."""
     return [
-        f"{name} pools {len(own['runs'])} runs, and its intervals cover the luck of training. "
+        f"{name} pools {len(own['runs'])} training runs. {POOL_INTERVALS} "
         f"Their geometric means are {', '.join(f'{mean:.3f}' for mean in means)}."
         for name, own in summary["policies"].items()
         if len(own["runs"]) > 1 and (means := own["geometric_mean_by_run"])
@@ -70,8 +70,12 @@ def as_text(summary: dict[str, Any]) -> str:
     parts = [
         f"Suite {summary['suite']}: regret in nats per user. {OUTSIDE_MARK} is outside the sampler's ranges.",
         text_table(*regrets(summary)),
-        "Against the best baseline of each scenario. Lower is better, and 1 is a tie.",
+        paragraph("The excess is a policy's regret minus that of the scenario's best baseline."),
         text_table(*worst_cases(summary)),
+        paragraph(
+            "Each policy's regret divided by the best baseline's, over all scenarios. Lower is better, and 1 "
+            "is a tie. The interquartile mean (IQM) leaves out the best and the worst quarter of them."
+        ),
         text_table(*ranking(summary)),
         "\n".join([*map(paragraph, pools_of(summary)), *map(printable, notes_of(summary))]),
     ]
