@@ -38,6 +38,7 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 # The site is build/site/index.html. It is built afresh, since Sphinx warns only of the pages that it reads.
+# Search results show excerpts only if the site is served: python -m http.server -b 127.0.0.1 -d build/site
 docs: $(READY)
 	rm -rf build/site
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/site/.doctrees . build/site

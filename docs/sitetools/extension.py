@@ -18,6 +18,7 @@ from sphinx.transforms.post_transforms import SphinxPostTransform
 _LISTED_PAGE = re.compile(r"^- \[(.+?)\]\(([^)#]+)\.md\)", re.M)
 _LANGUAGES = {".py": "python", ".toml": "toml", ".json": "json", ".txt": "text", ".cff": "yaml", "": "text"}
 _PAGES_WITH_NAVIGATION = ("docs/index", "docs/reference/api")
+_shown_paths: set[str] = set()  # filled while the pages are written, which is before `source_pages` runs
 
 
 def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
@@ -44,9 +45,6 @@ class LinkToSource(SphinxPostTransform):
                 _shown_paths.add(target)
                 address = _address(target, page)
                 node.replace_self(nodes.reference("", "", *node.children, refuri=address, internal=True))
-
-
-_shown_paths: set[str] = set()
 
 
 def _may_lead_to_source(node: nodes.Node) -> bool:
@@ -76,7 +74,7 @@ def source_pages(app: Sphinx) -> Iterator[tuple[str, dict[str, str], str]]:
             body = f"<ul>{''.join(f'<li>{item}</li>' for item in items)}</ul>"
         else:
             text = (root / path).read_text(encoding="utf-8")
-            body = builder.highlighter.highlight_block(text, _LANGUAGES[Path(path).suffix])  # type: ignore[attr-defined]
+            body = builder.highlighter.highlight_block(text, _LANGUAGES[Path(path).suffix])
         title = html.escape(path)
         yield f"source/{path}", {"title": title, "body": f"<h1>{title}</h1>{body}"}, "page.html"
 
