@@ -5,7 +5,7 @@ from typing import Any
 
 import typer
 
-from fdsc_bench.cli import app
+from fdsc_bench.cli.commands import app
 from sitetools.source import table, with_links
 
 PAGE = "reference/commands.md"
