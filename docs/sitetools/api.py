@@ -70,7 +70,7 @@ def _head(module: str, name: str, found: Any) -> list[str]:
     if found.is_attribute:
         value = getattr(importlib.import_module(module), name)
         shown = textwrap.fill(f"{name} = {value!r}", _WIDTH, subsequent_indent="    ", break_on_hyphens=False)
-        return [] if name == "__version__" else [_code(shown)]
+        return [] if name == "__version__" else [_code(shown.replace("'", '"'))]
     is_called = found.is_function or any(section.kind is Section.parameters for section in _sections(found))
     return [_code(_signature(name, found))] if is_called else []
 
