@@ -1,3 +1,5 @@
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -165,11 +167,12 @@ def test_a_wrong_file_names_the_cause_and_runs_no_code(text, told, tmp_path):
         load_scenario(tmp_path / "own.toml")
 
 
-def test_the_manual_lists_every_key():
-    manual, keys = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8"), list(Inp.model_fields)
+def test_the_manual_lists_every_key_once():
+    manual = (ROOT / "docs" / "reference" / "scenario-keys.md").read_text(encoding="utf-8")
+    listed, keys = re.findall(r"^\| \[?`([\w.]+)`", manual, re.M), list(Inp.model_fields)
     for key, value in load_scenario():
         keys += [f"{key}.{inner}" for inner, _ in value] if isinstance(value, Frozen) else [key]
-    assert [key for key in keys if f"| `{key}` |" not in manual] == []
+    assert [key for key in keys if listed.count(key) != 1] == []
 
 
 HARD_LETTERS = st.sampled_from("\xa0\u0301\u212b\ufeff\u2028\x85\0\x1a\r\n\"'\\#.n")
