@@ -89,7 +89,7 @@ def _note_wires(inps: list[dict[str, Any]], terms: tuple[Inp, ...], reading: Rea
     }
     if None in prices:
         reading.notes.append(
-            "Set wired_price = 0 for the InPs with wired small cells, since no price was given. "
+            "No price was given for a wire, so the InPs with wired small cells get wired_price = 0. "
             "An expensive wire can carry less than a wireless backhaul, so raise it only to study costs."
         )
     if highest := max(filter(None, prices), default=0):

@@ -82,6 +82,10 @@ def test_regret_and_hindsight_are_refused_with_the_reason(fdsc):
         run(["a3", "random"]).paired_regrets("a3", "random")
 
 
+def test_the_title_counts_one_episode_in_the_singular():
+    assert ": 1 episode from seed" in str(compare(["a3"], scenario=SMALL, episodes=1))
+
+
 def test_a_metric_may_be_called_loss_only_where_regret_ranks():
     metrics = {"loss": lambda info: 7, "delay_s": lambda info: 1}
     assert "Regret is the" in str(compare(["a3"], scenario=SMALL, episodes=1, metrics=metrics))

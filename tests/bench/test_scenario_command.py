@@ -132,7 +132,7 @@ def test_a_file_as_the_base_keeps_its_terms_and_gives_up_its_cells(fdsc, log, fo
         (7, 3, (True, False)),
         (0.3, 0, (True,)),
     ]
-    assert "Set wired_price = 0" in told and "wired_price of 3" in told and made.has_buffers
+    assert "get wired_price = 0" in told and "wired_price of 3" in told and made.has_buffers
 
 
 def test_most_hops_reaches_every_inp_and_keeps_a_lone_macro_lone(fdsc, folder):

@@ -6,6 +6,7 @@ from fdsc_bench.comparing.engineering_tables import busiest_cells_of, engineerin
 from fdsc_bench.comparing.legend import legends_of
 from fdsc_bench.terminal import Table, html_of, paragraph, text_table
 from fdsc_gym.common.text import printable
+from fdsc_gym.places.reading import counted
 
 WHY_NO_REGRET = (
     "With buffers, interference that follows the load, or energy saving, a slot's upper bound is no fair "
@@ -162,7 +163,7 @@ def tuning_of(summary: dict[str, Any]) -> list[str]:
         return []
     return [
         f"The settings of {', '.join(summary['tuned'])} were tuned for the {ranking_of(summary)}, on "
-        f"{summary['tune_episodes']} training episode{'s' * (summary['tune_episodes'] > 1)}."
+        f"{counted(summary['tune_episodes'], 'training episode')}."
     ]
 
 
@@ -215,7 +216,9 @@ def notes_of(summary: dict[str, Any]) -> list[str]:
     ]
     for name, own in summary["policies"].items():
         if own["episodes"] < len(summary["seeds"]):
-            notes.append(f"{name}'s row covers only the {own['episodes']} episodes that it finished.")
+            notes.append(
+                f"{name}'s row covers only the {counted(own['episodes'], 'episode')} that it finished."
+            )
         if (
             "cells" in summary
             and own.get("mean_rate_bps") is None
@@ -240,7 +243,7 @@ def network_of(summary: dict[str, Any]) -> str:
 
 def title_of(summary: dict[str, Any]) -> str:
     return (
-        f"{network_of(summary)}: {len(summary['seeds'])} episodes from seed "
+        f"{network_of(summary)}: {counted(len(summary['seeds']), 'episode')} from seed "
         f"{summary['seeds'][0]}. {meaning_of(summary)}; {direction_of(summary)}."
     )
 

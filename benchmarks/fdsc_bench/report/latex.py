@@ -19,6 +19,7 @@ from fdsc_bench.comparing.table import (
 )
 from fdsc_bench.terminal import Table, column_groups
 from fdsc_gym.common.text import printable
+from fdsc_gym.places.reading import counted
 
 _PAGE_WIDTH, _LONGEST_NAME = 135, 20  # in digits. A two-column page has room for about 125.
 # A table that is still too wide is scaled down, if the document has loaded graphicx.
@@ -84,7 +85,7 @@ def latex_table(summary: dict[str, Any]) -> str:
     failed = [name for name in failed if not any(name in runs for runs in pools.values())] + list(pools)
     caption = [
         f"{text_of(network_of(summary))}: means per slot over "
-        f"{len(summary['seeds'])} episodes from seed {summary['seeds'][0]}.",
+        f"{counted(len(summary['seeds']), 'episode')} from seed {summary['seeds'][0]}.",
         f"{text_of(meaning_of(summary))}; {direction_of(summary)}.",
         r"Brackets hold 95\% confidence intervals over the episodes.",
         meanings_of(heads),
@@ -106,7 +107,7 @@ def latex_cells(summary: dict[str, Any]) -> str:
 
 
 def _titled_floats(summary: dict[str, Any], tables: dict[str, Table]) -> list[list[str]]:
-    where = f"in {network_of(summary)}: means over {len(summary['seeds'])} episodes."
+    where = f"in {network_of(summary)}: means over {counted(len(summary['seeds']), 'episode')}."
     legends = legends_of(table.headers for table in tables.values())
     return [
         float_of([text_of(f"{title} {where}"), text_of(legend)], tabulars(_with_latex_heads(table)))

@@ -50,7 +50,8 @@ class OwnReward(StorableWrapper):
         if not isinstance(env, gym.Env):
             raise InputError(
                 f"{type(self).__name__} cannot wrap a {type(env).__name__}. Give it an environment from "
-                "gym.make. OwnReward itself also takes a batch from gym.make_vec."
+                "gym.make. OwnReward itself also takes a batch from gym.make_vec. For Stable-Baselines3, "
+                "wrap each single environment, and make the VecEnv of those with DummyVecEnv."
             )
         super().__init__(env, reward=reward)
         self._reward = _checked(reward)
