@@ -33,13 +33,23 @@ def test_the_cost_is_the_mean_relative_shortfall_of_those_present():
     assert 0 < info["cost"] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("env_id", [PAPER, "FDSC-Traffic-v0", "FDSC-Energy-v0"])
+def test_the_terms_that_the_manual_names_rebuild_the_reward(env_id):
+    env, *_ = started(env_id, users=6, reward_reference=True)
+    subtracted = "demand_income", "late_cost", "energy_cost", "reference_utility"
+    for _ in range(8):
+        _, reward, *_, info = env.step(env.action_space.sample())
+        earned = info["utility"] - sum(info.get(key, 0) for key in subtracted)
+        assert reward == pytest.approx(earned / env.unwrapped.scenario.utility_per_reward)
+
+
 def test_an_own_reward_replaces_only_the_reward():
     env, plain = OwnReward(started(PAPER)[0], lambda info: info["rate_bps"].min()), started(PAPER)[0]
     _, reward, *_, info = env.step(np.zeros(13))
     assert reward == info["rate_bps"].min() and info["utility"] == plain.step(np.zeros(13))[-1]["utility"]
     with pytest.raises(InputError, match="one finite number"):
         OwnReward(plain, lambda info: -np.inf).step(np.zeros(13))
-    with pytest.raises(InputError, match="cannot wrap a str"):
+    with pytest.raises(InputError, match=r"cannot wrap a str.*For Stable-Baselines3"):
         OwnReward(PAPER, sum)
 
 
