@@ -102,7 +102,7 @@ def schedule_inp(
 ) -> tuple[float, float]:
     """Schedule one InP, with α from `least` to `most`. Returns α and the utility.
 
-    The floor under the rate makes it better to leave a hopeless user out. Below 1 bit/s it earns
+    The minimum rate makes it better to leave a hopeless user out. Below 1 bit/s it earns
     nothing, so it goes. Below e bit/s it earns less than its link's price, so going is tried.
     """
     span = span_of(cells, inp)

@@ -53,7 +53,8 @@ def test_an_edit_is_compiled_however_it_was_imported(start, imports, term):
     formula += FORMULA.format("OFFSETS[0]")
     kernel = KERNEL.replace("from fdsc_sample_formula import offset", imports).replace("offset()", term)
     assert [start(offset, formula, kernel)[0] for offset in (1, 2)] == [11, 12]
-    assert start(2, "# A comment is no reason to compile.\n" + formula, kernel) == (12, "")
+    comment = "# A comment is no reason to compile.\n"
+    assert start(2, comment + formula, comment + kernel) == (12, "")
 
 
 def test_a_named_tuple_whose_fields_change_places_is_compiled_again(start):

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import pickle
+import re
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -36,7 +37,9 @@ class _DiskCache(FunctionCache):
         super().__init__(function)
         if not (hasattr(self, "_cache_file") and hasattr(FunctionCache, "load_overload")):
             raise TypeError("Numba would not call what this class replaces")
-        self._cache_file = _SealedFiles(Path(self.cache_path), self._impl.filename_base, function)
+        # Numba's name for the files has the kernel's line number, which an added comment would change.
+        name = re.sub(r"-\d+(?=\.py)", "", self._impl.filename_base)
+        self._cache_file = _SealedFiles(Path(self.cache_path), name, function)
 
     def load_overload(self, *arguments: Any, **options: Any) -> Any:
         # The base class first loads all of Numba's compiler and SciPy, which doubles start-up time.
