@@ -72,7 +72,7 @@ def best_sets(samples: Samples, sizes: Collection[int]) -> Iterator[Macros]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs="+", default=range(9, 14), help="numbers of macros")
+    parser.add_argument("--sizes", type=int, nargs="+", default=range(7, 14), help="numbers of macros")
     parser.add_argument("--samples", type=int, default=48, help="slots that the forecast is averaged over")
     parser.add_argument("--episodes", type=int, default=10, help="test episodes")
     parser.add_argument("--slots", type=int, default=SCENARIO.episode_slots, help="of each episode")

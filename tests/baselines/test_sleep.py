@@ -52,7 +52,7 @@ def test_the_greedy_search_comes_close_to_enumeration():
 def test_the_greedy_search_against_enumeration_in_many_slots():
     gaps = np.array(list(greedy_gaps(100)))
     print(f"optimal in {(gaps < 1e-9).sum()}, mean gap {gaps.mean():.2%}, largest {gaps.max():.2%}")
-    assert gaps.mean() < 0.01 and (gaps < 1e-9).mean() > 0.7
+    assert gaps.mean() < 0.02 and (gaps < 1e-9).mean() > 0.85
 
 
 def test_the_forecast_is_the_loss_of_a_steady_stream():

@@ -97,7 +97,7 @@ def _play(network: ForesightNetwork, scenario: Scenario, seed: int, every: int |
     for slot in range(scenario.episode_slots):
         limit = bound(truth_of(env).slot.problem).value if every and slot % every == 1 else None
         payment = observation["payment"].sum() or np.inf
-        observation, *_, info = env.step(agent.act(observation, memory))
-        earned.append((info["utility"] - info.get("demand_income", 0) - info.get("late_cost", 0)) / payment)
+        observation, reward, _, _, info = env.step(agent.act(observation, memory))
+        earned.append(reward * scenario.utility_per_reward / payment)
         regrets += [] if limit is None else [limit / payment - info["utility"] / payment]
     return float(np.mean(earned)), float(np.mean(regrets or 0.0))
