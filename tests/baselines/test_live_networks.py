@@ -62,7 +62,7 @@ def test_the_late_share_is_that_of_all_the_bits():
     infos = [info for seed in (0, 1) for *_, info in play(policy, seed)]
     late, arrived = (sum(info[key].sum() for info in infos) for key in ("late_bits", "arrived_bits"))
     assert 0 < Trial(TINY, [0, 1]).losses(policy).late_share == pytest.approx(late / arrived)
-    with pytest.raises(InputError, match="regret ranks nothing"):
+    with pytest.raises(InputError, match="there is no regret"):
         Trial(TINY, [0]).regrets(policy)
 
 

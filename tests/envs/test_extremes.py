@@ -70,6 +70,7 @@ def extreme_action(space, rng):
 def check_episode(env_id, seed, **options):
     """Play extreme actions and check each step. Returns how many users each slot had."""
     defaults = {"users": 5, "small_cells": 2, "episode_slots": 6, "alpha_period_slots": 2}
+    defaults["slot_s"] = 0.2  # The extremes are meant for the usual slot.
     env = gym.make(env_id, extra_info=["bound", "settlement"], reward_reference=True, **defaults | options)
     rng, users = np.random.default_rng(seed), []
     env.action_space.seed(seed)

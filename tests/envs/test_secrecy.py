@@ -63,8 +63,11 @@ def test_an_observation_holds_nothing_of_the_present_gains(env_id, control, obse
 def test_an_agent_sees_nothing_of_a_rivals_channels(env_id, inp):
     # Without virtualization no user changes InP, so a rival's channels have no way in, in any slot.
     options = {"virtualized": False, "episode_slots": 12}
-    if "Energy" in env_id:  # Under load, a rival's cells decide when the search for all activities ends.
-        options |= {"energy": {"wake_s": 0}, "interference": "full"}
+    options["interference"] = (
+        "full"  # Under load, a rival's cells decide when the search for activities ends.
+    )
+    if "Energy" in env_id:  # With a waking time, random actions would leave no cell up.
+        options["energy"] = {"wake_s": 0}
     rival = parallel_env(env_id, **options).scenario.market.spans[1 - inp]
     altered = functools.partial(Altered, first=-np.inf, cells=rival, backhaul=True)
     agent, other = f"inp_{inp}", f"inp_{1 - inp}"

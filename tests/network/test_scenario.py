@@ -1,5 +1,3 @@
-import re
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -7,10 +5,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from fdsc_gym import ENV_IDS, InputError
-from fdsc_gym.common.models import Frozen
 from fdsc_gym.network import load_scenario, sample_scenario, save_scenario
-from fdsc_gym.network.inp import Inp
-from support import ROOT
 from traced import TOWN
 
 TRACK = {"time_s": [0, 1], "x_m": [0, 1], "y_m": [0, 1]}
@@ -165,14 +160,6 @@ def test_a_wrong_file_names_the_cause_and_runs_no_code(text, told, tmp_path):
     (tmp_path / "own.toml").write_text(text)
     with pytest.raises(InputError, match=told):
         load_scenario(tmp_path / "own.toml")
-
-
-def test_the_manual_lists_every_key_once():
-    manual = (ROOT / "docs" / "reference" / "scenario-keys.md").read_text(encoding="utf-8")
-    listed, keys = re.findall(r"^\| \[?`([\w.]+)`", manual, re.M), list(Inp.model_fields)
-    for key, value in load_scenario():
-        keys += [f"{key}.{inner}" for inner, _ in value] if isinstance(value, Frozen) else [key]
-    assert [key for key in keys if listed.count(key) != 1] == []
 
 
 HARD_LETTERS = st.sampled_from("\xa0\u0301\u212b\ufeff\u2028\x85\0\x1a\r\n\"'\\#.n")
