@@ -35,7 +35,6 @@ def played_slot(data, info):
         values = iter(info[key].tolist())
         for inp in data["inps"]:
             inp[key] = [next(values) for _ in range(inp.get("macros", 1) + len(inp["cross_gain_db"]))]
-        data["format"] = 3
     return load_slot(data)
 
 

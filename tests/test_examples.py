@@ -28,10 +28,12 @@ RUNS = {
     "backhaul_study.py": (["--episodes", "2", "--rank", "2", "--users", "10"], "With fibre at every site"),
 }
 NEEDS_SIONNA = {"sionna_map.py"}  # which is no dependency
+DRAW_WHOLE_SWEEPS = {"energy_study.py", "ppo_study.py"}
+NAMES = sorted({path.name for path in (ROOT / "examples").glob("*.py")} - NEEDS_SIONNA)
 
 
 @pytest.mark.parametrize(
-    "name", sorted({path.name for path in (ROOT / "examples").glob("*.py")} - NEEDS_SIONNA)
+    "name", [pytest.param(name, marks=[pytest.mark.long] * (name in DRAW_WHOLE_SWEEPS)) for name in NAMES]
 )
 def test_the_example_runs(name, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)

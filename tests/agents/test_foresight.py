@@ -104,7 +104,9 @@ def test_a_dear_handover_counts_less_than_in_proportion():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("place", [{}, {"scenario": {"users": 6, "episode_slots": 10}}])
+@pytest.mark.parametrize(
+    "place", [pytest.param({}, marks=pytest.mark.long), {"scenario": {"users": 6, "episode_slots": 10}}]
+)
 def test_it_trains_through_both_stages_on_the_sampler_or_on_one_scenario(place, tmp_path):
     training = train(tmp_path, preset="foresight", steps=480, validation_episodes=1, progress=False, **place)
     assert [point.stage for point in training.curve] == ["untrained", "lessons", "search"]

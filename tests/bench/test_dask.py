@@ -129,6 +129,7 @@ def light_fuse(folder, episodes):
         (folder / f"fuse-{name}").touch()
 
 
+@pytest.mark.long
 def test_a_killed_command_goes_on_with_two_jobs_to_the_same_results(undisturbed, folder):
     expected, traces = undisturbed
     command = [sys.executable, "-m", "fdsc_bench", "compare", "--scenario", "short.toml", "--episodes", "4"]
@@ -159,6 +160,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results_and_never_plays_st
     assert not compare(["fragile:Raises"], scenario=SHORT, episodes=1, cluster=address).failures
 
 
+@pytest.mark.long
 def test_workers_play_the_same_models_files_and_objects_and_keep_a_time_limit(cluster, folder):
     envs = VecNormalize(make_vec_env("FDSC-Paper-v0", 2, seed=0, **SHORT))
     model = PPO("MlpPolicy", envs, n_steps=4, batch_size=8, n_epochs=1, seed=0).learn(8)

@@ -198,6 +198,7 @@ def test_a_model_is_found_by_the_name_that_it_was_saved_under():
         assert utility("lr0.001") == by_hand(dotted)
 
 
+@pytest.mark.long
 def test_each_zip_gets_the_network_beside_it(monkeypatch):
     expected = {}
     for folder, factor in ("a", 2), ("b", -1):

@@ -71,6 +71,8 @@ def check_episode(env_id, seed, **options):
     """Play extreme actions and check each step. Returns how many users each slot had."""
     defaults = {"users": 5, "small_cells": 2, "episode_slots": 6, "alpha_period_slots": 2}
     defaults["slot_s"] = 0.2  # The extremes are meant for the usual slot.
+    if "mvnos" in options:  # A preset may have a table of traffic for each of its own MVNOs.
+        defaults["traffic"] = gym.make(env_id).scenario.traffic[:1]
     env = gym.make(env_id, extra_info=["bound", "settlement"], reward_reference=True, **defaults | options)
     rng, users = np.random.default_rng(seed), []
     env.action_space.seed(seed)
