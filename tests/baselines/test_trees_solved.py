@@ -121,7 +121,7 @@ def test_no_method_beats_enumeration_and_that_does_not_beat_the_bound(slot):
     assert_it_lies_between_the_methods_and_the_bound(slot)
 
 
-@pytest.mark.parametrize("slots", [3, pytest.param(200, marks=pytest.mark.long)])
+@pytest.mark.parametrize("slots", [3, pytest.param(500, marks=pytest.mark.long)])
 def test_on_random_trees_admm_meets_cvxpy_and_ends_near_plain_rounding(slots):
     leads_nats = []
     for seed in range(slots):
