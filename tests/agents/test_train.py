@@ -182,6 +182,7 @@ def test_numpys_numbers_work_as_pythons_do(tmp_path):
     assert train(tmp_path, resume=True, seed=np.uint8(1), progress=False) == training
 
 
+@pytest.mark.long
 def test_a_killed_run_goes_on(tmp_path):
     program = (
         f"import fdsc_agents; fdsc_agents.train({str(tmp_path)!r}, preset='ppo', steps=15_000, **{QUICK})"

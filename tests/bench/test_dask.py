@@ -148,6 +148,7 @@ def test_a_killed_command_goes_on_with_two_jobs_to_the_same_results(undisturbed,
         assert (folder / "trace" / trace.name).read_bytes() == trace.read_bytes()
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_same_results_and_never_plays_stale_code(
     undisturbed, cluster, folder
 ):

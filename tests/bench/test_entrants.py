@@ -65,6 +65,7 @@ def at(*alphas):
     return regrets(*map(Fixed, alphas))
 
 
+@pytest.mark.long
 def test_a_file_plays_whatever_it_is_called():
     files = "random.py", "numpy.py", "my-policy.v2.py", "lr1e+05.py"
     for file in files:
@@ -225,6 +226,7 @@ def test_a_policy_touches_neither_another_nor_the_caller():
     assert state() == before
 
 
+@pytest.mark.long
 def test_each_policys_warnings_are_shown_once_and_again_on_resuming(monkeypatch):
     write(
         "mine.py",

@@ -17,6 +17,7 @@ def test_torchrl_makes_and_checks_it(env_id, control):
     assert env.rollout(3)["next", "reward"].isfinite().all()
 
 
+@pytest.mark.long
 def test_the_tutorial_runs_without_a_warning_and_shows_a_table_and_a_plot(tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", as_version=4)

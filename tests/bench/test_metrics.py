@@ -22,6 +22,7 @@ def run(policies=("a3",), **options):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_metric_gets_its_mean_its_interval_and_a_column_everywhere(tmp_path):
     before = run(out=tmp_path)
     metrics = {NAME: lambda info: info["settlement"].rate_p5_bps, "never": lambda info: None}

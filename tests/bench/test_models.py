@@ -172,6 +172,7 @@ def test_raw_observations_raise_no_alarm(kind, observation, wrap):
     assert utility("model.zip") == utility(model) == by_hand(model)
 
 
+@pytest.mark.long
 def test_stacked_and_normalized_frames_play_live_by_name_and_in_a_gif(fdsc):
     model = trained(VecNormalize(VecFrameStack(batch(), 3)))
     model.get_env().save("statistics.pkl")

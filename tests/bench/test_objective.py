@@ -131,6 +131,7 @@ def test_a_value_that_is_not_finite_fails_only_that_episode():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_named_objective_resumes_and_no_other_does(fdsc, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "goal.py").write_text(

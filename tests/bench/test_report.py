@@ -159,6 +159,7 @@ def test_a_baseline_must_be_built_in_and_finish_every_episode(out):
     )
 
 
+@pytest.mark.long
 def test_warnings_are_stored_and_reported_but_not_printed_again(out, tmp_path):
     warned = Comparison.load(out / "results.json").model_copy(
         update={"warnings": {"admm": ["a <b>"], "-": []}}

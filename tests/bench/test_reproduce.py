@@ -22,7 +22,7 @@ from fdsc_gym import seeds
 from fdsc_gym.envs import FdscEnv
 from fdsc_gym.slot import bound, load_slot
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long  # They share one reproduction of all figures.
 
 TINY = Plan(
     users=(4, 8),

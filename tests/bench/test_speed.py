@@ -7,6 +7,7 @@ from fdsc_bench.speed.figure import Figure
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_every_benchmark_runs_and_the_figures_of_accuracy_are_met(fdsc, tmp_path):
     code, output, _ = fdsc("speed", "--quick", "--json", "--plot", str(tmp_path / "cells.svg"))
     figures = json.loads(output)["figures"]

@@ -43,6 +43,7 @@ def test_a_baseline_plays_its_tuned_settings(apart):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_command_pools_reports_and_resumes_without_playing_again(fdsc, tmp_path, monkeypatch, apart):
     command = "suite", "--pool", "+<i>=max-rsrp,random", "--baselines", "a3", "--scenarios", "tiny,wired"
     command = *command, "--episodes", 2, "--out", tmp_path, "--json"

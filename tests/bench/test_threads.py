@@ -60,6 +60,7 @@ def state():
 
 
 @pytest.mark.filterwarnings("ignore:.*its own")
+@pytest.mark.long
 def test_overlapping_comparisons_match_lone_ones_and_change_nothing(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("in_a_file.py").write_text(IN_A_FILE)
