@@ -1,6 +1,5 @@
 """What cells draw from the mains, and whether they may save it: the keys of a scenario's `[energy]` table."""
 
-import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -48,7 +47,3 @@ class EnergySettings(Frozen):
     def _over_its_default(cls, given: Any, info: ValidationInfo) -> Any:
         usual = cls.model_fields[str(info.field_name)].get_default(call_default_factory=True)
         return {**dict(usual), **given} if isinstance(given, Mapping) else given
-
-    def wake_slots(self, slot_s: float) -> int:
-        """A cell that is told to wake in slot t is awake from slot t plus this many."""
-        return math.ceil(round(self.wake_s / slot_s, 9))

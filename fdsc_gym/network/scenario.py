@@ -462,6 +462,11 @@ class Scenario(Rules):
         return bool(self.energy and self.energy.sleep)
 
     @property
+    def wake_slots(self) -> int:
+        """A cell that is told to wake in slot t is awake from slot t plus this many."""
+        return math.ceil(round(self.energy.wake_s / self.slot_s, 9)) if self.energy else 0
+
+    @property
     def has_power_control(self) -> bool:
         return bool(self.energy and self.energy.power_control)
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fdsc_gym.common.arrays import Row, Table, table_type
+from fdsc_gym.common.arrays import Floats, Row, Table, table_type
 from fdsc_gym.common.jit import formula, inlined_formula
 
 UNSERVED = -1
@@ -83,6 +83,12 @@ def weight_of(grant: Row) -> float:
 def band_fraction(cell: Row, alpha: float) -> float:
     """band(j): α for a macro, 1 − α for a small cell."""
     return alpha if cell.is_macro else 1.0 - alpha
+
+
+def band_fractions(cells: Table, alpha: Floats) -> Floats:
+    """`band_fraction` of every cell, from each InP's α."""
+    own = alpha[cells["inp"]]
+    return np.where(cells["is_macro"], own, 1.0 - own)
 
 
 @inlined_formula

@@ -20,11 +20,11 @@ from fdsc_gym.common.arrays import Bools, Floats, Ints
 from fdsc_gym.common.jit import kernel
 from fdsc_gym.envs import reported_slot
 from fdsc_gym.network import Scenario
-from fdsc_gym.play.stages.energy import power_models
+from fdsc_gym.play.stages.energy import awake_w, power_models
 from fdsc_gym.play.world import seat_terms
 from fdsc_gym.slot import Outcome, Problem, schedule
 from fdsc_gym.slot.rates import backhaul_rates_bps, user_rates_bps
-from fdsc_gym.slot.utility import MIN_RATE_BPS, UNSERVED
+from fdsc_gym.slot.utility import MIN_RATE_BPS, UNSERVED, band_fractions
 
 _ROUNDS_UNDER_LOAD = 2
 _PASSES = 2
@@ -95,7 +95,7 @@ class Forecast:
         )
         unsent = np.maximum(1.0 - outcome.rate_bps / np.maximum(self._offered_bps, MIN_RATE_BPS), 0.0)
         nats += terms["has_buffer"] * np.isfinite(terms["deadline_slots"]) * terms["late_nats"] * unsent
-        free = _bands(problem, outcome) * np.maximum(1.0 - activity, _LEAST_FREE_TIME)
+        free = band_fractions(problem.cells, outcome.alpha) * np.maximum(1.0 - activity, _LEAST_FREE_TIME)
         file_bps = np.maximum(problem.rate_bps[np.arange(len(cell)), cell] * free[cell], outcome.rate_bps)
         slots = self._file_bits / (np.maximum(file_bps, MIN_RATE_BPS) * self._scenario.slot_s)
         nats += self._files_per_slot * gammaln(1.0 + slots.clip(1.0, _MOST_SLOTS_PER_FILE))
@@ -104,9 +104,9 @@ class Forecast:
     def _watts(self, problem: Problem, outcome: Outcome, activity: Floats) -> float:
         cells, models = problem.cells, self._models
         fed_share = np.bincount(cells["donor"], outcome.backhaul_share, len(cells)) / self._headroom
-        band_used = _bands(problem, outcome) * activity + (1.0 - outcome.alpha[cells["inp"]]) * fed_share
-        awake_w = models["idle_w"] + models["slope"] * cells["power_w"] * band_used
-        return float(np.where(cells["is_awake"], awake_w, models["asleep_w"]).sum())
+        users_band, alpha = band_fractions(cells, outcome.alpha) * activity, outcome.alpha[cells["inp"]]
+        on_w = awake_w(models["idle_w"], models["slope"], cells["power_w"], users_band, alpha, fed_share)
+        return float(np.where(cells["is_awake"], on_w, models["asleep_w"]).sum())
 
 
 def peak_load(scenario: Scenario, observation: Links, ahead_slots: int) -> float:
@@ -115,11 +115,6 @@ def peak_load(scenario: Scenario, observation: Links, ahead_slots: int) -> float
         return 1.0
     elapsed_s = np.linspace(0.0, ahead_slots * scenario.slot_s, 16)
     return float(scenario.day.load_at(scenario.day.hour_after(observation["hour"][0], elapsed_s)).max())
-
-
-def _bands(problem: Problem, outcome: Outcome) -> Floats:
-    alpha = outcome.alpha[problem.cells["inp"]]
-    return np.where(problem.cells["is_macro"], alpha, 1.0 - alpha)
 
 
 @kernel

@@ -42,13 +42,11 @@ class GreedySleep(SleepPolicy):
     }
 
     def choose_awake(self, believed: Links, wanted: Bools, memory: Memory) -> Bools:
-        settings, period = (
-            self.tuned_settings,
-            max(self.wake_slots, round(self.tuned_settings["period_slots"])),
-        )
+        settings, wake_slots = self.tuned_settings, self.scenario.wake_slots
+        period = max(wake_slots, round(settings["period_slots"]))
         if believed["step"][0] % period or not believed["present"].any():
             return wanted
-        forecast = Forecast(self.scenario, believed, self.wake_slots + period, settings["load_headroom"])
+        forecast = Forecast(self.scenario, believed, wake_slots + period, settings["load_headroom"])
         margin_nats = forecast.saved_by_sleep.mean() * np.where(
             wanted, settings["sleep_margin"], settings["wake_margin"]
         )

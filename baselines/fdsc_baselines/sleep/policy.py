@@ -25,7 +25,6 @@ class SleepPolicy(Lookahead):
         own = {key: knobs.pop(key, default) for key, default in self.sleep_defaults.items()}
         super().__init__(scenario, **knobs)
         self.tuned_settings |= {key: self.knobs[key].checked(key, value) for key, value in own.items()}
-        self.wake_slots = scenario.energy.wake_slots(scenario.slot_s) if scenario.energy else 0
 
     @abstractmethod
     def choose_awake(self, believed: Links, wanted: Bools, memory: Memory) -> Bools:
@@ -46,7 +45,7 @@ def wanted_awake(observation: Links) -> Bools:
 
 def after_switching(scenario: Scenario, observation: Links, wanted: Bools) -> Links:
     """The observation with the cells that will be awake in this slot, if these are `wanted` awake."""
-    wakes_at_once = not (scenario.energy and scenario.energy.wake_slots(scenario.slot_s))
+    wakes_at_once = scenario.wake_slots == 0
     awake = wanted & ((observation["awake"] > 0) | wakes_at_once)
     activity = observation["activity"] if scenario.interference == "load" else np.ones(len(awake))
     return {**observation, "awake": awake.astype(np.float64), "activity": activity}

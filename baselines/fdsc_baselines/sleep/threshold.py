@@ -21,7 +21,7 @@ from fdsc_gym.common.arrays import Bools, Floats
 from fdsc_gym.envs import reported_slot
 from fdsc_gym.slot import Slot
 from fdsc_gym.slot.rates import user_rates_bps
-from fdsc_gym.slot.utility import UNSERVED
+from fdsc_gym.slot.utility import UNSERVED, band_fractions
 
 _USUAL_ACTIVITY = 0.5  # of all cells, when users' best cells are judged
 
@@ -83,7 +83,7 @@ class ThresholdSleep(SleepPolicy):
             awake = wanted & ~on_way[:, np.where(is_spare, busiest, np.inf).argmin()]
         else:
             return wanted
-        held_until = step + settings["load_memory_slots"] + self.wake_slots * awake
+        held_until = step + settings["load_memory_slots"] + self.scenario.wake_slots * awake
         memory["held_until"] = np.where(awake != wanted, held_until, memory["held_until"])
         return awake
 
@@ -113,8 +113,7 @@ def _time_in_use(slot: Slot, observation: Links) -> Floats:
     """[cell]: Σ y in the last slot, from the rates that the users got and those of their links."""
     cells, present = slot.market.cells, observation["present"] > 0
     cell, got_bps = observation["last_cell"][present].astype(np.int64), observation["last_rate_bps"][present]
-    alpha = observation["alpha"][cells["inp"]]
-    band = np.where(cells["is_macro"], alpha, 1 - alpha)
+    band = band_fractions(cells, observation["alpha"])
     link_bps = band[cell] * slot.problem.rate_bps[np.arange(len(cell)), cell]
     served = (cell != UNSERVED) & (link_bps > 0)
     return np.minimum(np.bincount(cell[served], got_bps[served] / link_bps[served], len(cells)), 1.0)

@@ -45,8 +45,8 @@ class CellsObservation:
         self._width = self._usual_width = CELL_FEATURES * cells + inps + NETWORK_FEATURES
         if core.is_live:
             self._width += len(PER_CELL) * cells + len(PER_MVNO) * core.scenario.mvnos
-        self._live_width, energy = self._width, core.scenario.energy
-        self._wake_slots = energy.wake_slots(core.scenario.slot_s) if energy and energy.sleep else None
+        self._live_width = self._width
+        self._wake_slots = core.scenario.wake_slots if core.scenario.can_sleep else None
         self._width += len(PER_SLEEPER) * cells * core.scenario.can_sleep
         self._width += len(OF_THE_DAY) * bool(core.scenario.day)
         self.space: spaces.Space[Any] = spaces.Box(-LIMIT, LIMIT, (self._width,), np.float32)

@@ -8,9 +8,11 @@
 P is the transmit power in this slot. The reward subtracts the cost, but the scheduler does not see it.
 """
 
+from typing import Any
+
 import numpy as np
 
-from fdsc_gym.common.arrays import Ints, Row, Table, table_type
+from fdsc_gym.common.arrays import Ints, Table, table_type
 from fdsc_gym.common.jit import formula, unchecked_kernel
 from fdsc_gym.network.energy import EnergySettings
 from fdsc_gym.play.stage import Stage
@@ -28,9 +30,9 @@ def power_models(energy: EnergySettings, cells: Table) -> Table:
 
 
 @formula
-def drawn_w(model: Row, is_asleep: bool, radiated_w: float) -> float:
-    """What a cell draws while it radiates this much, on average over the slot."""
-    return model.asleep_w if is_asleep else model.idle_w + model.slope * radiated_w
+def awake_w(idle_w: Any, slope: Any, power_w: Any, users_band: Any, alpha: Any, fed_share: Any) -> Any:
+    """What a cell draws while it is awake or waking. It takes numbers, or arrays over cells."""
+    return idle_w + slope * (power_w * (users_band + (1.0 - alpha) * fed_share))
 
 
 def energy_stage(energy: EnergySettings, cells: Table) -> Stage:
@@ -51,10 +53,11 @@ def _meter(envs: Ints, models: Table, price: float, world: World, state: State) 
         total_w = 0.0
         for j in range(len(models)):
             cell, load, switch = world.cells[env, j], state.loads[env, j], state.switches[env, j]
-            alpha = state.alpha[env, cell.inp]
-            band_used = band_fraction(cell, alpha) * load.time_share + (1.0 - alpha) * load.fed_share
+            model, alpha = models[j], state.alpha[env, cell.inp]
+            users_band = band_fraction(cell, alpha) * load.time_share
+            on_w = awake_w(model.idle_w, model.slope, cell.power_w, users_band, alpha, load.fed_share)
             switch.awake, switch.waking = cell.is_awake, switch.awake_from != NOT_WAKING
             switch.activity = cell.activity
-            switch.power_w = drawn_w(models[j], not (switch.awake or switch.waking), cell.power_w * band_used)
+            switch.power_w = on_w if switch.awake or switch.waking else model.asleep_w
             total_w += switch.power_w
         state.totals[env].energy_cost = price * total_w

@@ -21,8 +21,7 @@ class Switchboard:
     """Carries out what a control has written into `State.switches`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        wake_slots = scenario.energy.wake_slots(scenario.slot_s) if scenario.energy else 0
-        self._constants = scenario.market.cells, wake_slots, scenario.interference == "load"
+        self._constants = scenario.market.cells, scenario.wake_slots, scenario.interference == "load"
 
     def switch(self, envs: Ints, world: World, state: State) -> bool:
         """Returns whether any cell changed."""
