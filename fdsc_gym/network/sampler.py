@@ -1,4 +1,4 @@
-"""Drawing a whole scenario from a seed. docs/suite.md lists the ranges.
+"""Drawing a whole scenario from a seed. docs/sampler.md lists the ranges.
 
 A version's draws are promised, so any change to them, even to their order, needs a new version.
 """
@@ -52,7 +52,7 @@ _CELL_SPACING_M = 100, 450  # the side of a square that has one cell's part of t
 
 
 def sample_scenario(seed: int, *, most_users: int = MOST_USERS, version: int = 1) -> Scenario:
-    """Draw a random network, for training on many. docs/suite.md gives the distributions.
+    """Draw a random network, for training on many. docs/sampler.md gives the distributions.
 
     Args:
         seed: a whole number from 0 up. It gives the same network in every release, and on every machine.

@@ -29,7 +29,7 @@ class AnySize(StorableWrapper):
 
     A rule puts each user on the cell with the most bits for its money, and the action sets five parameters of
     that rule. The observation is a summary in 11 numbers, which is computed from the `links` observation
-    alone. docs/suite.md lists both.
+    alone. docs/sampler.md lists both.
 
     Args:
         env: an environment with `control="association"` and `observation="links"`.
