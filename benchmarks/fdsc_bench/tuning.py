@@ -1,7 +1,7 @@
 """Tuning a built-in policy on training seeds. `python -m fdsc_bench.tuning` tunes them all for Dynamic."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from fdsc_baselines import make_policy
@@ -21,7 +21,7 @@ from fdsc_gym.network.scenario_file import Source
 
 EPISODES = 20
 _MOST_QUICK_SLOTS = 100
-_STRIDES = (2.0, 1.0, 1.0, 0.5)  # for each pass over the settings, in multiples of a setting's own step
+STRIDES = (2.0, 1.0, 1.0, 0.5)  # for each pass over the settings, in multiples of a setting's own step
 _LEAST_GAIN_NATS = 1e-5
 _LEAST_GAIN_OF_OBJECTIVE = 1e-6  # as a share of its size, since it may have any unit
 
@@ -67,7 +67,7 @@ def tune(
     own = None if objective is None else Objective.of(objective).tried_on(scenario)
     knobs = {key: knob for key, knob in TUNABLE[name].knobs.items() if knob.matters(scenario)}
     training = seeds.TRAINING[:episodes]
-    with sole_progress_bar(f"Tuning {name}", len(_STRIDES) * len(knobs), progress) as advance:
+    with sole_progress_bar(f"Tuning {name}", len(STRIDES) * len(knobs), progress) as advance:
         trial = Trial(scenario, training, own, own.extra_info if own else ())
         defaults = TUNABLE[name](scenario).tuned_settings
 
@@ -112,10 +112,11 @@ def search(
     start: dict[str, float],
     advance: Callable[[], None] = lambda: None,
     least_gain: float = _LEAST_GAIN_NATS,
+    strides: Sequence[float] = STRIDES,
 ) -> dict[str, float]:
     """Coordinate search: move one setting up or down while the score falls. Later passes are finer."""
     best = start
-    for stride in _STRIDES:
+    for stride in strides:
         for key, knob in knobs.items():
             for steps in stride, -stride:
                 while True:

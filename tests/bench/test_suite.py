@@ -6,8 +6,7 @@ import pytest
 from fdsc_baselines import make_policy
 from fdsc_bench import SuiteResults, compare, run_suite
 from fdsc_bench.comparing import agenda
-from fdsc_bench.suite.lineup import BASELINES
-from fdsc_bench.suite.tasks import TASKS
+from fdsc_bench.suite.tasks import SUITES, TASKS
 from fdsc_bench.suite.tuning import shipped_settings
 from fdsc_gym import InputError
 
@@ -26,7 +25,7 @@ def regrets(results):
 def test_every_baseline_is_tuned_for_every_scenario_and_no_worse_than_its_defaults():
     for task in TASKS.values():
         tuned = shipped_settings(task)
-        assert tuned.keys() == set(BASELINES)
+        assert tuned.keys() == set(SUITES[1].baselines)
         assert all(one.regret <= one.default_regret for one in tuned.values())
 
 

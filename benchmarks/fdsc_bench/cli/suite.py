@@ -7,10 +7,9 @@ from typing import Annotated
 from typer import Option
 
 from fdsc_bench.cli import options
-from fdsc_bench.suite.lineup import BASELINES
 from fdsc_bench.suite.run import run_suite
 from fdsc_bench.suite.tables import notes_of
-from fdsc_bench.suite.tasks import TASKS
+from fdsc_bench.suite.tasks import SUITES, TASKS
 from fdsc_gym import seeds
 
 
@@ -21,7 +20,7 @@ def suite(
     pool: options.Pools = None,
     baselines: Annotated[
         str, Option(metavar="A,B,...", help="The baselines that always play, tuned for each scenario.")
-    ] = ",".join(BASELINES),
+    ] = ",".join(SUITES[1].baselines),
     scenarios: Annotated[
         str | None, Option(metavar="A,B,...", help=f"Play only some of {', '.join(TASKS)}.")
     ] = None,

@@ -9,11 +9,8 @@ from fdsc_bench.comparing.entrants import Entrant, entrant_of
 from fdsc_bench.comparing.entrants.sources import BuiltIn
 from fdsc_bench.comparing.pools import add_pools
 from fdsc_bench.prepared_comparison import named_policies
+from fdsc_bench.suite.tasks import Suite
 from fdsc_gym.common.errors import InputError, suggest
-
-BASELINES = "admm-aware", "lookahead", "a3", "range-expansion"  # The suite has no queues, and no cell sleeps.
-# `centralized` and `exhaustive` are checks, and far too slow for the suite.
-_OTHER_BUILT_INS = "admm", "optimum", "max-rsrp", "random"
 
 
 class Lineup(NamedTuple):
@@ -37,13 +34,13 @@ class Lineup(NamedTuple):
         return not any(_is_one_of(given, [built_in]) for given in self.players.values())
 
 
-def lineup_of(policies: Any, pools: Any, baselines: Iterable[str]) -> Lineup:
+def lineup_of(suite: Suite, policies: Any, pools: Any, baselines: Iterable[str] | None) -> Lineup:
     """The user's policies, the runs of the pools, and the baselines that are not yet among them."""
     if policies is None:
-        policies = [] if pools else ["agent", *_OTHER_BUILT_INS]
+        policies = [] if pools else list(suite.policies)
     players = named_policies(policies)
     lineup = Lineup(players, {name: [name] for name in players})
-    for baseline in filter(lineup.lacks, _checked_baselines(baselines)):
+    for baseline in filter(lineup.lacks, _checked_baselines(suite, baselines)):
         if baseline in players:
             raise InputError(f"{baseline!r} is the name of a baseline. Give your policy another.")
         players[baseline], lineup.rows[baseline] = baseline, [baseline]
@@ -56,10 +53,12 @@ def tuned_file(policy: str) -> str:
     return f"{policy}.json"
 
 
-def _checked_baselines(given: Iterable[str]) -> list[str]:
+def _checked_baselines(suite: Suite, given: Iterable[str] | None) -> list[str]:
+    if given is None:
+        return list(suite.baselines)
     if not (names := [given] if isinstance(given, str) else list(given or ())):
         raise InputError(
-            f"Scores are relative to the best baseline. Name at least one, such as {BASELINES[0]}."
+            f"Scores are relative to the best baseline. Name at least one, such as {suite.baselines[0]}."
         )
     for name in (name for name in names if name not in POLICY_NAMES):
         raise InputError(f"{name!r} is no built-in baseline. {suggest(name, POLICY_NAMES)}")

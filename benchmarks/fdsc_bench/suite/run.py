@@ -12,12 +12,12 @@ from fdsc_bench.comparing.entrants.process_state import callers_path, process_ke
 from fdsc_bench.comparing.provenance import software
 from fdsc_bench.comparing.room import check_room
 from fdsc_bench.run_comparison import compare
-from fdsc_bench.suite.lineup import BASELINES, Lineup, lineup_of, tuned_file
+from fdsc_bench.suite.lineup import Lineup, lineup_of, tuned_file
 from fdsc_bench.suite.results import ScenarioResult, SuiteResults
-from fdsc_bench.suite.tasks import TASKS, VERSION, Task
+from fdsc_bench.suite.tasks import SUITES, Suite, Task, chosen_tasks
 from fdsc_bench.suite.tuning import shipped_settings
 from fdsc_gym import seeds
-from fdsc_gym.common.errors import InputError, suggest
+from fdsc_gym.common.errors import InputError
 from fdsc_gym.common.files import PathLike
 from fdsc_gym.common.locks import sole_writer
 from fdsc_gym.common.plain import whole_number
@@ -27,7 +27,7 @@ def run_suite(
     policies: Sequence[str] | Mapping[str, Any] | None = None,
     *,
     pools: Mapping[str, Sequence[Any]] | None = None,
-    baselines: Sequence[str] = BASELINES,
+    baselines: Sequence[str] | None = None,
     scenarios: Sequence[str] | None = None,
     episodes: int | None = None,
     seed: int = seeds.TEST.start,
@@ -63,11 +63,13 @@ def run_suite(
     Raises:
         InputError: if a name or the version is unknown, or a policy does not fit some scenario.
     """
-    if whole_number(version, "version", 1) != VERSION:
+    if whole_number(version, "version", 1) != 1:
         raise InputError(f"This release has no suite of version {version}. Give 1, or upgrade fdsc-gym.")
     episodes = None if episodes is None else whole_number(episodes, "episodes", 1)
     seed, workers = whole_number(seed, "seed", 0), Workers(jobs, cluster)
-    tasks, lineup, by_scenario = _tasks(scenarios), lineup_of(policies, pools, baselines), {}
+    suite = SUITES[1]
+    tasks, lineup = chosen_tasks(suite, scenarios), lineup_of(suite, policies, pools, baselines)
+    by_scenario = {}
 
     with contextlib.ExitStack() as stack:
         if out:
@@ -104,8 +106,8 @@ def run_suite(
                 if out and not lineup.lacks(policy):
                     tuned.save(Path(out, task.name, tuned_file(policy)))
         results = SuiteResults(
-            suite=VERSION,
-            departures=_departures(tasks, lineup, episodes, seed),
+            suite=suite.version,
+            departures=_departures(suite, tasks, lineup, episodes, seed),
             rows=lineup.rows,
             scenarios=by_scenario,
             software=software(latest.values()),
@@ -117,17 +119,6 @@ def run_suite(
     return results
 
 
-def _tasks(names: Sequence[str] | None) -> list[Task]:
-    """In the suite's order, however they were named."""
-    names = list(TASKS) if names is None else [names] if isinstance(names, str) else list(names)
-    for name in (name for name in names if not isinstance(name, str) or name not in TASKS):
-        given = repr(name) if isinstance(name, str) else f"A {type(name).__name__}"
-        raise InputError(f"{given} is no scenario of the suite. {suggest(name, TASKS)}")
-    if not names:
-        raise InputError(f"There is no scenario to play. Name some of: {', '.join(TASKS)}.")
-    return [task for task in TASKS.values() if task.name in names]
-
-
 def _check(entrant: Entrant, task: Task) -> None:
     """A policy that does not fit the last scenario should stop the run before the first."""
     try:
@@ -136,13 +127,17 @@ def _check(entrant: Entrant, task: Task) -> None:
         raise InputError(f"In the scenario {task.name}: {error}") from error.__cause__
 
 
-def _departures(tasks: list[Task], lineup: Lineup, episodes: int | None, seed: int) -> list[str]:
-    missing = list(filter(lineup.lacks, BASELINES))
+def _departures(
+    suite: Suite, tasks: list[Task], lineup: Lineup, episodes: int | None, seed: int
+) -> list[str]:
+    missing = list(filter(lineup.lacks, suite.baselines))
+    tuned_everywhere = set.intersection(*(set(shipped_settings(task)) for task in tasks))
+    untuned = [name for name in suite.baselines if name not in missing and name not in tuned_everywhere]
     cases = {
-        f"it has {len(tasks)} of the {len(TASKS)} scenarios": len(tasks) < len(TASKS),
+        f"it has {len(tasks)} of the {len(suite.tasks)} scenarios": len(tasks) < len(suite.tasks),
         f"episodes is {episodes}": any(episodes not in (None, task.episodes) for task in tasks),
         f"the first seed is {seed}": seed != seeds.TEST.start,
         f"it lacks {', '.join(missing)}": bool(missing),
-        "some baselines are not tuned": not all(map(shipped_settings, tasks)),
+        f"some baselines are not tuned, and play their defaults ({', '.join(untuned)})": bool(untuned),
     }
     return [departure for departure, holds in cases.items() if holds]
