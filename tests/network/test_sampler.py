@@ -79,7 +79,7 @@ def test_keys_beyond_the_ranges_are_named(changes, keys):
 
 
 @pytest.mark.parametrize(
-    "arguments", [{"seed": -1}, {"seed": 0.5}, {"most_users": 4}, {"most_users": 401}, {"version": 2}]
+    "arguments", [{"seed": -1}, {"seed": 0.5}, {"most_users": 4}, {"most_users": 401}, {"version": 3}]
 )
 def test_a_bad_argument_is_named(arguments):
     with pytest.raises(InputError, match=next(iter(arguments))):

@@ -32,6 +32,7 @@ class SampledEnv(HasStorableSpec, gym.Env[Any, Any]):
             `observation`, they are the defaults for those arguments.
         seeds: the range from which the seeds of the networks and their episodes are drawn.
         most_users: as for `sample_scenario`.
+        version: the version of the sampler, as for `sample_scenario`.
         **options: the arguments of `FdscEnv`. A key of the scenario is laid over every network. A network
             that it contradicts is passed over, such as one with more MVNOs than InPs under
             `virtualized=False`.
@@ -53,6 +54,7 @@ class SampledEnv(HasStorableSpec, gym.Env[Any, Any]):
         *,
         seeds: range = TRAINING,
         most_users: int = MOST_USERS,
+        version: int = 1,
         **options: Any,
     ) -> None:
         if wrapper is not None and not callable(wrapper):
@@ -62,12 +64,18 @@ class SampledEnv(HasStorableSpec, gym.Env[Any, Any]):
         for key in options.keys() & {"scenario", "base"}:
             raise InputError(f"SampledEnv draws its own scenarios. Leave out {key}=, or use gym.make.")
         asked = {key: value for key in _INTERFACE if isinstance(value := getattr(wrapper, key, None), str)}
-        self._wrapper, self._seeds, self._most_users = wrapper, seeds, most_users
+        self._wrapper, self._seeds, self._most_users, self._version = wrapper, seeds, most_users, version
         self._options: dict[str, Any] = {**asked, **options}
         self._has_begun = False
         self._known_fit = self._first_fit(seeds[:_MOST_DRAWS])
         self.metadata, self.render_mode = self._env.metadata, self._env.render_mode
-        arguments = {"wrapper": wrapper, "seeds": seeds, "most_users": most_users, **options}
+        arguments = {
+            "wrapper": wrapper,
+            "seeds": seeds,
+            "most_users": most_users,
+            "version": version,
+            **options,
+        }
         self._spec_fields = {"order_enforce": False, "disable_env_checker": True}  # as for the ids
         self.spec = EnvSpec("FDSC-Sampled-v0", "fdsc_gym.envs:SampledEnv", kwargs=arguments)
 
@@ -118,7 +126,7 @@ class SampledEnv(HasStorableSpec, gym.Env[Any, Any]):
         """Take the first of these networks that the options fit, and return its seed."""
         refusals = []
         for network in networks:
-            scenario = sample_scenario(network, most_users=self._most_users)
+            scenario = sample_scenario(network, most_users=self._most_users, version=self._version)
             try:
                 env = FdscEnv(scenario, **self._options)
             except InputError as refusal:
