@@ -27,6 +27,15 @@ def test_each_reset_draws_a_network_of_the_sampler():
     assert drawn == [load_scenario(sample_scenario(number), episode_slots=2) for number in numbers]
 
 
+def test_version_2_draws_live_networks_and_its_spec_says_so():
+    env = SampledEnv(version=2, most_users=20).spec.make()
+    for seed in range(4):
+        env.reset(seed=seed)
+        number = int(env.scenario.name.removeprefix("sample2-"))
+        assert env.scenario == sample_scenario(number, most_users=20, version=2)
+        assert "backlog_bits" in env.step(env.action_space.sample())[4]
+
+
 def test_it_passes_gymnasiums_check():
     check_env(SampledEnv(AnySize, most_users=20), skip_render_check=True)
 
@@ -74,6 +83,7 @@ def test_each_dial_does_what_it_says(dial, figure, sign):
         ({"seeds": range(0)}, "range of seeds"),
         ({"scenario": "paper"}, "draws its own"),
         ({"most_users": 2}, "most_users"),
+        ({"version": 3}, "version 3"),
         ({"wrapper": AnySize, "control": "bias"}, "control='association'"),
     ],
 )

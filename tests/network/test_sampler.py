@@ -18,11 +18,24 @@ def drawn():
     return [sample_scenario(seed) for seed in range(400)]
 
 
-def test_version_1_keeps_its_draws(drawn):
-    """If this fails on purpose, the changed sampler needs a new version."""
-    smaller = [sample_scenario(seed, most_users=30) for seed in (0, 2**70)]
+@pytest.fixture(scope="module")
+def live():
+    return [sample_scenario(seed, version=2) for seed in range(200)]
+
+
+def digest(drawn, version):
+    """If one changes on purpose, the changed sampler needs a new version."""
+    smaller = [sample_scenario(seed, most_users=30, version=version) for seed in (0, 2**70)]
     text = json.dumps([described(scenario) for scenario in drawn + smaller], sort_keys=True)
-    assert hashlib.sha256(text.encode()).hexdigest()[:16] == "872993884ffd9e3d"
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def test_version_1_keeps_its_draws(drawn):
+    assert digest(drawn, 1) == "872993884ffd9e3d"
+
+
+def test_version_2_keeps_its_draws(live):
+    assert digest(live, 2) == "2dc9413a3cbc6867"
 
 
 def test_it_spans_what_the_manual_says(drawn):
@@ -55,11 +68,39 @@ def test_it_spans_what_the_manual_says(drawn):
     assert not any(map(beyond_sampler, drawn))
 
 
+def test_version_2_has_the_shares_that_the_manual_gives(live):
+    sleeping = [one for one in live if one.can_sleep]
+    for share, has_it in (
+        (0.5, [one.can_sleep for one in live]),
+        (0.3, [one.has_trees for one in live]),
+        (0.75, [one.interference == "load" for one in live]),
+        (0.75, [one.day is not None for one in sleeping]),
+        (0.6, [table.model == "files" for one in live for table in one.traffic]),
+    ):
+        assert np.mean(has_it) == pytest.approx(share, abs=0.1)
+    assert any(not table.is_finite for one in live for table in one.traffic)
+    assert any(table.is_finite and not table.deadline_s for one in live for table in one.traffic)
+    assert {one.wake_slots for one in sleeping} == {0, 1, 2, 3, 5, 7, 10}
+    assert all(sum(inp.macros for inp in one.inps) > 1 for one in sleeping)
+    assert all(one.has_buffers and one.format == 3 for one in live)
+
+
+def test_version_2_sets_prices_by_the_payments(live):
+    for one in live:
+        for inp in one.inps:
+            band_cost = inp.price * inp.bandwidth_hz * 10 ** (inp.macro_power_dbm / 10) / 1000
+            assert 0.0295 < band_cost / one.mean_payment < 30.5
+        if one.energy:
+            idle_w = np.where(one.market.cells["is_macro"], one.energy.macro.idle_w, one.energy.small.idle_w)
+            assert 0.05 < one.energy.price * idle_w.sum() / one.utility_per_reward < 4
+
+
+@pytest.mark.parametrize("version", [1, 2])
 @settings(max_examples=30)
 @given(st.integers(0, 2**64), st.integers(5, 400))
-def test_every_draw_can_be_played(seed, most_users):
-    scenario = sample_scenario(seed, most_users=most_users)
-    assert scenario.users <= most_users
+def test_every_draw_is_in_range_and_can_be_played(version, seed, most_users):
+    scenario = sample_scenario(seed, most_users=most_users, version=version)
+    assert scenario.users <= most_users and not beyond_sampler(scenario, version)
     env = FdscEnv(scenario, episode_slots=1)
     env.reset(seed=0)
     observation, reward, *_ = env.step(np.zeros(env.action_space.shape))
@@ -76,6 +117,30 @@ def test_every_draw_can_be_played(seed, most_users):
 )
 def test_keys_beyond_the_ranges_are_named(changes, keys):
     assert beyond_sampler(load_scenario(changes)) == keys
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes", "names"),
+    [
+        ("traffic", {}, []),
+        ("energy", {}, []),
+        ("dynamic", {"price": 1}, ["full buffers alone"]),
+        ("traffic", {"users": 200}, ["load"]),
+        ("traffic", {"price": 10}, ["band cost in nats"]),
+        ("traffic", {"traffic": [{"model": "stream", "late_nats": 50}]}, ["traffic.late_nats"]),
+        ("energy", {"energy": {"wake_s": 30}}, ["waking time in slots"]),
+        ("energy", {"energy": {"price": 1e8}}, ["energy cost in nats"]),
+        ("energy", {"energy": {"power_control": True}}, ["energy.power_control"]),
+        ("energy", {"energy": {"small": {"slope": 20}}}, ["energy.small.slope"]),
+        ("energy", {"day": {"length_s": 86_400}}, ["day in slots"]),
+    ],
+)
+def test_what_lies_beyond_version_2_is_named(preset, changes, names):
+    assert beyond_sampler(load_scenario(preset, **changes), version=2) == names
+
+
+def test_live_networks_lie_beyond_version_1():
+    assert beyond_sampler(load_scenario("energy")) == ["traffic", "interference", "energy"]
 
 
 @pytest.mark.parametrize(

@@ -4,14 +4,13 @@ Prices and rates make sense only in relation to the network, so they are drawn a
 """
 
 import math
-from statistics import fmean
 from typing import Any
 
 from fdsc_gym.network.energy import EnergySettings
-from fdsc_gym.network.inp import Inp
 from fdsc_gym.network.sampler import version1
-from fdsc_gym.network.sampler.capacity import LOSS_DB_PER_DECADE, capacity_bps, edge_snr_db, macro_power_dbm
+from fdsc_gym.network.sampler.capacity import LOSS_DB_PER_DECADE, edge_snr_db
 from fdsc_gym.network.sampler.dice import Dice, Ranges, rounded, within
+from fdsc_gym.network.sampler.ratios import RATIOS, awake_w_per_payment, offered_load, ratios_outside, watts
 from fdsc_gym.network.scenario import Scenario, class_shares
 from fdsc_gym.network.scenario_file import generated_scenario
 
@@ -26,21 +25,8 @@ RANGES: Ranges = {
     "energy.small.idle_w": (5, 30),
     "energy.small.slope": (2, 8),
 }
-# The same for the quantities that `_ratios` computes from several keys.
-RATIOS: Ranges = {
-    "load": (0.15, 1.8),
-    "slots between files": (0.5, 20),
-    "deadline in slots": (1, 50),
-    "band cost in nats": (0.03, 30),
-    "energy cost in nats": (0.1, 4),
-    "asleep over idle power": (0.05, 0.4),
-    "waking time in slots": (0, 10),
-    "day in slots": (100, 600),
-}
-_ROUNDING = 1.02  # A ratio of keys with three digits may miss its range by this factor.
 _FEWEST_USERS_PER_MACRO = 3
 _LEAST_EDGE_SNR_DB = 3
-_USUAL_ACTIVITY = 0.2  # the part of its power that a macro radiates, for the cost of energy
 _LIGHT_LOAD = 0.6
 _HEAVY_LOAD = 0.9  # From here up, all data has a deadline, or the buffers might grow without end.
 
@@ -66,63 +52,11 @@ def draw(seed: int, most_users: int) -> Scenario:
 
 def beyond(scenario: Scenario) -> list[str]:
     """The ratios in which the scenario leaves `RATIOS`, and its features that this version never draws."""
-    ratios = _ratios(scenario)
-    outside = [
-        name
-        for name, (least, most) in RATIOS.items()
-        if not all(least / _ROUNDING <= ratio <= most * _ROUNDING for ratio in ratios.get(name, ()))
-    ]
     undrawn = {
         "full buffers alone": not scenario.has_buffers,
         "energy.power_control": scenario.has_power_control,
     }
-    return outside + [name for name, is_used in undrawn.items() if is_used]
-
-
-def _ratios(scenario: Scenario) -> dict[str, list[float]]:
-    slot_s, finite = scenario.slot_s, [table for table in scenario.traffic if table.is_finite]
-    files = [table for table in finite if table.model == "files"]
-    ratios = {
-        "slots between files": [table.file_bits / (table.rate_bps * slot_s) for table in files],
-        "deadline in slots": [table.deadline_slots(slot_s) for table in finite if table.deadline_s],
-        "band cost in nats": [_band_cost(inp) / scenario.mean_payment for inp in scenario.inps],
-    }
-    if finite:
-        rates_bps = [table.rate_bps if table.is_finite else None for table in scenario.mvno_traffic]
-        ratios["load"] = [_load(scenario, rates_bps) * (max(scenario.day.load) if scenario.day else 1)]
-    if energy := scenario.energy:
-        ratios["energy cost in nats"] = [energy.price * _awake_w_per_payment(scenario, energy)]
-        models = energy.macro, energy.small
-        ratios["asleep over idle power"] = [own.asleep_w / own.idle_w for own in models if own.idle_w]
-        ratios["waking time in slots"] = [scenario.wake_slots] if energy.sleep else []
-    if scenario.day:
-        ratios["day in slots"] = [scenario.day.length_s / slot_s]
-    return ratios
-
-
-def _watts(power_dbm: float) -> float:
-    return 10 ** (power_dbm / 10 - 3)
-
-
-def _band_cost(inp: Inp) -> float:
-    """What a macro's whole band costs in one slot."""
-    return inp.price * inp.bandwidth_hz * _watts(macro_power_dbm(inp))
-
-
-def _awake_w_per_payment(scenario: Scenario, energy: EnergySettings) -> float:
-    """The power that all cells draw while they are awake, over the payments of all users."""
-    awake_w = 0.0
-    for inp in scenario.inps:
-        macro_w = energy.macro.idle_w + energy.macro.slope * _USUAL_ACTIVITY * _watts(macro_power_dbm(inp))
-        awake_w += inp.macros * macro_w + inp.small_cells * energy.small.idle_w
-    return awake_w / (scenario.mean_payment * scenario.users)
-
-
-def _load(scenario: Scenario, rates_bps: list[float | None]) -> float:
-    """The offered traffic over the capacity. A user with a full buffer has no rate, and counts as average."""
-    shares = scenario.mvno_shares or (1.0,) * scenario.mvnos
-    known = [(rate, share) for rate, share in zip(rates_bps, shares, strict=True) if rate and share]
-    return scenario.users * fmean(*zip(*known, strict=True)) / capacity_bps(scenario) if known else 0.0
+    return ratios_outside(scenario) + [name for name, is_used in undrawn.items() if is_used]
 
 
 def _larger_of_two(dice: Dice, least: float, most: float) -> float:
@@ -177,7 +111,7 @@ def _timing(dice: Dice) -> dict[str, Any]:
 
 def _terms(dice: Dice, radio: dict[str, Any]) -> dict[str, Any]:
     """Self-backhaul has no price of its own. Its cost grows with B times P, so the payment follows those."""
-    middle = radio["bandwidth_hz"] * _watts(radio["macro_power_dbm"]) / dice.log_uniform(0.4, 8)
+    middle = radio["bandwidth_hz"] * watts(radio["macro_power_dbm"]) / dice.log_uniform(0.4, 8)
     spread = dice.log_uniform(1.5, 5)
     payments = [rounded(middle * spread**step) for step in ((-1, 0, 1) if dice.chance(0.25) else (0,))]
     return {
@@ -202,7 +136,7 @@ def _inps(dice: Dice, shared: dict[str, Any], has_trees: bool, has_energy: bool)
             shared["bandwidth_hz"] * dice.log_uniform(1 / spread, spread), *RANGES["bandwidth_hz"]
         )
         nats = within(band_nats * dice.log_uniform(1 / spread, spread), *RATIOS["band cost in nats"])
-        price = rounded(nats * payment / (band_hz * _watts(shared["macro_power_dbm"])))
+        price = rounded(nats * payment / (band_hz * watts(shared["macro_power_dbm"])))
         inp: dict[str, Any] = {"bandwidth_hz": band_hz, "price": price, "most_hops": most_hops}
         wired = [dice.chance(wired_chance) for _ in range(shared["small_cells"] if has_trees else 1)]
         if any(wired):
@@ -219,7 +153,7 @@ def _traffic(dice: Dice, network: Scenario) -> list[dict[str, Any]]:
     weights: list[float | None] = [dice.log_uniform(1, 4) for _ in range(network.mvnos)]
     if network.mvnos > 1 and dice.chance(0.08):
         weights[dice.one_of(range(network.mvnos))] = None
-    bps_per_weight = load / _load(network, weights)
+    bps_per_weight = load / offered_load(network, weights)
     return [
         _finite_traffic(dice, rounded(weight * bps_per_weight), network.slot_s, load >= _HEAVY_LOAD)
         if weight
@@ -251,7 +185,7 @@ def _energy(dice: Dice, network: Scenario, sleeps: bool) -> dict[str, Any]:
             "asleep_w": rounded(idle_w * dice.log_uniform(*RATIOS["asleep over idle power"])),
         }
     nats = _larger_of_two(dice, *RATIOS["energy cost in nats"])
-    keys["price"] = rounded(nats / _awake_w_per_payment(network, EnergySettings(**keys)))
+    keys["price"] = rounded(nats / awake_w_per_payment(network, EnergySettings(**keys)))
     if sleeps:
         keys |= {"sleep": True, "wake_s": rounded(dice.one_of([0, 1, 1, 2, 2, 3, 5, 7, 10]) * network.slot_s)}
     return keys
