@@ -80,7 +80,7 @@ def test_a_policys_file_is_imported_once_for_all_scenarios(tmp_path, apart, caps
     [
         ({"scenarios": ["tinny"]}, "Did you mean 'tiny'"),
         ({"pools": {"x": ["a3"]}}, "two or more"),
-        ({"version": 2}, "no suite"),
+        ({"version": 3}, "no suite"),
     ],
 )
 def test_a_mistake_is_named(options, message):

@@ -3,7 +3,9 @@ import json
 import pytest
 
 from fdsc_bench.suite import tuning
-from fdsc_bench.suite.tasks import Task
+from fdsc_bench.suite.effort import checking_seeds, effort_for
+from fdsc_bench.suite.tasks import SUITES, Task
+from fdsc_gym import seeds
 from fdsc_gym.network import load_scenario
 
 
@@ -51,6 +53,13 @@ def test_tuning_resumes_and_keeps_what_another_process_wrote_meanwhile(tmp_path,
         < searched[0].index("handover_weight")
     )
     assert "wake_above" in searched[1] and "priority" not in searched[1] and not searched[2]
+
+
+def test_a_result_is_checked_on_training_episodes_that_no_search_plays():
+    for suite in SUITES.values():
+        for task in suite.tasks.values():
+            most = max(effort_for(task, name).episodes for name in (*suite.baselines, "a3"))
+            assert all(seed in seeds.TRAINING[most:] for seed in checking_seeds(task))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""A suite's results, a comparison with metrics and a dataset, in format 1. Never change these samples."""
+"""The suite's results, a comparison with metrics and a dataset. Never change these samples."""
 
 import json
 from pathlib import Path
@@ -15,6 +15,15 @@ def test_a_stored_suite_gives_its_scores():
     stored = json.loads((HERE / "suite-1" / "summary.json").read_text())
     for key in "iqm", "geometric_mean", "worst_excess":
         assert summary["policies"]["rules"][key] == pytest.approx(stored["policies"]["rules"][key])
+
+
+def test_a_stored_suite_of_losses_gives_its_scores_late_shares_and_watts():
+    summary = SuiteResults.load(HERE / "suite-2" / "suite.json").summary()
+    stored = json.loads((HERE / "suite-2" / "summary.json").read_text())
+    for key in "geometric_mean", "geometric_mean_ci", "worst_late_excess":
+        assert summary["policies"]["rules"][key] == pytest.approx(stored["policies"]["rules"][key])
+    own, theirs = (one["scenarios"]["night"]["policies"]["rules"] for one in (summary, stored))
+    assert all(own[key] == pytest.approx(value) for key, value in theirs.items())
 
 
 def test_stored_metrics_keep_their_columns():

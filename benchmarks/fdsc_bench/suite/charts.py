@@ -15,6 +15,7 @@ from fdsc_bench.report.drawing import (
     looks_of,
     rows_height_in,
 )
+from fdsc_bench.suite.tasks import SUITES
 
 _TICKS = np.array([0.1, 0.25, 0.5, 0.7, 1, 1.4, 2, 3, 5, 10, 30, 100, 1000, 10_000])
 _MOST_RATIO = 5.0  # in the profile. Further out, the good policies would merge into one line.
@@ -44,7 +45,7 @@ def profile_chart(summary: dict[str, Any]) -> Chart:
                 "zorder": 3 - rank / len(looks),
             }
             lines += axes.step(limits, percent, where="post", **look, **style)
-        _ratio_axis(axes, low, high)
+        _ratio_axis(axes, summary, low, high)
         axes.set(ylabel="scenarios at or below it (%)", ylim=(-3, 103))
         add_legend(axes, lines, looks)
 
@@ -58,28 +59,28 @@ def profile_chart(summary: dict[str, Any]) -> Chart:
 
 
 def score_chart(summary: dict[str, Any]) -> Chart:
-    """A row per policy: its scenarios as faint ticks, and their interquartile mean with its interval."""
-    looks = looks_of(list(summary["policies"]))
+    """A row per policy: its scenarios as faint ticks, and the score that ranks it, with its interval."""
+    looks, score = looks_of(list(summary["policies"])), SUITES[summary["suite"]].ranked_by
 
     def draw(axes: Axes) -> None:
         for row, (name, own) in enumerate(summary["policies"].items()):
             ratios, colour = _ratios(summary, name), looks[name]["color"]
             axes.plot(ratios, [row + 0.25] * len(ratios), "|", color=colour, alpha=0.5)
-            if own["iqm_ci"][0] is not None:
-                axes.plot(own["iqm_ci"], [row, row], color=colour, linewidth=1.4)
-            if own["iqm"] is not None:
-                axes.plot(own["iqm"], row, **looks[name], markersize=4.5)
+            if own[f"{score}_ci"][0] is not None:
+                axes.plot(own[f"{score}_ci"], [row, row], color=colour, linewidth=1.4)
+            if own[score] is not None:
+                axes.plot(own[score], row, **looks[name], markersize=4.5)
         label_rows(axes, looks)
         low, high = axes.xaxis.get_data_interval()
-        _ratio_axis(axes, min(low, 1) / 1.1, max(high, 1) * 1.1)
+        _ratio_axis(axes, summary, min(low, 1) / 1.1, max(high, 1) * 1.1)
 
     numbers = [
         {
             "policy": name,
-            "figure": "iqm",
-            "mean": own["iqm"],
-            "low": own["iqm_ci"][0],
-            "high": own["iqm_ci"][1],
+            "figure": score,
+            "mean": own[score],
+            "low": own[f"{score}_ci"][0],
+            "high": own[f"{score}_ci"][1],
         }
         for name, own in summary["policies"].items()
     ]
@@ -92,9 +93,10 @@ def _ratios(summary: dict[str, Any], name: str) -> list[float]:
     ]
 
 
-def _ratio_axis(axes: Axes, low: float, high: float) -> None:
+def _ratio_axis(axes: Axes, summary: dict[str, Any], low: float, high: float) -> None:
+    figure = SUITES[summary["suite"]].figure
     axes.axvline(1, **GUIDE_LINE, zorder=1.9)
-    axes.set(xscale="log", xlim=(low, high), xlabel="regret divided by the best baseline's")
+    axes.set(xscale="log", xlim=(low, high), xlabel=f"{figure} divided by the best baseline's")
     if high / low < 2.5:
         ticks = np.arange(0.4, 2.6, 0.1 if high / low < 1.8 else 0.2)
     else:

@@ -38,15 +38,15 @@ _FULL_IN_ENERGY = Effort(2)
 _THREE_PASSES = 2.0, 1.0, 0.5
 _WITHOUT_SLEEP = {"lookahead": Effort(3, 55, _THREE_PASSES), "max-weight": Effort(5, 65)}
 _WITH_SLEEP = {
-    "greedy-sleep": Effort(3, 100, _THREE_PASSES),
-    "threshold-sleep": Effort(3, 30, _THREE_PASSES, starts_from="greedy-sleep"),
+    "greedy-sleep": Effort(3, 80, _THREE_PASSES),
+    "threshold-sleep": Effort(3, 25, _THREE_PASSES, starts_from="greedy-sleep"),
     "lookahead": Effort(0, 0, starts_from="greedy-sleep"),
     "max-weight": Effort(3, 25),
 }
 # Its episodes are far dearer than any other's, and the defaults for sleep were chosen in it.
 _IN_ENERGY = _WITH_SLEEP | {
-    "greedy-sleep": Effort(2, 17, (1.0,)),
-    "threshold-sleep": Effort(1, 7, (1.0,), starts_from="greedy-sleep"),
+    "greedy-sleep": Effort(2, 15, (1.0,)),
+    "threshold-sleep": Effort(1, 5, (1.0,), starts_from="greedy-sleep"),
     "max-weight": Effort(1, 12),
 }
 

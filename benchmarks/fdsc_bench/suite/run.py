@@ -14,11 +14,11 @@ from fdsc_bench.comparing.room import check_room
 from fdsc_bench.run_comparison import compare
 from fdsc_bench.suite.lineup import Lineup, lineup_of, tuned_file
 from fdsc_bench.suite.results import ScenarioResult, SuiteResults
-from fdsc_bench.suite.tasks import SUITES, Suite, Task, chosen_tasks
+from fdsc_bench.suite.tasks import Suite, Task, chosen_tasks, suite_of
 from fdsc_bench.suite.tuning import shipped_settings
 from fdsc_gym import seeds
 from fdsc_gym.common.errors import InputError
-from fdsc_gym.common.files import PathLike
+from fdsc_gym.common.files import PathLike, read_json
 from fdsc_gym.common.locks import sole_writer
 from fdsc_gym.common.plain import whole_number
 
@@ -43,37 +43,39 @@ def run_suite(
     This is `fdsc suite`. docs/suite.md describes the scenarios and the scores.
 
     Args:
-        policies: as for `compare`. The default is the built-in ones. Those that have settings are tuned for
-            each scenario.
+        policies: as for `compare`. The default is the version's built-in ones. Those that have settings are
+            tuned for each scenario.
         pools: as for `compare`.
-        baselines: the built-in policies that play in any case.
+        baselines: the built-in policies that play in any case. The default is the version's own.
         scenarios: the names of the scenarios to play. The default is all of them.
         episodes: how many episodes to play in each scenario, instead of its own number.
         seed: the first episode's seed.
         jobs: play on a local Dask cluster of this many processes.
         cluster: play on the Dask scheduler at this address.
         out: a folder for the report, with each scenario's comparison inside. A second run goes on from it.
+            Each version needs a folder of its own.
         progress: show a progress bar.
         time_limit_s: an episode fails if one of its decisions takes more than this many seconds.
-        version: the version of the suite. There is only 1, which will stay the default.
+        version: the version of the suite. Version 1 has full buffers, scores the regret, and will stay the
+            default. Version 2 has finite traffic and sleeping cells, and scores the loss.
 
     Returns:
         The `SuiteResults`.
 
     Raises:
-        InputError: if a name or the version is unknown, or a policy does not fit some scenario.
+        InputError: if a name or the version is unknown, a policy does not fit some scenario, or `out` holds
+            the results of another version.
     """
-    if whole_number(version, "version", 1) != 1:
-        raise InputError(f"This release has no suite of version {version}. Give 1, or upgrade fdsc-gym.")
+    suite = suite_of(version)
     episodes = None if episodes is None else whole_number(episodes, "episodes", 1)
     seed, workers = whole_number(seed, "seed", 0), Workers(jobs, cluster)
-    suite = SUITES[1]
     tasks, lineup = chosen_tasks(suite, scenarios), lineup_of(suite, policies, pools, baselines)
     by_scenario = {}
 
     with contextlib.ExitStack() as stack:
         if out:
             stack.enter_context(sole_writer(callers_path(out)))
+            _check_folder(callers_path(out), suite)
         stack.enter_context(process_to_ourselves())
         entrants, latest = {}, dict[str, Entrant]()
         for task in tasks:
@@ -106,6 +108,7 @@ def run_suite(
                 if out and not lineup.lacks(policy):
                     tuned.save(Path(out, task.name, tuned_file(policy)))
         results = SuiteResults(
+            format=2 if suite.figure == "loss" else 1,
             suite=suite.version,
             departures=_departures(suite, tasks, lineup, episodes, seed),
             rows=lineup.rows,
@@ -117,6 +120,18 @@ def run_suite(
 
             write_report(results, Path(out))
     return results
+
+
+def _check_folder(folder: Path, suite: Suite) -> None:
+    """The versions' reports have the same names, so one would replace the other."""
+    stored = None
+    with contextlib.suppress(InputError):  # A missing or damaged file holds nothing to keep.
+        stored = read_json(folder / "suite.json")
+    if isinstance(stored, dict) and (version := stored.get("suite", suite.version)) != suite.version:
+        raise InputError(
+            f"{folder} holds the results of version {version} of the suite, and this run is of version "
+            f"{suite.version}. Choose another folder, or give that version."
+        )
 
 
 def _check(entrant: Entrant, task: Task) -> None:

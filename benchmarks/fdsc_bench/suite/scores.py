@@ -1,6 +1,6 @@
-"""From episodes' regrets to scores over the suite, with intervals for the episodes and for training.
+"""From episodes' regrets or losses to scores over the suite, with intervals for episodes and training.
 
-A method's regrets in one scenario are [run, episode], and the best baseline's are [episode]. A run is one
+A method's values in one scenario are [run, episode], and the best baseline's are [episode]. A run is one
 outcome of training, and plays every scenario, so runs are not resampled scenario by scenario.
 docs/suite.md gives the coverage.
 """
@@ -14,14 +14,14 @@ import numpy as np
 from fdsc_bench.statistics import Interval, spread_between_runs, t_quantile
 from fdsc_gym.common.arrays import Floats
 
-LEAST_REGRET_NATS = 1e-4  # Anything lower counts as this, so that every ratio is finite.
+_LEAST_NATS = 1e-4  # A lower regret or loss counts as this, so that every ratio is finite.
 _MOST_DRAWS_AT_ONCE = 10**6  # This bounds the memory, and does not change the draws.
 
 Score = Callable[[Floats], Floats]  # from ratios, [..., scenario]
 
 
 class Stratum(NamedTuple):
-    """One scenario's regrets, on the same episodes."""
+    """One scenario's values of a figure, on the same episodes."""
 
     own: Floats
     baseline: Floats
@@ -29,6 +29,11 @@ class Stratum(NamedTuple):
     @property
     def ratio(self) -> float:
         return float(_ratio(self.own.mean(), self.baseline.mean()))
+
+    @property
+    def excess(self) -> Floats:
+        """[run, episode]: how far the method is above the baseline."""
+        return self.own - self.baseline
 
 
 def interquartile_mean(ratios: Floats) -> Floats:
@@ -47,7 +52,7 @@ def scores_of_runs(score: Score, strata: Sequence[Stratum]) -> Floats:
 
 
 def scored(score: Score, strata: Sequence[Stratum], resamples: int = 2000) -> tuple[float, Interval]:
-    """The score of the runs' mean regrets, and its 95% interval. A single episode gives none."""
+    """The score of the runs' mean values, and its 95% interval. A single episode gives none."""
     value = float(score(np.array([stratum.ratio for stratum in strata])))
     episodes = np.array([len(stratum.baseline) for stratum in strata])
     if episodes.min() < 2:
@@ -63,7 +68,7 @@ def scored(score: Score, strata: Sequence[Stratum], resamples: int = 2000) -> tu
 
 
 def _ratio(own: Floats, baseline: Floats) -> Floats:
-    return np.maximum(own, LEAST_REGRET_NATS) / np.maximum(baseline, LEAST_REGRET_NATS)
+    return np.maximum(own, _LEAST_NATS) / np.maximum(baseline, _LEAST_NATS)
 
 
 def _resampled_ratios(stratum: Stratum, resamples: int, rng: np.random.Generator) -> Floats:

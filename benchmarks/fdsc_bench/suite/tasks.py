@@ -96,14 +96,14 @@ LIVE_TASKS = _by_name(
     Task(2, "energy", 5, "FDSC-Energy-v0"),
     Task(2, "light-files", 10, "a light load of files"),
     Task(2, "overload", 10, "more traffic than the network can carry"),
-    Task(2, "tight-deadlines", 10, "deadlines of a few slots"),
-    Task(2, "three-slices", 10, "three MVNOs with different traffic"),
-    Task(2, "relay-trees", 10, "small cells that feed other small cells"),
-    Task(2, "night", 10, "cells that may sleep at night"),
-    Task(2, "sleeping-relays", 10, "backhaul trees whose cells may sleep"),
-    Task(2, "slow-waking", 10, "cells that take long to wake", is_outside=True),
-    Task(2, "huge-files", 10, "rare and very large files", is_outside=True),
-    Task(2, "hungry-small-cells", 10, "small cells that draw much power", is_outside=True),
+    Task(2, "tight-deadlines", 10, "deadlines of one or two slots, and fast users"),
+    Task(2, "three-slices", 10, "three MVNOs with different traffic and fines"),
+    Task(2, "relay-trees", 10, "backhaul trees of up to three hops"),
+    Task(2, "night", 10, "a low load and expensive energy"),
+    Task(2, "sleeping-relays", 10, "backhaul trees whose cells may sleep, over a day"),
+    Task(2, "slow-waking", 10, "cells take 30 slots to wake", is_outside=True),
+    Task(2, "huge-files", 10, "very large files, and late, noisy reports", is_outside=True),
+    Task(2, "hungry-small-cells", 10, "dense small cells that draw much power", is_outside=True),
 )
 # `centralized` and `exhaustive` are checks, and far too slow for any suite.
 SUITES = {
