@@ -87,6 +87,15 @@ def bound(problem: Problem, alpha: ArrayLike | None = None, warm_start: Bound | 
     return _by_cvxpy(problem, fixed, result)
 
 
+def rough_association(problem: Problem, alpha: Floats | None, tolerance_nats: float) -> Floats:
+    """[user, cell]: the relaxation's x, from a search that ends this near the optimum, or where it stalls."""
+    if problem.all_are_idle:
+        return np.zeros(problem.rate_bps.shape)
+    return _by_prices(
+        problem, new_dual(problem, alpha), new_screen(problem, True), tolerance_nats
+    ).association
+
+
 def link_lags(problem: Problem, limit: Bound) -> Floats:
     """[user, cell + 1]: how far each choice falls short of the user's best at the bound's prices.
 
@@ -105,10 +114,10 @@ def prices_of(limit: Bound) -> Floats:
     return limit._dual.prices.copy() if limit.solver == "prices" else np.zeros_like(limit._dual.prices)
 
 
-def _by_prices(problem: Problem, dual: Dual, screen: Screen) -> Bound:
+def _by_prices(problem: Problem, dual: Dual, screen: Screen, tolerance_nats: float = TOLERANCE_NATS) -> Bound:
     association = np.zeros(problem.rate_bps.shape)
     factor = new_factor(len(problem.cells), problem.inp_count if dual.alpha_is_free else 0)
-    upper, lower = follow_path(problem.contiguous(), dual, factor, screen, TOLERANCE_NATS, association)
+    upper, lower = follow_path(problem.contiguous(), dual, factor, screen, tolerance_nats, association)
     return Bound(upper, problem.nats_per_user(upper - lower), association, "prices", dual)
 
 

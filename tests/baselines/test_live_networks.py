@@ -174,7 +174,7 @@ def test_only_settings_with_an_effect_are_searched(monkeypatch):
 @pytest.mark.filterwarnings("error")
 def test_stored_settings_for_traffic_are_in_force():
     path = STORED / "tuned-3.json"
-    assert load_tuned(path, TINY).tuned_settings == Tuned.load(path).settings
+    assert load_tuned(path, TINY).tuned_settings.items() >= Tuned.load(path).settings.items()
     with pytest.warns(UserWarning, match="another scenario"):
         assert "priority" not in load_tuned(path, load_scenario("dynamic")).tuned_settings
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from fdsc_baselines import make_policy
-from fdsc_baselines.sleep.forecast import Forecast, peak_load
-from fdsc_baselines.sleep.greedy import switch_greedily
+from fdsc_baselines.sleep.forecast import Expected, Forecast, peak_load
+from fdsc_baselines.sleep.greedy import Switching
 from fdsc_baselines.sleep.policy import ways_of
 from fdsc_gym import seeds
 from fdsc_gym.envs import FdscEnv, reported_slot
@@ -37,7 +37,7 @@ def greedy_gaps(episodes):
         observation, _ = env.reset(seed=seed)
         forecast, start = Forecast(scenario, observation, 10, 1.2), np.ones(8, bool)
         on_way = ways_of(reported_slot(scenario, observation).market.cells)
-        found = switch_greedily(forecast, on_way, start, observation["activity"], np.zeros(8))
+        found = Switching(forecast, on_way, start, observation["activity"]).best(np.zeros(8))
         activity = forecast.expected(start, observation["activity"]).activity
         every_set = map(np.array, itertools.product([False, True], repeat=8))
         least = min(forecast.expected(awake, activity).loss for awake in every_set)
@@ -128,3 +128,39 @@ def test_sleep_saves_a_quarter_of_the_energy_with_few_late_bits():
     assert 0.3 < np.mean([info["activity"] for info in awake if info["day_load"] > 0.95]) < 0.5
     assert total(greedy, "power_w") < 0.75 * total(awake, "power_w")
     assert total(greedy, "late_bits") < 0.01 * total(greedy, "arrived_bits")
+
+
+def test_the_forecast_is_the_loss_of_a_steady_stream_behind_relays():
+    """Every hop on a user's way carries its bits, and draws power for them."""
+    hotspots = {"at_small_cells": False, "share": 0.0}
+    energy, traffic = {"sleep": True, "price": 1e12}, {"model": "stream", "rate_bps": 1e6, "deadline_s": 0.2}
+    scenario = load_scenario("street", users=3, hotspots=hotspots, energy=energy, traffic=traffic)
+    env = FdscEnv(scenario, control="full", schedule=True)
+    observation, awake = env.reset(seed=0)[0], np.ones(5, bool)
+    problem = reported_slot(scenario, observation).problem
+    cell = np.minimum(problem.rate_bps, np.minimum.accumulate([np.inf, *problem.backhaul_bps[1:]])).argmax(
+        axis=1
+    )
+    assert cell.max() > 1
+    reward = env.step({"cell": cell, "alpha": [0.5]})[1]
+    assert Forecast(scenario, observation, 0, 1.0).expected(awake, np.ones(5)).loss == pytest.approx(
+        -reward, rel=1e-6
+    )
+
+
+class _Table:
+    """A forecast by a table, with a key such as "011" for each set of awake cells."""
+
+    def __init__(self, losses):
+        self._losses = losses
+
+    def expected(self, awake, activity):
+        return Expected(self._losses.get("".join(str(int(own)) for own in awake), 9.0), activity)
+
+
+def test_a_cell_stays_awake_until_the_one_that_takes_over_has_woken():
+    losses, start = {"101": 5.0, "100": 4.0, "010": 1.0}, np.array([True, False, True])
+    search = Switching(_Table(losses), np.eye(3, dtype=bool), start, np.ones(3))
+    assert search.gains().tolist() == [4.0, -4.0, -1.0]
+    assert (best := search.best(np.zeros(3))).tolist() == [False, True, False]
+    assert search.bridged(best, start).tolist() == [True, True, False]

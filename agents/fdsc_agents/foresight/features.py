@@ -115,7 +115,7 @@ class ForesightFeatures:
     def __init__(self, scenario: Scenario, first: Links) -> None:
         self._scenario, self.loss = scenario, handover_loss(scenario)
         self._read_cells(first)
-        self._outlook, self._memory = Outlook(scenario, TrafficTerms()), Memory()
+        self._outlook, self._memory = Outlook(scenario), Memory()
         self._dearest_nats = dearest_handover_nats(scenario)
         self._belief = RateAidedFilter(scenario, first)
         self._usual_prices, self._slots = np.zeros((2, len(self._cells))), 0
@@ -128,7 +128,7 @@ class ForesightFeatures:
 
     def __call__(self, observation: Links) -> SlotView:
         belief, now = self._belief, self._belief.update(observation, self._memory.get("priority", 1.0))
-        observation = self._outlook(observation, self._memory)
+        observation = self._outlook(observation, self._memory, TrafficTerms()._asdict())
         if self._scenario.interference == "load" or self._scenario.can_sleep:
             self._read_cells(observation)
         seat = np.flatnonzero(observation["present"])

@@ -9,11 +9,12 @@ from fdsc_baselines.optimum.local_search import improve
 from fdsc_baselines.policy import Links, Memory, PlanningPolicy
 from fdsc_gym.common.arrays import Floats, Ints
 from fdsc_gym.slot import Bound, Outcome, Problem, bound, schedule
-from fdsc_gym.slot.relaxation import link_lags
+from fdsc_gym.slot.relaxation import link_lags, rough_association
 from fdsc_gym.slot.scheduler import HELD_ALPHA_RANGE, alpha_limits
 from fdsc_gym.slot.utility import UNSERVED
 
 _LEAST_SPLIT = 0.01
+_ROUGH_TOLERANCE_NATS = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,13 @@ def optimize(
         if not np.array_equal(better, cell):
             outcome = schedule(problem, with_idle_users(problem, better), alpha, alpha_range)
     return Certified(outcome, limit, problem.nats_per_user(limit.value - outcome.utility))
+
+
+def roughly_best(problem: Problem, alpha: Floats | None) -> tuple[Ints, Floats]:
+    """Each user's main cell in the relaxation, and α. One that is left out gets its fastest link."""
+    association = rough_association(problem, alpha, _ROUGH_TOLERANCE_NATS)
+    cell = np.where(association.any(axis=1), association.argmax(axis=1), problem.rate_bps.argmax(axis=1))
+    return cell, schedule(problem, cell, None, HELD_ALPHA_RANGE).alpha if alpha is None else alpha
 
 
 def tightened(problem: Problem, answer: Certified, alpha: Floats | None = None) -> Certified:
