@@ -23,10 +23,11 @@ def regrets(results):
 
 
 def test_every_baseline_is_tuned_for_every_scenario_and_no_worse_than_its_defaults():
-    for task in TASKS.values():
-        tuned = shipped_settings(task)
-        assert tuned.keys() == set(SUITES[1].baselines)
-        assert all(one.regret <= one.default_regret for one in tuned.values())
+    for suite in SUITES.values():
+        for tuned in map(shipped_settings, suite.tasks.values()):
+            assert tuned.keys() == set(suite.baselines)
+            for one in tuned.values():
+                assert getattr(one, suite.figure) <= getattr(one, f"default_{suite.figure}")
 
 
 @pytest.fixture(scope="module")

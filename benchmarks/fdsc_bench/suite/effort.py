@@ -36,19 +36,21 @@ class Effort(NamedTuple):
 _FULL = Effort(8)
 _FULL_IN_ENERGY = Effort(2)
 _THREE_PASSES = 2.0, 1.0, 0.5
-_WITHOUT_SLEEP = {"lookahead": Effort(3, 55, _THREE_PASSES), "max-weight": Effort(5, 65)}
+_WITHOUT_SLEEP = {"lookahead": Effort(6, 120, _THREE_PASSES), "max-weight": Effort(6, 100, _THREE_PASSES)}
 _WITH_SLEEP = {
-    "greedy-sleep": Effort(3, 80, _THREE_PASSES),
-    "threshold-sleep": Effort(3, 25, _THREE_PASSES, starts_from="greedy-sleep"),
+    "greedy-sleep": Effort(5, 130, _THREE_PASSES),
+    "threshold-sleep": Effort(3, 30, _THREE_PASSES, starts_from="greedy-sleep"),
     "lookahead": Effort(0, 0, starts_from="greedy-sleep"),
-    "max-weight": Effort(3, 25),
+    "max-weight": Effort(2, 12),
 }
 # Its episodes are far dearer than any other's, and the defaults for sleep were chosen in it.
 _IN_ENERGY = _WITH_SLEEP | {
-    "greedy-sleep": Effort(2, 15, (1.0,)),
-    "threshold-sleep": Effort(1, 5, (1.0,), starts_from="greedy-sleep"),
-    "max-weight": Effort(1, 12),
+    "greedy-sleep": Effort(2, 50, (1.0, 1.0)),
+    "threshold-sleep": Effort(1, 8, (1.0,), starts_from="greedy-sleep"),
+    "max-weight": Effort(1, 8),
 }
+# `lookahead` is searched without its local search, which makes a candidate less than half as dear.
+WHILE_SEARCHING = {"local_search": 0.0}
 
 
 def effort_for(task: Task, policy: str) -> Effort:

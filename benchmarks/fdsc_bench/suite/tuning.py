@@ -19,7 +19,7 @@ from fdsc_baselines.outlook import TrafficTerms
 from fdsc_baselines.registry import TUNABLE
 from fdsc_baselines.tuning.trial import Trial
 from fdsc_baselines.tuning.tuned import Tuned
-from fdsc_bench.suite.effort import checking_seeds, effort_for, same_as, tuning_scenario
+from fdsc_bench.suite.effort import WHILE_SEARCHING, checking_seeds, effort_for, same_as, tuning_scenario
 from fdsc_bench.suite.tasks import SUITES, Task, chosen_tasks, folder_of, suite_of
 from fdsc_bench.tuning import check_request, in_words, search
 from fdsc_gym import __version__, seeds
@@ -92,7 +92,8 @@ class _Tuner:
             if len(tried) >= effort.candidates:
                 return math.inf
             tried.append(settings)
-            return float(trial.scores(make_policy(policy, scenario, **settings)).mean())
+            quick = {key: WHILE_SEARCHING.get(key, value) for key, value in settings.items()}
+            return float(trial.scores(make_policy(policy, scenario, **quick)).mean())
 
         score(**start)
         return search(score, knobs, start, strides=effort.strides)
