@@ -12,7 +12,7 @@ PYTEST := pytest -q -n 2 --dist worksteal
 # the bytecode of those that are.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo demo-agent check test test-long lint docs reference wheel test-oldest
+.PHONY: agent demo demo-agent check test test-long lint docs reference wheel test-oldest
 
 demo: demo-agent
 	$(BIN)/python examples/ppo_vs_admm.py
@@ -21,6 +21,10 @@ demo: demo-agent
 demo-agent: $(READY)
 	rm -rf runs/demo
 	$(BIN)/fdsc compare --env FDSC-Dynamic-v0 --policies agent,admm --episodes 3 --out runs/demo
+
+# Trains the pretrained agent again, into runs/agent. docs/agents.md says how to ship the result.
+agent: $(READY)
+	$(BIN)/python -m fdsc_agents.training.shipped runs/agent
 
 check: lint
 	$(BIN)/$(PYTEST) -m "not slow and not long"

@@ -18,6 +18,7 @@ RUNS = {
     ),
     "street.py": (["--episodes", "4", "--slots", "5", "--offered-mbps", "200"], "gain over half duplex"),
     "energy_study.py": (["--prices", "1e7", "--episodes", "1", "--slots", "2"], "separate, all awake"),
+    "agent_parts.py": (["--scenarios", "light-files", "--episodes", "1"], "untrained"),
     "own_policy.py": ([], "fixed split"),
     "calibration.py": (["--drops", "1"], "UMi-6GHz, SIR: median"),
     "ppo_vs_admm.py": (["--steps", "64", "--episodes", "1"], "ppo (just trained)"),
@@ -28,12 +29,12 @@ RUNS = {
     "backhaul_study.py": (["--episodes", "2", "--rank", "2", "--users", "10"], "With fibre at every site"),
 }
 NEEDS_SIONNA = {"sionna_map.py"}  # which is no dependency
-DRAW_WHOLE_SWEEPS = {"energy_study.py", "ppo_study.py"}
+TAKE_LONG = {"energy_study.py", "ppo_study.py", "agent_parts.py"}
 NAMES = sorted({path.name for path in (ROOT / "examples").glob("*.py")} - NEEDS_SIONNA)
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.long] * (name in DRAW_WHOLE_SWEEPS)) for name in NAMES]
+    "name", [pytest.param(name, marks=[pytest.mark.long] * (name in TAKE_LONG)) for name in NAMES]
 )
 def test_the_example_runs(name, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)

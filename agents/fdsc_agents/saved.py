@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -18,6 +19,8 @@ from fdsc_agents.foresight.agent import ForesightAgent
 from fdsc_agents.layers import LayerSizes, Weights
 from fdsc_agents.link import network as link
 from fdsc_agents.link.agent import LinkAgent
+from fdsc_agents.live import network as live
+from fdsc_agents.live.agent import LiveAgent, has_live_choices
 from fdsc_baselines.registry import scenario_of
 from fdsc_gym import __version__
 from fdsc_gym.common.errors import InputError
@@ -27,12 +30,12 @@ from fdsc_gym.network import Scenario
 from fdsc_gym.network.description import described
 from fdsc_gym.network.scenario_file import PRESETS
 
-FORMAT = 2
+FORMAT = 3
 DESCRIPTION = "agent.json"
 SHIPPED = Path(__file__).parent / "weights" / "agent"
 
-Agent = ForesightAgent | LinkAgent | BiasAgent
-_AGENTS: dict[str, type[Agent]] = {"foresight": ForesightAgent, "links": LinkAgent, "bias": BiasAgent}
+Agent = ForesightAgent | LiveAgent | LinkAgent | BiasAgent
+_FORMAT_OF_KIND = {"links": 1, "bias": 1, "foresight": 2, "live": 3}
 
 Size = Annotated[int, Field(ge=1, le=100_000)]
 
@@ -43,6 +46,16 @@ class _ForesightShape(Frozen):
 
     def layer_sizes(self) -> LayerSizes:
         return foresight.layer_sizes(self.width)
+
+
+class _LiveShape(Frozen):
+    """A `foresight` network, and more layers for live networks."""
+
+    kind: Literal["live"]
+    width: Size
+
+    def layer_sizes(self) -> LayerSizes:
+        return foresight.layer_sizes(self.width) | live.layer_sizes()
 
 
 class _LinkShape(Frozen):
@@ -94,13 +107,17 @@ class Training(Frozen):
         """Whether each episode had a scenario from the sampler."""
         return bool(self.settings.get("sampled"))
 
+    def figure(self, is_live: bool) -> str:
+        """What the curve holds, "loss" or "regret", given whether the run's scenario is live."""
+        return "loss" if is_live or self.preset == "live" else "regret"
+
 
 class Description(Frozen):
     """The content of `agent.json`."""
 
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     version: str
-    network: _ForesightShape | _LinkShape | _BiasShape = Field(discriminator="kind")
+    network: _ForesightShape | _LiveShape | _LinkShape | _BiasShape = Field(discriminator="kind")
     weights: str = Field(pattern=r"^weights-[0-9a-f]{12}\.safetensors$")
     scenario: dict[str, Any]
     training: Training | None
@@ -135,7 +152,21 @@ def load_agent(scenario: Any, folder: PathLike | None = None) -> Agent:
 
 def agent_of(weights: Weights, scenario: Scenario) -> Agent:
     """The policy that plays a network in a scenario."""
-    return _AGENTS[weights.shape["kind"]](scenario, weights)
+    if (kind := weights.shape["kind"]) == "live" and has_live_choices(scenario):
+        return LiveAgent(scenario, weights.layers())
+    if kind in ("foresight", "live"):
+        return ForesightAgent(scenario, weights)
+    return LinkAgent(scenario, weights) if kind == "links" else BiasAgent(scenario, weights)
+
+
+def with_live_layers(weights: Weights, layers: Mapping[str, Any]) -> Weights:
+    """A `foresight` or `live` network, with these weights and biases as its live layers."""
+    tensors = {
+        f"{name}.{part}": np.ascontiguousarray(values, np.float32)
+        for name in live.layer_sizes()
+        for part, values in zip(("weight", "bias"), layers[name], strict=True)
+    }
+    return Weights(weights.shape | {"kind": "live"}, weights.tensors | tensors)
 
 
 def _names_an_agent(path: PathLike) -> bool:
@@ -159,7 +190,7 @@ def write_agent(weights: Weights, folder: Path, scenario: Scenario, training: Tr
     with replacing(folder / name) as scratch:
         scratch.write_bytes(content)
     description = {
-        "format": FORMAT if weights.shape["kind"] == "foresight" else 1,
+        "format": _FORMAT_OF_KIND[weights.shape["kind"]],
         "version": __version__,
         "network": weights.shape,
         "weights": name,

@@ -54,7 +54,7 @@ def test_the_shipped_weights_are_small_and_say_how_they_were_made():
     assert sorted(path.suffix for path in files) == [".json", ".safetensors"]
     assert sum(path.stat().st_size for path in files) < 2e5
     training = read_description(SHIPPED).training
-    assert training.command.startswith("fdsc train") and training.is_sampled and 0 < training.seconds < 3600
+    assert "training.shipped" in training.command and training.is_sampled and 0 < training.seconds < 90 * 60
 
 
 def test_evaluate_policy_takes_an_agent():

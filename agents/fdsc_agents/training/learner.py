@@ -15,6 +15,7 @@ from fdsc_agents.sb3.export import weights_of
 from fdsc_agents.sb3.link_policy import LinkPolicy, WithLinkFeatures
 from fdsc_agents.sb3.vec_env import make_vec_env
 from fdsc_agents.training.foresight import Foresight, ForesightSettings
+from fdsc_agents.training.live import Live, LiveSettings
 from fdsc_agents.training.recipe import Recipe, RecipeSettings
 from fdsc_gym.network import Scenario
 
@@ -45,6 +46,8 @@ def make_learner(training: Training, scenario: Scenario, first_seed: int) -> Lea
     learner: Learner
     if training.preset == "foresight":
         learner = Foresight(scenario, ForesightSettings(**settings), total_steps, first_seed)
+    elif training.preset == "live":
+        learner = Live(scenario, LiveSettings(**settings), total_steps, first_seed)
     elif training.preset.startswith("recipe"):
         learner = Recipe(scenario, RecipeSettings(**settings), total_steps, first_seed)
     else:

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from fdsc_agents.training.foresight import ForesightSettings
+from fdsc_agents.training.live import LiveSettings
 from fdsc_agents.training.recipe import RecipeSettings
 from fdsc_gym.common.errors import InputError, suggest
 
@@ -18,6 +19,7 @@ class Preset(NamedTuple):
 # A choice matters for a few slots, and α for ten, so the discounts are low.
 TRAINING_PRESETS = {
     "foresight": Preset(260_000, asdict(ForesightSettings())),
+    "live": Preset(300_000, asdict(LiveSettings())),
     "recipe": Preset(120_000, asdict(RecipeSettings())),
     "recipe-paper": Preset(60_000, asdict(RecipeSettings(width=16, rounds=1, episode_slots=20))),
     "ppo": Preset(

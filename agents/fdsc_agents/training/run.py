@@ -12,6 +12,7 @@ import torch
 from tensorboard.compat.proto.event_pb2 import Event, SessionLog  # type: ignore[import-untyped]
 from torch.utils.tensorboard import SummaryWriter
 
+from fdsc_agents.live.agent import has_live_choices
 from fdsc_agents.saved import DESCRIPTION, Training, Validation, agent_of, read_weights, write_agent
 from fdsc_agents.training.checkpoint import CHECKPOINT, Checkpoint, read_checkpoint, write_checkpoint
 from fdsc_agents.training.learner import Learner, make_learner
@@ -31,7 +32,7 @@ from fdsc_gym.network.scenario_file import PRESETS, Source
 
 _VALIDATIONS = 12
 _CHECKPOINT_EVERY_S = 15.0
-_DEFAULTS = {"env": "FDSC-Dynamic-v0", "preset": "recipe", "seed": 0, "validation_episodes": 16}
+_DEFAULTS = {"env": "FDSC-Dynamic-v0", "seed": 0, "validation_episodes": 16}
 _MOST_SAMPLED_VALIDATION = 40_000  # Each has a scenario of its own, which takes about 25 kB of memory.
 _LEAST = {"steps": 1, "seed": 0, "validation_episodes": 1}
 
@@ -54,10 +55,11 @@ def train(
 
     Args:
         out: the folder for the agent, its checkpoint and its TensorBoard logs. `load_agent` takes it.
-        env: the id to train on. The default is `FDSC-Dynamic-v0`, but the recipe `"foresight"` trains on
-            sampled networks unless `env` or `scenario` is given.
+        env: the id to train on. The default is `FDSC-Dynamic-v0`, but the recipes `"foresight"` and `"live"`
+            train on sampled networks unless `env` or `scenario` is given.
         scenario: a preset's name, a TOML file, a dict or a `Scenario`, which is laid over the id's preset.
-        preset: the name of the training recipe. The default is `"recipe"`.
+        preset: the name of the training recipe. The default is `"live"` in a network with finite traffic or
+            sleep, and otherwise `"recipe"`.
         steps: the number of slots to train on. By default the recipe sets it.
         seed: the seed of the training run. The default is 0.
         validation_episodes: how many episodes each validation plays. The default is 16.
@@ -162,9 +164,7 @@ class _Run:
         self._log.add_scalar("validation/admm_regret", admm_regret, steps)
         self._checkpoint()
         if progress:
-            regrets = (
-                f"{'loss' if self._scenario.is_live else 'regret'} {regret:.4f} (admm {admm_regret:.4f})"
-            )
+            regrets = f"{self._training.figure(self._scenario.is_live)} {regret:.4f} (admm {admm_regret:.4f})"
             print(f"{steps:>11,} steps {point.seconds:6.0f} s  {regrets}  {stage}", file=sys.stderr)
 
     def _checkpoint(self) -> None:
@@ -195,12 +195,19 @@ def _checked(**arguments: Any) -> dict[str, Any]:
 
 def _planned(given: dict[str, Any], scenario: Source | None) -> Training:
     chosen: dict[str, Any] = _DEFAULTS | given
-    preset = preset_named(chosen["preset"])
+    has_choices = has_live_choices(load_scenario(scenario, base=preset_of(chosen["env"])))
+    preset = preset_named(chosen.setdefault("preset", "live" if has_choices else "recipe"))
     settings = dict(preset.settings)
     if "sampled" in settings and ("env" in given or scenario is not None):
         settings["sampled"] = False
+    if chosen["preset"] == "live" and not (has_choices or settings["sampled"]):
+        raise InputError(
+            "The recipe 'live' learns priorities and sleep, but this network has no finite traffic, and no "
+            "cell can sleep. Give --preset foresight, or a network such as --env FDSC-Traffic-v0."
+        )
     chosen.setdefault("steps", preset.steps)
-    flags = chosen | ({"scenario": scenario} if isinstance(scenario, str | Path) else {})
+    flags = {key: chosen[key] for key in ("env", "preset")} | chosen
+    flags |= {"scenario": scenario} if isinstance(scenario, str | Path) else {}
     if settings.get("sampled"):
         del flags["env"]
     words = [word for key, value in flags.items() for word in (f"--{key.replace('_', '-')}", str(value))]

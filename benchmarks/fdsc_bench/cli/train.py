@@ -22,9 +22,9 @@ def train(
         str | None,
         Option(
             metavar="NAME",
-            help="The training recipe: recipe, recipe-paper, ppo, sac, maskable-ppo or foresight. The last "
-            "is the pretrained agent's, and trains on sampled networks unless --env or --scenario is given. "
-            "[default: recipe]",
+            help="The training recipe: recipe, recipe-paper, ppo, sac, maskable-ppo, foresight or live. The "
+            "last two are the pretrained agent's, and train on sampled networks unless --env or --scenario "
+            "is given. [default: live with finite traffic or sleep, and otherwise recipe]",
         ),
     ] = None,
     steps: Annotated[
@@ -55,7 +55,7 @@ def train(
         resume=resume,
     )
     best = min(point.regret for point in training.curve)
-    score = "Loss" if read_checkpoint(out).stored_scenario(out).is_live else "Regret"
+    score = training.figure(read_checkpoint(out).stored_scenario(out).is_live).capitalize()
     print(f"Saved in {out}. {score} on the validation seeds: {best:.4f}; admm's: {training.admm_regret:.4f}.")
     if "," in str(out):
         print("To test it with fdsc compare, move it to a path without a comma.")
@@ -65,5 +65,6 @@ def train(
     folder = out if len(out.parts) > 1 else f"./{out}"  # A bare name could be a built-in policy's.
     test = command_line("fdsc", "compare", "--env", training.env, *place, "--policies", f"{folder},admm")
     if training.is_sampled:
-        test = command_line("fdsc", "suite", "--policies", folder)
+        version = ("--version", "2") if training.preset == "live" else ()
+        test = command_line("fdsc", "suite", *version, "--policies", folder)
     print(f"To test it: {test}")
