@@ -50,9 +50,9 @@ def make_agent(folder: Path, live: dict[str, Any], static: dict[str, Any] | None
         trainings = list(pool.map(_finished, *zip(*runs, strict=True)))[: len(names)]
 
     layers = {name: read_weights(folder / name).layers() for name in names}
-    last = [_last_weights(folder / name).layers() for name in names]
+    final = [_last_weights(folder / name).layers() for name in names]
     layers["mean"] = {
-        key: [np.mean([own[key][part] for own in last], axis=0) for part in (0, 1)] for key in last[0]
+        key: [np.mean([own[key][part] for own in final], axis=0) for part in (0, 1)] for key in final[0]
     }
     base = read_weights(folder / "static" if static else SHIPPED)
     choices = {name: with_live_layers(base, own) for name, own in layers.items()}
