@@ -79,7 +79,7 @@ def test_a_copy_of_the_outlook_goes_its_own_way():
 def test_numpy_and_torch_give_the_same_corrections():
     weights, features = read_weights(SHIPPED), torch.randn(7, 5, FEATURES, generator=torch.manual_seed(0))
     network = ForesightNetwork(weights.shape["width"]).requires_grad_(False)
-    network.load_state_dict(as_tensors(weights.tensors))
+    network.load_state_dict(as_tensors({key: weights.tensors[key] for key in network.state_dict()}))
     theta = correct_links(NUMPY, weights.layers(), features.numpy())[0]
     np.testing.assert_allclose(theta, network(features)[0], atol=1e-4)
     assert np.abs(theta[:, 1:]).min() > 0 and not theta[:, 0].any()

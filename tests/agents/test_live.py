@@ -12,6 +12,8 @@ from fdsc_agents.foresight.agent import ForesightAgent
 from fdsc_agents.live.agent import LiveAgent
 from fdsc_agents.live.network import GROUPS, layer_sizes
 from fdsc_agents.saved import SHIPPED, read_description, read_weights
+from fdsc_agents.training.checkpoint import read_checkpoint
+from fdsc_agents.training.learner import make_learner
 from fdsc_agents.training.shipped import make_agent
 from fdsc_agents.training.twins import harm_of_first, per_trial, play_trials
 from fdsc_agents.training.whitening import whitening_of
@@ -145,6 +147,10 @@ def test_a_live_network_is_trained_by_the_live_recipe_unless_another_is_named(tm
     assert training.preset == "live" and not training.is_sampled and "--preset live" in training.command
     assert read_description(tmp_path).format == 3
     assert type(load_agent("energy", tmp_path)) is LiveAgent
+    saved, learner = read_checkpoint(tmp_path), make_learner(training, load_scenario("traffic"), 5)
+    saved.restore(learner)
+    assert learner.weights().tensors["users.weight"].any()
+    assert all((saved.tensors[f"weights/{key}"] == values).all() for key, values in learner.tensors.items())
     np.testing.assert_array_equal(*(read_weights(own).tensors["read.weight"] for own in (tmp_path, SHIPPED)))
 
 

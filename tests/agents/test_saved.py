@@ -101,7 +101,7 @@ def test_saving_again_replaces_the_weights_and_a_refused_model_changes_nothing(f
 @pytest.mark.parametrize(
     "changes, message",
     [
-        ({"format": 3, "more": 1}, "Upgrade"),
+        ({"format": 4, "more": 1}, "Upgrade"),
         ({"weights": "../../model.pkl"}, "weights is"),
         ({"network": {"kind": "os:system"}}, "network"),
         ({"network": {"kind": "links", "width": 100_000, "rounds": 100}}, "does not fit"),

@@ -72,7 +72,7 @@ def test_reinforcement_alone_learns(tmp_path):
     assert "imitation" not in {point.stage for point in curve} and curve[-1].regret < 0.7 * curve[0].regret
 
 
-@pytest.mark.parametrize("preset", TRAINING_PRESETS)
+@pytest.mark.parametrize("preset", [name for name in TRAINING_PRESETS if name != "live"])  # see test_live.py
 def test_a_checkpoint_restores_the_weights_and_the_optimizers(preset, tmp_path):
     training = train(tmp_path / "first", preset=preset, steps=128, **QUICK)
     saved, learner = read_checkpoint(tmp_path / "first"), make_learner(training, SCENARIO, 5)

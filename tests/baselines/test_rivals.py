@@ -64,11 +64,14 @@ def test_given_settings_are_in_force_and_leave_the_other_defaults():
     assert (aware.settings.rho, aware.tuned_settings["handover_weight"]) == (1e7, 1)
 
 
+SWITCHES = "use_rates", "local_search"
+
+
 @pytest.mark.parametrize(
-    "name, key", [(name, key) for name in TUNABLE for key in TUNABLE[name].knobs if key != "use_rates"]
+    "name, key", [(name, key) for name in TUNABLE for key in TUNABLE[name].knobs if key not in SWITCHES]
 )
 def test_a_bad_value_is_refused_by_name(name, key):
-    for value in np.nan, np.inf, "3", True, [1], *([] if key == "offset_db" else [-1]):
+    for value in np.nan, np.inf, "3", True, [1], *([] if key == "offset_db" else [-3]):
         with pytest.raises(InputError, match=f"{key} is .* Give a finite number"):
             make_policy(name, TWO_MACROS, **{key: value})
 

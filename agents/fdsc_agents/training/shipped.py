@@ -62,7 +62,7 @@ def make_agent(folder: Path, live: dict[str, Any], static: dict[str, Any] | None
     others = {"validation_seeds": (last + 1, last + 2 * (last + 1 - first))}
     validator = Validator(trainings[0].model_copy(update=others), scenario)
     losses = np.array([validator.by_scenario(partial(agent_of, weights)) for weights in choices.values()])
-    # A few networks have two stable band splits far apart, and luck there would decide a mean.
+    # The loss of a few networks swings by a factor of two or more, and they would decide a mean.
     ratios = dict(zip(choices, np.median(losses / losses.mean(axis=0), axis=1).tolist(), strict=True))
     best = min(ratios, key=ratios.__getitem__)
     # The mean has no learning curve of its own, so it gets the first run's.
