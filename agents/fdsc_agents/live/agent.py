@@ -56,7 +56,7 @@ class LiveAgent(GreedySleep):
     def __init__(self, scenario: Scenario, layers: Mapping[str, Any]) -> None:
         period = max(_LEAST_PERIOD_SLOTS, len(scenario.market.cells) // _CELLS_PER_SLOT)
         super().__init__(scenario, period_slots=period, **_BASE_SETTINGS)
-        self.layers, self._constants = layers, Constants(scenario)
+        self.layers, self._constants = layers, Constants(scenario, self._outlook)
 
     def settings_for(self, filtered: Links, memory: Memory) -> Settings:
         memory["view"] = view = View(self._constants, filtered, memory)

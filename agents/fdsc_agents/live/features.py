@@ -45,8 +45,8 @@ _LEAST_SAVING_NATS = 1e-3
 class Constants:
     """What the features need of a scenario."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.outlook, cells = scenario, Outlook(scenario), scenario.market.cells
+    def __init__(self, scenario: Scenario, outlook: Outlook) -> None:
+        self.scenario, self.outlook, cells = scenario, outlook, scenario.market.cells
         self.mean_payment = self.outlook.mean_payment
         self.band_price_nats = (cells["access_price"] + self.outlook.sending_price) / self.mean_payment
         terms = seat_terms(scenario, scenario.seat_mvno)
@@ -88,8 +88,8 @@ class View:
         )
         self._band = np.maximum(band_fractions(market.cells, filtered["alpha"]), _LEAST_BAND)
         share = np.minimum(has_cell * filtered["last_rate_bps"] / (self._rate_bps * self._band[cell]), 1.0)
-        self._load = np.minimum(np.bincount(cell, share, count), 1.0)  # the part of its time that was in use
-        self._usual_load = usual(filtered, memory, "usual_load", self._load)
+        load = np.minimum(np.bincount(cell, share, count), 1.0)  # the part of its time that was in use
+        self._usual_load = usual(filtered, memory, "usual_load", load)
         price = np.log1p(filtered["band_price"] * self._band / (10.0 * constants.mean_payment))
         self._price, self._usual_price = price, usual(filtered, memory, "usual_price", price)
         self._backlog, self._age = constants.outlook.backlogs(filtered)
@@ -103,6 +103,7 @@ class View:
     def of_users(self) -> Features:
         constants, cell, crowding = self._constants, self._cell, self._network["crowding"]
         backlog, age = np.log1p(self._backlog), np.minimum(self._age, 1.0)
+        excess_backlog = backlog - self._mean_of_users(backlog)
         need = constants.offered_bps / self._rate_bps  # of the whole band
         speed = np.log(self._fastest_bps)
         speed = (speed - self._mean_of_users(speed)).clip(-2.0, 2.0)
@@ -121,10 +122,10 @@ class View:
             "payment": np.log(
                 np.where(self._present, self._observation["payment"] / constants.mean_payment, 1.0)
             ),
-            "backlog_when_crowded": (backlog - self._mean_of_users(backlog)) * crowding,
+            "backlog_when_crowded": excess_backlog * crowding,
             "age_when_crowded": age * crowding,
             "speed_when_crowded": speed * crowding,
-            "backlog_when_waiting": (backlog - self._mean_of_users(backlog)) * self._network["waiting"],
+            "backlog_when_waiting": excess_backlog * self._network["waiting"],
             "speed_when_waiting": speed * self._network["waiting"],
             "doubt": np.log1p(self._filter.drift_db2[:, 0] * (constants.scenario.reports.delay_slots + 1)),
             **constants.of_seats,
